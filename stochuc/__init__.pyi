@@ -74,10 +74,10 @@ from .rules._start_stop_floors import StartStopFloors as StartStopFloors
 from .rules._startup_costs import StartupCosts as StartupCosts
 from .rules._storage import Storage as Storage
 from .rules._varying_costs import VaryingCosts as VaryingCosts
-from .scenarios._error_model import ErrorModel as ErrorModel
-from .scenarios._fit import fit_errors as fit_errors
 from .scenarios._generate import draw_scenarios as draw_scenarios
 from .scenarios._generate import generate_scenarios as generate_scenarios
+from .scenarios.error_model._model import ErrorModel as ErrorModel
+from .scenarios.fitting._fit import fit_errors as fit_errors
 from .studies._assessment import Assessment as Assessment
 from .studies._assessment import assess as assess
 from .studies._comparison import Comparison as Comparison

@@ -10,11 +10,11 @@ import numpy as np
 from stochuc.data._arrays import Array, read_only
 from stochuc.data._errors import InputError
 from stochuc.io.tables._writing import replace_file
-from stochuc.scenarios._autoregression import MOST_LAGS
-from stochuc.scenarios._error_model import ErrorModel
-from stochuc.scenarios._marginal import Marginal
-from stochuc.scenarios._process import largest_root
-from stochuc.scenarios._series_model import KINDS, SeriesModel
+from stochuc.scenarios.error_model._marginal import Marginal
+from stochuc.scenarios.error_model._model import ErrorModel
+from stochuc.scenarios.error_model._process import largest_root
+from stochuc.scenarios.error_model._series import KINDS, SeriesModel
+from stochuc.scenarios.fitting._autoregression import MOST_LAGS
 
 _FORMAT = "stochuc error model"
 _VERSION = 1

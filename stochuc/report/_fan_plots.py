@@ -8,7 +8,7 @@ from stochuc.data._scenario import ScenarioSet
 from stochuc.data._schedule import Schedule
 from stochuc.report import _figure
 from stochuc.report._figure import add_fan, add_line, label, period_figure
-from stochuc.scenarios._comparison import net_load
+from stochuc.scenarios._reduced_set import net_load
 
 
 def plot_scenarios(scenarios: ScenarioSet | Schedule, series: str | None = None) -> go.Figure:

@@ -4,8 +4,6 @@ from collections.abc import Iterable, Mapping
 
 from stochuc.data._errors import InputError, warn
 from stochuc.data._scenario import Scenario, ScenarioSet
-from stochuc.scenarios._comparison import ReducedSet
-from stochuc.scenarios._error_model import ErrorModel
 from stochuc.scenarios._inputs import (
     HasForecast,
     Sizes,
@@ -15,9 +13,11 @@ from stochuc.scenarios._inputs import (
     require_choice,
     require_count,
 )
+from stochuc.scenarios._reduced_set import ReducedSet
 from stochuc.scenarios._reduction import REDUCTIONS, reduced
-from stochuc.scenarios._source import Source
-from stochuc.scenarios._weights import weigh_by_likelihood
+from stochuc.scenarios._sampler import Source
+from stochuc.scenarios.error_model._model import ErrorModel
+from stochuc.scenarios.paper._weights import weigh_by_likelihood
 
 _WEIGHTS = ("likelihood", "cluster", "equal")
 _PAPER_DRAWS = 10_000

@@ -7,8 +7,8 @@ from threadpoolctl import threadpool_limits
 
 from stochuc.data._arrays import Array
 from stochuc.data._scenario import ScenarioSet, as_scenario_set
-from stochuc.scenarios._comparison import ReducedSet, mean_and_spread, net_load
 from stochuc.scenarios._inputs import random_stream, require_choice, require_whole
+from stochuc.scenarios._reduced_set import ReducedSet, mean_and_spread, net_load
 
 REDUCTIONS = ("centroids", "medoids", "tails")
 _MOST_FEATURES = 200

@@ -16,10 +16,10 @@ from stochuc.data._scenario import Scenario, ScenarioSet
 from stochuc.methods._method import Method
 from stochuc.methods._settings import GAP, Progress, Settings
 from stochuc.model._template import VOLL, VRNS, Template
-from stochuc.scenarios._error_model import ErrorModel
-from stochuc.scenarios._fit import fit_errors
 from stochuc.scenarios._generate import generate_scenarios
 from stochuc.scenarios._inputs import Sizes, capacities, listed, require_choice, require_whole
+from stochuc.scenarios.error_model._model import ErrorModel
+from stochuc.scenarios.fitting._fit import fit_errors
 from stochuc.studies.rolling._calendar import MOST_FILLED_HOURS, Calendar
 from stochuc.studies.rolling._result import Backtest
 from stochuc.studies.rolling._roll import Roll, whole_periods

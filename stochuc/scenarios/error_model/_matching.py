@@ -17,7 +17,7 @@ from stochuc.scenarios._inputs import (
     require_series,
     sizes_by_series,
 )
-from stochuc.scenarios._series_model import KINDS, SeriesModel, kind_in_name
+from stochuc.scenarios.error_model._series import KINDS, SeriesModel, kind_in_name
 
 _BY_MEAN = "equal mean forecast"
 _BY_PEAK = "forecast peak at capacity"

@@ -8,8 +8,8 @@ from stochuc.data._arrays import Array
 from stochuc.data._errors import warn
 from stochuc.data._scenario import Scenario
 from stochuc.scenarios._inputs import listed, require_share
-from stochuc.scenarios._interval import StatedError
-from stochuc.scenarios._profiles import ar1_noise, is_flat, phi_per_step, transformed
+from stochuc.scenarios.paper._interval import StatedError
+from stochuc.scenarios.paper._profiles import ar1_noise, is_flat, phi_per_step, transformed
 
 _TRIAL_DRAWS = 500
 _LEAST_PASS_RATE = 0.05

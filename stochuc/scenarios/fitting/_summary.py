@@ -4,8 +4,8 @@ from typing import Any
 
 import numpy as np
 
-from stochuc.scenarios._autoregression import MOST_LAGS, check_residuals, fit_autoregression
-from stochuc.scenarios._fit_series import Readings, SeriesFit, is_constant
+from stochuc.scenarios.fitting._autoregression import MOST_LAGS, check_residuals, fit_autoregression
+from stochuc.scenarios.fitting._fit_series import Readings, SeriesFit, is_constant
 
 _TEST_LEVEL = 0.01
 _SLIGHT_CORRELATION = 0.1

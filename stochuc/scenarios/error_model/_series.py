@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from stochuc.data._arrays import Array
-from stochuc.scenarios._marginal import Marginal
+from stochuc.scenarios.error_model._marginal import Marginal
 
 KINDS = ("wind", "solar", "load")
 _KIND_WORDS = {

@@ -8,14 +8,19 @@ import numpy as np
 
 from stochuc.data._errors import InputError, warn
 from stochuc.data._history import History
-from stochuc.scenarios._autoregression import LEAST_PAIRS, MOST_LAGS, count_windows, unbroken_runs
-from stochuc.scenarios._dependence import matching_correlation
-from stochuc.scenarios._diagnostics import describe
-from stochuc.scenarios._error_model import ErrorModel
-from stochuc.scenarios._fit_series import Readings, fit_series, is_constant, kind_in_values
 from stochuc.scenarios._inputs import Sizes, by_series, listed, require_choice, sizes_by_series
-from stochuc.scenarios._series_model import KINDS, kind_in_name
-from stochuc.scenarios._validation import held_out
+from stochuc.scenarios.error_model._model import ErrorModel
+from stochuc.scenarios.error_model._series import KINDS, kind_in_name
+from stochuc.scenarios.fitting._autoregression import (
+    LEAST_PAIRS,
+    MOST_LAGS,
+    count_windows,
+    unbroken_runs,
+)
+from stochuc.scenarios.fitting._dependence import matching_correlation
+from stochuc.scenarios.fitting._fit_series import Readings, fit_series, is_constant, kind_in_values
+from stochuc.scenarios.fitting._summary import describe
+from stochuc.scenarios.fitting._validation import held_out
 
 _SHORT_RECORD_DAYS = 28
 _METERING_MARGIN = 0.1

@@ -12,9 +12,9 @@ from stochuc.data._arrays import Array
 from stochuc.data._errors import warn
 from stochuc.data._scenario import Scenario
 from stochuc.scenarios._inputs import HasForecast, Sizes, forecast_of
-from stochuc.scenarios._matching import match_series
-from stochuc.scenarios._process import lag_one_correlation, simulate
-from stochuc.scenarios._series_model import SeriesModel
+from stochuc.scenarios.error_model._matching import match_series
+from stochuc.scenarios.error_model._process import lag_one_correlation, simulate
+from stochuc.scenarios.error_model._series import SeriesModel
 
 
 @dataclass(frozen=True, eq=False, repr=False)

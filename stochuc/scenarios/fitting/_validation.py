@@ -9,11 +9,11 @@ from scipy.special import ndtri
 
 from stochuc.data._arrays import Array
 from stochuc.data._errors import InputError
-from stochuc.scenarios._dependence import matching_correlation
-from stochuc.scenarios._fit_series import Readings, SeriesFit, fit_series
-from stochuc.scenarios._process import simulate
-from stochuc.scenarios._scores import energy_score
-from stochuc.scenarios._series_model import SeriesModel
+from stochuc.scenarios._energy_score import energy_score
+from stochuc.scenarios.error_model._process import simulate
+from stochuc.scenarios.error_model._series import SeriesModel
+from stochuc.scenarios.fitting._dependence import matching_correlation
+from stochuc.scenarios.fitting._fit_series import Readings, SeriesFit, fit_series
 
 _BANDS = (50, 80, 90)
 _MEMBERS = 100

@@ -14,8 +14,8 @@ from numpy.polynomial import hermite_e, polynomial
 from scipy.special import factorial
 
 from stochuc.data._arrays import Array
-from stochuc.scenarios._process import largest_root
-from stochuc.scenarios._series_model import SeriesModel
+from stochuc.scenarios.error_model._process import largest_root
+from stochuc.scenarios.error_model._series import SeriesModel
 
 _TERMS = np.arange(16)
 _NODES = np.linspace(-7, 7, 561)

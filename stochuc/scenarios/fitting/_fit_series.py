@@ -6,17 +6,17 @@ import numpy as np
 
 from stochuc.data._arrays import Array
 from stochuc.data._errors import InputError
-from stochuc.scenarios._autoregression import (
+from stochuc.scenarios.error_model._marginal import Marginal
+from stochuc.scenarios.error_model._process import largest_root
+from stochuc.scenarios.error_model._series import SeriesModel
+from stochuc.scenarios.fitting._autoregression import (
     LEAST_PAIRS,
     Autoregression,
     count_windows,
     fit_autoregression,
     order_by_bic,
 )
-from stochuc.scenarios._dependence import Expansion, matching_coefficients
-from stochuc.scenarios._marginal import Marginal
-from stochuc.scenarios._process import largest_root
-from stochuc.scenarios._series_model import SeriesModel
+from stochuc.scenarios.fitting._dependence import Expansion, matching_coefficients
 
 _NIGHT_SHARE_OF_PEAK = 0.001
 _LARGEST_ROOT = 0.9999

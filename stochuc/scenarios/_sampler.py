@@ -6,11 +6,11 @@ import numpy as np
 
 from stochuc.data._errors import InputError, warn
 from stochuc.data._scenario import Scenario, ScenarioSet
-from stochuc.scenarios._error_model import ErrorModel
 from stochuc.scenarios._inputs import Sizes, capacities, listed, renewables
-from stochuc.scenarios._interval import StatedError, with_sudden_changes
-from stochuc.scenarios._matching import Link, match_series, warn_of_assumptions
-from stochuc.scenarios._paper_draws import PaperDraws
+from stochuc.scenarios.error_model._matching import Link, match_series, warn_of_assumptions
+from stochuc.scenarios.error_model._model import ErrorModel
+from stochuc.scenarios.paper._draws import PaperDraws
+from stochuc.scenarios.paper._interval import StatedError, with_sudden_changes
 
 
 class Source:

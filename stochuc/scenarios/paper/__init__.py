@@ -1,0 +1,1 @@
+"""The generator of the paper's section 2: profiles, the filter, sudden changes and weights."""
