@@ -70,7 +70,7 @@ def backtest(
 ) -> None:
     """Schedule day by day from the past alone, and settle against what happened."""
     from stochuc.io._backtest_folder import BACKTEST_FILES
-    from stochuc.report._study_terminal import backtest_lines
+    from stochuc.report.terminal._studies import backtest_lines
 
     began = context.obj
     options = _inputs.solver_options(search, rules, running, time_limit)

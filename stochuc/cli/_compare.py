@@ -42,8 +42,8 @@ def compare(
     running: _options.Running,
 ) -> None:
     """Choose a schedule by several methods, and judge them all on the same fresh draws."""
-    from stochuc.report._study_terminal import comparison_lines
-    from stochuc.report._terminal import note_section
+    from stochuc.report.terminal._sections import note_section
+    from stochuc.report.terminal._studies import comparison_lines
 
     names = list(dict.fromkeys(["forecast", *(method or ["threshold", "partition"])]))
     _refuse_slips(names, fresh, foresight)

@@ -42,7 +42,7 @@ def evaluate(
     Fresh scenarios are independent draws of equal weight, and never those of `solve`.
     """
 
-    from stochuc.report._study_terminal import assessment_lines
+    from stochuc.report.terminal._studies import assessment_lines
 
     levels = _inputs.levels(rules, confidence)
     system = _inputs.read_case(case, day, reading, commitment)

@@ -33,7 +33,7 @@ def fit(
     reading: _options.TableReading,
 ) -> None:
     """Fit an error model to a history, and test it on held-out data."""
-    from stochuc.report._terminal import fit_lines
+    from stochuc.report.terminal._fit import fit_lines
 
     if step_minutes is not None and not 0 < step_minutes < float("inf"):
         raise InputError(f"--step-minutes is {step_minutes:g}. Give a positive number.")

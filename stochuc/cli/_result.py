@@ -95,10 +95,10 @@ def _seconds_to_price(schedule: su.Schedule) -> float:
 
 
 def schedule_lines(schedule: su.Schedule, name: str, more: Sequence[str] = ()) -> list[str]:
-    from stochuc.report import _grid, _terminal
+    from stochuc.report.terminal import _grid, _schedule
 
     marks = _grid.BLOCKS if _console.can_print(_grid.BLOCKS) else _grid.ASCII
-    return _terminal.schedule_lines(schedule, name, shutil.get_terminal_size().columns, marks, more)
+    return _schedule.schedule_lines(schedule, name, shutil.get_terminal_size().columns, marks, more)
 
 
 def conclude(

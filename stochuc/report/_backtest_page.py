@@ -1,15 +1,15 @@
 """The page of a backtest."""
 
 from stochuc.report import _backtest_facts
-from stochuc.report._backtest_plots import (
+from stochuc.report._facts import cost_rows
+from stochuc.report._page import Page, Section, run_section
+from stochuc.report.plots._backtest import (
     plot_daily_costs,
     plot_daily_shortfalls,
     plot_forecast_errors,
 )
-from stochuc.report._commitment_plots import plot_commitment
-from stochuc.report._dispatch_plot import plot_dispatch
-from stochuc.report._facts import cost_rows
-from stochuc.report._page import Page, Section, run_section
+from stochuc.report.plots._commitment import plot_commitment
+from stochuc.report.plots._dispatch import plot_dispatch
 from stochuc.studies.rolling._result import Backtest
 
 

@@ -5,15 +5,15 @@ from collections.abc import Iterator
 from stochuc.data._schedule import Schedule
 from stochuc.model._template import Template
 from stochuc.report import _facts
-from stochuc.report._commitment_plots import plot_commitment, plot_commitment_probability
-from stochuc.report._cost_plots import plot_bounds, plot_cost_distribution, plot_gamma_sweep
-from stochuc.report._dispatch_plot import plot_dispatch
-from stochuc.report._fan_plots import plot_scenarios, plot_storage
-from stochuc.report._network_plot import line_limits, plot_congestion
 from stochuc.report._page import Page, Section, run_section
-from stochuc.report._price_plot import plot_prices
-from stochuc.report._reserve_plot import plot_reserve
 from stochuc.report._text import number
+from stochuc.report.plots._commitment import plot_commitment, plot_commitment_probability
+from stochuc.report.plots._costs import plot_bounds, plot_cost_distribution, plot_gamma_sweep
+from stochuc.report.plots._dispatch import plot_dispatch
+from stochuc.report.plots._fans import plot_scenarios, plot_storage
+from stochuc.report.plots._network import line_limits, plot_congestion
+from stochuc.report.plots._prices import plot_prices
+from stochuc.report.plots._reserve import plot_reserve
 from stochuc.studies._prices import Prices
 
 _MOST_ACCOUNTS = 100

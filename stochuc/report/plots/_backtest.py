@@ -3,8 +3,8 @@
 import plotly.graph_objects as go
 
 from stochuc.data._errors import InputError
-from stochuc.report import _figure
-from stochuc.report._figure import add_line, label, period_figure, with_gaps
+from stochuc.report.plots import _figure
+from stochuc.report.plots._figure import add_line, label, period_figure, with_gaps
 from stochuc.studies.rolling._result import Backtest
 
 _PENALTIES = (".shortfall", ".surplus")

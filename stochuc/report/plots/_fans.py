@@ -6,8 +6,8 @@ import plotly.graph_objects as go
 from stochuc.data._errors import InputError
 from stochuc.data._scenario import ScenarioSet
 from stochuc.data._schedule import Schedule
-from stochuc.report import _figure
-from stochuc.report._figure import add_fan, add_line, label, period_figure
+from stochuc.report.plots import _figure
+from stochuc.report.plots._figure import add_fan, add_line, label, period_figure
 from stochuc.scenarios._reduced_set import net_load
 
 

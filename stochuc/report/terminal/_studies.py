@@ -2,8 +2,8 @@
 
 from stochuc.report import _backtest_facts
 from stochuc.report._facts import Fact, cost_rows
-from stochuc.report._terminal import fact_section, note_section, section
 from stochuc.report._text import aligned, number, percent
+from stochuc.report.terminal._sections import fact_section, note_section, section
 from stochuc.studies._assessment import Assessment
 from stochuc.studies._comparison import Comparison
 from stochuc.studies.rolling._result import Backtest

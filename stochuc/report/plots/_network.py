@@ -9,7 +9,7 @@ from stochuc.data._grid import Grid
 from stochuc.data._schedule import Schedule
 from stochuc.model._soft import firm
 from stochuc.model._template import Template
-from stochuc.report._figure import ORANGE, PALE, heatmap
+from stochuc.report.plots._figure import ORANGE, PALE, heatmap
 from stochuc.rules._network import Network
 
 _MOST_LINES = 20

@@ -6,7 +6,16 @@ import plotly.graph_objects as go
 from stochuc.data._errors import InputError
 from stochuc.data._schedule import Schedule
 from stochuc.report._facts import chosen_gamma
-from stochuc.report._figure import BLUE, INK, MONEY, ORANGE, RED, add_line, new_figure, quantiles
+from stochuc.report.plots._figure import (
+    BLUE,
+    INK,
+    MONEY,
+    ORANGE,
+    RED,
+    add_line,
+    new_figure,
+    quantiles,
+)
 
 _MOST_BINS = 40
 

@@ -2,8 +2,8 @@
 
 import plotly.graph_objects as go
 
-from stochuc.report import _figure
-from stochuc.report._figure import add_line, label, period_figure
+from stochuc.report.plots import _figure
+from stochuc.report.plots._figure import add_line, label, period_figure
 from stochuc.studies._prices import Prices
 
 _LEAST_SPREAD = 1e-4

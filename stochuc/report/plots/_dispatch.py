@@ -9,8 +9,8 @@ import plotly.graph_objects as go
 from plotly.colors import sample_colorscale
 
 from stochuc.data._schedule import SHORTFALL_TOLERANCE, Schedule
-from stochuc.report import _figure
-from stochuc.report._figure import add_line, label, period_figure, with_gaps
+from stochuc.report.plots import _figure
+from stochuc.report.plots._figure import add_line, label, period_figure, with_gaps
 from stochuc.studies.rolling._result import Backtest
 
 _MOST_BARS = 200

@@ -5,7 +5,7 @@ import plotly.graph_objects as go
 
 from stochuc.data._errors import InputError
 from stochuc.data._schedule import Schedule
-from stochuc.report._figure import BLUE, PALE, heatmap, with_gaps
+from stochuc.report.plots._figure import BLUE, PALE, heatmap, with_gaps
 from stochuc.studies.rolling._result import Backtest
 
 _MOST_IN_THEIR_OWN_ORDER = 30

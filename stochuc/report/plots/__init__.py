@@ -1,0 +1,1 @@
+"""A module for each subject that is plotted, on the layout of `_figure`."""
