@@ -69,7 +69,7 @@ def backtest(
     running: _options.Running,
 ) -> None:
     """Schedule day by day from the past alone, and settle against what happened."""
-    from stochuc.io._backtest_folder import BACKTEST_FILES
+    from stochuc.io.results._backtest import BACKTEST_FILES
     from stochuc.report.terminal._studies import backtest_lines
 
     began = context.obj

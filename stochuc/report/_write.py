@@ -5,7 +5,7 @@ from pathlib import Path
 
 from stochuc.data._errors import InputError
 from stochuc.data._schedule import Schedule
-from stochuc.io.tables._writing import replace_file
+from stochuc.io._files import replace_file
 from stochuc.model._template import Template
 from stochuc.report._backtest_page import backtest_page
 from stochuc.report._schedule_page import schedule_page

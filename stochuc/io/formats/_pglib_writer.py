@@ -10,10 +10,10 @@ import pandas as pd
 
 from stochuc._case import Case
 from stochuc.data._errors import InputError
+from stochuc.io._files import replace_file
 from stochuc.io.formats._builder import NOISE, Pairs, over_range
 from stochuc.io.formats._pglib import COLUMNS
 from stochuc.io.tables._table import FilePath
-from stochuc.io.tables._writing import replace_file
 from stochuc.model._horizon import TIME_TOLERANCE, Horizon
 from stochuc.model._soft import Soft
 from stochuc.rules._generators import Generators

@@ -10,12 +10,12 @@ import pandas as pd
 from stochuc._case import Case
 from stochuc.data._arrays import Array
 from stochuc.data._errors import InputError, warn
-from stochuc.io._case_folder import find_table
 from stochuc.io.formats._builder import CaseBuilder, compact
 from stochuc.io.formats._buses import add_buses
-from stochuc.io.formats._columns import Columns
 from stochuc.io.formats._rts_generators import add_generators, table_in
 from stochuc.io.formats._rts_series import DayAhead
+from stochuc.io.tables._columns import Columns
+from stochuc.io.tables._finding import find_table
 from stochuc.io.tables._options import ReadOptions
 from stochuc.rules._links import Link
 from stochuc.rules._reserve import Reserve

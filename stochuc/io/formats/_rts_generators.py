@@ -7,10 +7,10 @@ import numpy as np
 import pandas as pd
 
 from stochuc.data._errors import InputError, warn
-from stochuc.io._case_folder import find_table
 from stochuc.io.formats._builder import CaseBuilder, Pairs, distinct, over_range
-from stochuc.io.formats._columns import Columns
 from stochuc.io.formats._rts_series import DayAhead
+from stochuc.io.tables._columns import Columns
+from stochuc.io.tables._finding import find_table
 from stochuc.io.tables._options import ReadOptions
 from stochuc.rules._storage import Storage
 

@@ -8,7 +8,7 @@ import pandas as pd
 
 from stochuc.data._arrays import Array
 from stochuc.data._errors import InputError
-from stochuc.io.formats._columns import Columns
+from stochuc.io.tables._columns import Columns
 from stochuc.io.tables._options import ReadOptions
 
 _POINTER = ("Simulation", "Category", "Object", "Parameter", "Data File")

@@ -15,6 +15,7 @@ from pathlib import Path
 from typing import Any
 
 from stochuc.data._errors import InputError, warn
+from stochuc.io._files import cannot_write, write_new_file
 from stochuc.io.results._summary import (
     SUMMARY,
     digested,
@@ -24,7 +25,6 @@ from stochuc.io.results._summary import (
     summary_text,
 )
 from stochuc.io.tables._table import FilePath
-from stochuc.io.tables._writing import cannot_write, write_new_file
 
 _LOCK, _DRAFT, _PENDING = ".stochuc.lock", ".stochuc-draft", ".stochuc-pending"
 RESULT_FILES = (

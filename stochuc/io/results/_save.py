@@ -11,7 +11,7 @@ import numpy as np
 from stochuc.data._errors import InputError
 from stochuc.data._scenario import ScenarioSet
 from stochuc.data._schedule import Quantity, Schedule
-from stochuc.io._scenario_file import label_columns, scenarios_csv
+from stochuc.io.inputs._scenarios import label_columns, scenarios_csv
 from stochuc.io.results._folder import RESULT_FILES, claim_folder, foreign_names, write_result
 from stochuc.io.results._frames import frame_csv, frame_types
 from stochuc.io.tables._table import FilePath

@@ -1,17 +1,13 @@
 """CSV that spreadsheets do not run, and that reads back exactly."""
 
-import os
 import re
-import secrets
-from collections.abc import Iterable, Iterator, Sequence
-from pathlib import Path
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from stochuc.data._arrays import Array
-from stochuc.data._errors import InputError
 from stochuc.io.tables._names import escaped
 
 _CELLS_AT_A_TIME = 500_000
@@ -30,44 +26,6 @@ def csv_chunks(columns: Sequence[tuple[str, Any]]) -> Iterator[bytes]:
 def frame_columns(frame: pd.DataFrame) -> list[tuple[str, Any]]:
     """A table's index and columns, for `csv_chunks`."""
     return [(str(frame.index.name), frame.index), *((str(n), v) for n, v in frame.items())]
-
-
-def write_new_file(path: Path, chunks: Iterable[bytes]) -> None:
-    """Write a file that must not exist yet, through to the disk."""
-    with path.open("xb") as file:
-        try:
-            file.writelines(chunks)
-            file.flush()
-            os.fsync(file.fileno())
-        except BaseException:
-            path.unlink()
-            raise
-
-
-def replace_file(path: Path, chunks: Iterable[bytes]) -> None:
-    """Write a file so that a fault on the way leaves the earlier one whole."""
-    try:
-        if path.exists() and not path.is_file():
-            with path.open("wb") as stream:  # A pipe or a device cannot be replaced.
-                stream.writelines(chunks)
-            return
-        target = path.resolve()
-        target.parent.mkdir(parents=True, exist_ok=True)
-        draft = target.with_name(f".stochuc-{secrets.token_hex(4)}.tmp")
-        write_new_file(draft, chunks)
-        try:
-            draft.replace(target)
-        finally:
-            draft.unlink(missing_ok=True)
-    except OSError as error:
-        raise cannot_write(path, error) from None
-
-
-def cannot_write(path: Path, error: OSError) -> InputError:
-    return InputError(
-        f"{path} cannot be written: {error.strerror or error}. "
-        "Choose another place, or check its permissions and free space."
-    )
 
 
 def _cells(values: Any) -> Array:

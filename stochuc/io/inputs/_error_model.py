@@ -9,7 +9,7 @@ import numpy as np
 
 from stochuc.data._arrays import Array, read_only
 from stochuc.data._errors import InputError
-from stochuc.io.tables._writing import replace_file
+from stochuc.io._files import replace_file
 from stochuc.scenarios.error_model._marginal import Marginal
 from stochuc.scenarios.error_model._model import ErrorModel
 from stochuc.scenarios.error_model._process import largest_root

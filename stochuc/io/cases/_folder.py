@@ -8,29 +8,14 @@ import numpy as np
 from stochuc._case import Case
 from stochuc.data._errors import InputError
 from stochuc.data._scenario import Scenario
-from stochuc.io._forecast_file import forecast_csv, read_forecast
-from stochuc.io._units_file import read_units, units_csv
+from stochuc.io._files import cannot_write, write_new_file
+from stochuc.io.inputs._forecast import forecast_csv, read_forecast
+from stochuc.io.inputs._units import read_units, units_csv
+from stochuc.io.tables._finding import find_table
 from stochuc.io.tables._names import folded
 from stochuc.io.tables._options import ReadOptions
 from stochuc.io.tables._table import FilePath
 from stochuc.io.tables._workbook import sheet_names
-from stochuc.io.tables._writing import cannot_write, write_new_file
-
-_TABLE_SUFFIXES = ("", ".csv", ".tsv", ".txt", ".xlsx", ".xlsm", ".xls", ".csv.csv", ".csv.txt")
-
-
-def find_table(folder: Path, stem: str) -> Path | None:
-    """The folder's file of that name, in any letter case and any table format."""
-    names = [stem + suffix for suffix in _TABLE_SUFFIXES]
-    try:
-        found = sorted(p for p in folder.iterdir() if p.name.lower() in names and not p.is_dir())
-    except OSError as error:
-        raise InputError(f"{folder} cannot be read: {error.strerror}. Check the folder.") from None
-    if len(found) > 1:
-        raise InputError(
-            f"{folder} has both {found[0].name} and {found[1].name}. Move or rename one."
-        )
-    return found[0] if found else None
 
 
 def read_case_folder(folder: Path, options: ReadOptions) -> Case:

@@ -12,12 +12,13 @@ from stochuc.data._arrays import Array
 from stochuc.data._errors import InputError
 from stochuc.data._limits import refuse_oversized_set
 from stochuc.data._scenario import Scenario, ScenarioSet, as_scenario_set, period_name
-from stochuc.io._periods import PERIOD_NAMES, read_periods, refuse_repeated_names
+from stochuc.io._files import replace_file
+from stochuc.io.inputs._periods import PERIOD_NAMES, read_periods, refuse_repeated_names
 from stochuc.io.tables._body import SUMMARY_LABEL
 from stochuc.io.tables._names import folded, key_of
 from stochuc.io.tables._options import ReadOptions
 from stochuc.io.tables._table import Column, FilePath, Table, read_table
-from stochuc.io.tables._writing import csv_chunks, replace_file
+from stochuc.io.tables._writing import csv_chunks
 
 if TYPE_CHECKING:
     from stochuc._case import Case

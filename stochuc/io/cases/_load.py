@@ -8,13 +8,14 @@ from typing import Any
 
 from stochuc._case import Case
 from stochuc.data._errors import InputError, warn
-from stochuc.io._builtin_cases import BUILTIN_CASES, builtin_case
-from stochuc.io._case_folder import find_table, read_case_folder, read_case_workbook
-from stochuc.io.formats._case_tables import with_optional_tables
+from stochuc.io.cases._builtin import BUILTIN_CASES, builtin_case
+from stochuc.io.cases._folder import read_case_folder, read_case_workbook
+from stochuc.io.cases._optional_tables import with_optional_tables
 from stochuc.io.formats._pypsa import is_network, read_pypsa, read_pypsa_path
 from stochuc.io.formats._recognise import read_case_file
 from stochuc.io.formats._rts import find_source_data, read_rts
 from stochuc.io.tables._decoding import is_workbook
+from stochuc.io.tables._finding import find_table
 from stochuc.io.tables._options import ReadOptions
 from stochuc.io.tables._table import FilePath
 

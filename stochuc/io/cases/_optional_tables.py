@@ -10,9 +10,9 @@ import pandas as pd
 from stochuc._case import Case
 from stochuc.data._errors import InputError
 from stochuc.data._units import Units
-from stochuc.io._case_folder import find_table
 from stochuc.io.formats._builder import NOISE, Pairs
-from stochuc.io.formats._columns import Columns
+from stochuc.io.tables._columns import Columns
+from stochuc.io.tables._finding import find_table
 from stochuc.io.tables._names import folded
 from stochuc.io.tables._options import ReadOptions
 from stochuc.io.tables._workbook import sheet_names

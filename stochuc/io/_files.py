@@ -1,0 +1,46 @@
+"""Write files whole or not at all, and say why one cannot be written."""
+
+import os
+import secrets
+from collections.abc import Iterable
+from pathlib import Path
+
+from stochuc.data._errors import InputError
+
+
+def write_new_file(path: Path, chunks: Iterable[bytes]) -> None:
+    """Write a file that must not exist yet, through to the disk."""
+    with path.open("xb") as file:
+        try:
+            file.writelines(chunks)
+            file.flush()
+            os.fsync(file.fileno())
+        except BaseException:
+            path.unlink()
+            raise
+
+
+def replace_file(path: Path, chunks: Iterable[bytes]) -> None:
+    """Write a file so that a fault on the way leaves the earlier one whole."""
+    try:
+        if path.exists() and not path.is_file():
+            with path.open("wb") as stream:  # A pipe or a device cannot be replaced.
+                stream.writelines(chunks)
+            return
+        target = path.resolve()
+        target.parent.mkdir(parents=True, exist_ok=True)
+        draft = target.with_name(f".stochuc-{secrets.token_hex(4)}.tmp")
+        write_new_file(draft, chunks)
+        try:
+            draft.replace(target)
+        finally:
+            draft.unlink(missing_ok=True)
+    except OSError as error:
+        raise cannot_write(path, error) from None
+
+
+def cannot_write(path: Path, error: OSError) -> InputError:
+    return InputError(
+        f"{path} cannot be written: {error.strerror or error}. "
+        "Choose another place, or check its permissions and free space."
+    )

@@ -1,0 +1,1 @@
+"""What a run starts from, a file each: units, forecast, scenarios, history and the like."""
