@@ -1,22 +1,23 @@
 """From a forecast to scenarios in one call."""
 
-from collections.abc import Iterable, Mapping
+import numpy as np
 
 from stochuc.data._errors import InputError, warn
 from stochuc.data._scenario import Scenario, ScenarioSet
 from stochuc.scenarios._inputs import (
     HasForecast,
+    SeriesChoice,
     Sizes,
-    above_floors,
     forecast_of,
     random_stream,
     require_choice,
     require_count,
 )
 from stochuc.scenarios._reduced_set import ReducedSet
-from stochuc.scenarios._reduction import REDUCTIONS, reduced
-from stochuc.scenarios._sampler import Source
+from stochuc.scenarios._reduction import REDUCTIONS, representatives
+from stochuc.scenarios._sampler import make_sampler
 from stochuc.scenarios.error_model._model import ErrorModel
+from stochuc.scenarios.paper._draws import PaperOptions
 from stochuc.scenarios.paper._weights import weigh_by_likelihood
 
 _WEIGHTS = ("likelihood", "cluster", "equal")
@@ -32,7 +33,7 @@ def generate_scenarios(
     *,
     seed: int = 0,
     model: ErrorModel | None = None,
-    series: Iterable[str] | Mapping[str, str] | None = None,
+    series: SeriesChoice = None,
     capacity: Sizes = None,
     scale: Sizes = None,
     error: float = 0.2,
@@ -89,28 +90,24 @@ def generate_scenarios(
             "With a model, use 'cluster' or 'equal'."
         )
     if draws is None:
-        affordable = min(_PAPER_DRAWS, _MOST_DRAWN_VALUES // forecast.values.size)
-        draws = count if count > _MOST_CLUSTERS else affordable or 1
+        draws = _default_draws(count, forecast)
     require_count(draws, forecast, "draws")
-    source = Source(forecast, model, series, capacity, scale, error, load_error, phi, alpha, beta)
-    full = source.draw(max(draws, count), count, random_stream(seed, "draws"))
-    scenarios = reduced(full, count, seed, reduction)
+    options = PaperOptions(error, load_error, phi, alpha, beta)
+    sampler = make_sampler(forecast, model, options, series=series, capacity=capacity, scale=scale)
+    full = sampler.draw(max(draws, count), count, random_stream(seed, "draws"))
+    scenarios = representatives(full, count, seed, reduction)
     if sudden_changes:
         # The full set gets them too, so that the report compares like with like.
         scenarios, full = (
-            source.with_sudden_changes(each, random_stream(seed, "sudden changes"))
+            sampler.with_sudden_changes(each, random_stream(seed, "sudden changes"))
             for each in (scenarios, full)
         )
     if weights == "equal":
         scenarios = ScenarioSet(forecast, scenarios.values, names=scenarios.names)
     elif weights == "likelihood":
         scenarios = weigh_by_likelihood(scenarios, error=error, load_error=load_error)
-        if scenarios.effective_count < 3 and len(scenarios) >= 100:
-            warn(
-                f"Eq. 5 leaves {len(scenarios):,} scenarios worth {scenarios.effective_count:.1f}. "
-                "Cluster weights would use them all."
-            )
-    return ReducedSet(above_floors(scenarios, case), full)
+        _warn_if_lopsided(scenarios)
+    return ReducedSet(_above_floors(scenarios, case), full)
 
 
 def draw_scenarios(
@@ -119,7 +116,7 @@ def draw_scenarios(
     *,
     seed: int = 0,
     model: ErrorModel | None = None,
-    series: Iterable[str] | Mapping[str, str] | None = None,
+    series: SeriesChoice = None,
     capacity: Sizes = None,
     scale: Sizes = None,
     error: float = 0.2,
@@ -137,8 +134,32 @@ def draw_scenarios(
     forecast = forecast_of(case)
     require_count(count, forecast)
     random = random_stream(seed, "fresh draws")
-    source = Source(forecast, model, series, capacity, scale, error, load_error, phi, alpha, beta)
-    scenarios = source.draw(count, count, random)
+    options = PaperOptions(error, load_error, phi, alpha, beta)
+    sampler = make_sampler(forecast, model, options, series=series, capacity=capacity, scale=scale)
+    scenarios = sampler.draw(count, count, random)
     if sudden_changes:
-        scenarios = source.with_sudden_changes(scenarios, random)
-    return above_floors(scenarios, case)
+        scenarios = sampler.with_sudden_changes(scenarios, random)
+    return _above_floors(scenarios, case)
+
+
+def _default_draws(count: int, forecast: Scenario) -> int:
+    if count > _MOST_CLUSTERS:
+        return count
+    return max(1, min(_PAPER_DRAWS, _MOST_DRAWN_VALUES // forecast.values.size))
+
+
+def _warn_if_lopsided(weighed: ScenarioSet) -> None:
+    if weighed.effective_count < 3 and len(weighed) >= 100:
+        warn(
+            f"Eq. 5 leaves {len(weighed):,} scenarios worth {weighed.effective_count:.1f}. "
+            "Cluster weights would use them all."
+        )
+
+
+def _above_floors(scenarios: ScenarioSet, case: HasForecast | Scenario) -> ScenarioSet:
+    """A draw below the MW that must be taken from a source would leave no feasible dispatch."""
+    floors = getattr(case, "_floors", None)
+    if floors is None or not floors.any():
+        return scenarios
+    values = np.maximum(scenarios.values, floors)
+    return ScenarioSet(scenarios.forecast, values, scenarios.probabilities, names=scenarios.names)

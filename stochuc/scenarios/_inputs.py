@@ -9,10 +9,11 @@ import numpy as np
 
 from stochuc.data._errors import InputError
 from stochuc.data._limits import refuse_oversized_set
-from stochuc.data._scenario import Scenario, ScenarioSet
+from stochuc.data._scenario import Scenario
 
 T = TypeVar("T")
 Sizes = float | Mapping[str, float] | None
+SeriesChoice = Iterable[str] | Mapping[str, str] | None
 
 
 class HasForecast(Protocol):
@@ -28,15 +29,6 @@ def forecast_of(case: HasForecast | Scenario) -> Scenario:
             "Pass the result of load_case, or Scenario(table)."
         )
     return forecast
-
-
-def above_floors(scenarios: ScenarioSet, case: HasForecast | Scenario) -> ScenarioSet:
-    """A draw below the MW that must be taken from a source would leave no feasible dispatch."""
-    floors = getattr(case, "_floors", None)
-    if floors is None or not floors.any():
-        return scenarios
-    values = np.maximum(scenarios.values, floors)
-    return ScenarioSet(scenarios.forecast, values, scenarios.probabilities, names=scenarios.names)
 
 
 def renewables(forecast: Scenario) -> list[str]:

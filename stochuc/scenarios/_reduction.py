@@ -33,7 +33,7 @@ def reduce_scenarios(
     scenarios = as_scenario_set(scenarios)
     require_whole(count, "count")
     require_choice(reduction, REDUCTIONS, "reduction")
-    return ReducedSet(reduced(scenarios, count, seed, reduction), scenarios)
+    return ReducedSet(representatives(scenarios, count, seed, reduction), scenarios)
 
 
 def estimate_cluster_count(scenarios: ScenarioSet, *, most: int = 8, seed: int = 0) -> int:
@@ -64,7 +64,8 @@ def estimate_cluster_count(scenarios: ScenarioSet, *, most: int = 8, seed: int =
     return int(np.argmin(scores)) + 1
 
 
-def reduced(scenarios: ScenarioSet, count: int, seed: int, reduction: str) -> ScenarioSet:
+def representatives(scenarios: ScenarioSet, count: int, seed: int, reduction: str) -> ScenarioSet:
+    """`reduce_scenarios`, for arguments that are already checked, and with no report."""
     random = random_stream(seed, "reduction")
     if not scenarios.probabilities.all() and count < len(scenarios):
         scenarios = scenarios[scenarios.probabilities > 0]

@@ -1,7 +1,7 @@
 """Which of a history's series each of a case's series follows, and at what scale."""
 
 import re
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -10,15 +10,18 @@ from stochuc.data._arrays import Array
 from stochuc.data._errors import InputError, warn
 from stochuc.data._scenario import Scenario
 from stochuc.scenarios._inputs import (
+    SeriesChoice,
     Sizes,
     capacities,
     chosen_series,
     listed,
+    renewables,
     require_series,
     sizes_by_series,
 )
 from stochuc.scenarios.error_model._series import KINDS, SeriesModel, kind_in_name
 
+_SOURCE_KINDS = ("wind", "solar")
 _BY_MEAN = "equal mean forecast"
 _BY_PEAK = "forecast peak at capacity"
 # A record's maximum falls a little short of the true capacity.
@@ -26,7 +29,17 @@ _SAME_PLANT_MARGIN = 1.1
 
 
 @dataclass(frozen=True)
-class Link:
+class Match:
+    """A series of the case, and the part of the model that it follows.
+
+    Attributes:
+        name: The case's name for it.
+        part: The history's series.
+        scale: The case's MW per MW of history. 0 where nothing tells it.
+        capacity: In the case's MW.
+        basis: How the scale was found, in words.
+    """
+
     name: str
     part: SeriesModel
     scale: float
@@ -37,64 +50,74 @@ class Link:
 def match_series(
     parts: Sequence[SeriesModel],
     forecast: Scenario,
-    series: Iterable[str] | Mapping[str, str] | None,
+    series: SeriesChoice,
     capacity: Sizes,
     scale: Sizes,
-) -> list[Link]:
-    if isinstance(series, Mapping):
-        by_name = {part.name: part for part in parts}
-        for name in series.values():
-            require_series(name, list(by_name), "The error model")
-        pairs = {name: by_name[series[name]] for name in chosen_series(forecast, series)}
-    elif series is None:
-        pairs = _pairs(parts, forecast.series, chosen=False)
-    else:
-        pairs = _pairs(parts, chosen_series(forecast, series), chosen=True)
+) -> list[Match]:
+    pairs = _pairs(parts, forecast, series)
     if scale is not None and not isinstance(scale, Mapping):
         scale = dict.fromkeys(pairs, scale)
     scales, sizes = sizes_by_series(scale, list(pairs), "scale"), capacities(forecast, capacity)
     return [
-        _link(name, part, forecast[name], sizes.get(name), scales.get(name))
+        _match(name, part, forecast[name], sizes.get(name), scales.get(name))
         for name, part in pairs.items()
     ]
 
 
 def warn_of_assumptions(
-    links: Sequence[Link], parts: Sequence[SeriesModel], left_alone: Sequence[str]
+    matches: Sequence[Match], parts: Sequence[SeriesModel], left_alone: Sequence[str]
 ) -> None:
-    if guessed := [link for link in links if link.basis in (_BY_MEAN, _BY_PEAK)]:
+    if guessed := [match for match in matches if match.basis in (_BY_MEAN, _BY_PEAK)]:
         first = guessed[0]
         bounded = np.isfinite(first.capacity)
         size = f", a capacity of {first.capacity:,.1f} MW" if bounded else ""
-        others = f" So are {listed([link.name for link in guessed[1:]])}." if guessed[1:] else ""
+        others = f" So are {listed([match.name for match in guessed[1:]])}." if guessed[1:] else ""
         warn(
             f"The history's {first.part.name!r} is scaled by {first.scale:.4g} to the case's "
             f"{first.name!r} ({first.basis}{size}).{others} To set this, give "
             f"{'the capacity, or ' if bounded else ''}a scale: 1 for a history of this very system."
         )
     if left_alone:
-        unused = [part.name for part in parts if all(link.part is not part for link in links)]
+        unused = [part.name for part in parts if all(match.part is not part for match in matches)]
         spare = f" The history's {listed(unused)} matched nothing." if unused else ""
         warn(f"No history matches {listed(left_alone)}, so the forecast is kept there.{spare}")
+    if sizeless := [match.name for match in matches if not match.scale]:
+        warn(
+            f"The forecast of {listed(sizeless)} is zero throughout, in the case or the "
+            "history, so its size is unknown and it is kept. Give its capacity or a scale."
+        )
 
 
 def _pairs(
-    parts: Sequence[SeriesModel], names: Sequence[str], chosen: bool
+    parts: Sequence[SeriesModel], forecast: Scenario, series: SeriesChoice
 ) -> dict[str, SeriesModel]:
-    by_name = {_plain(part.name): part for part in parts}
-    pairs = {name: by_name[_plain(name)] for name in names if _plain(name) in by_name}
-    # A reader calls an untitled series "wind": its kind, if given, says better what it is.
-    pairs = {name: part for name, part in pairs.items() if name not in KINDS or part.kind == name}
+    if series is None:
+        sources = renewables(forecast)
+        pairs = _inferred(parts, forecast.series, meant=sources if len(sources) == 1 else [])
+        if not pairs:
+            raise _no_match(parts, forecast.series)
+        return pairs
+    names = chosen_series(forecast, series)
+    if isinstance(series, Mapping):
+        by_name = {part.name: part for part in parts}
+        for name in series.values():
+            require_series(name, list(by_name), "The error model")
+        return {name: by_name[series[name]] for name in names}
+    pairs = _inferred(parts, names, meant=names)
+    if unmatched := [name for name in names if name not in pairs]:
+        raise _no_match(parts, unmatched)
+    return pairs
+
+
+def _inferred(
+    parts: Sequence[SeriesModel], names: Sequence[str], meant: Sequence[str]
+) -> dict[str, SeriesModel]:
+    """By name, and then by kind. A name that tells no kind is matched only if it is `meant`."""
+    pairs = _namesakes(parts, names)
     spare = [part for part in parts if part not in pairs.values()]
-    sources = [name for name in names if name != "load"]
     for name in (name for name in names if name not in pairs):
-        kind = "load" if name == "load" else kind_in_name(name)
-        if name != "load" and kind not in ("wind", "solar"):
-            # A name that tells nothing is matched only where it is the one that can be meant.
-            meant = chosen or len(sources) == 1
-            fitting = [part for part in spare if meant and part.kind != "load"]
-        else:
-            fitting = [part for part in spare if part.kind == kind]
+        kinds = _possible_kinds(name, meant)
+        fitting = [part for part in spare if part.kind in kinds]
         if len(fitting) > 1:
             raise InputError(
                 f"The case's {name!r} could follow any of the history's "
@@ -103,20 +126,36 @@ def _pairs(
             )
         if fitting:
             pairs[name] = fitting[0]
-    unmatched = [name for name in names if name not in pairs]
-    if unmatched and (chosen or not pairs):
-        offered = listed([f"{part.name} ({part.kind})" for part in parts])
-        raise InputError(
-            f"Nothing in the history, which has {offered}, matches the case's {listed(unmatched)}. "
-            f"Give them the same name, or pair them with "
-            f"series={{{unmatched[-1]!r}: {parts[0].name!r}}}."
-        )
     return {name: pairs[name] for name in names if name in pairs}
 
 
-def _link(
+def _namesakes(parts: Sequence[SeriesModel], names: Sequence[str]) -> dict[str, SeriesModel]:
+    by_name = {_plain(part.name): part for part in parts}
+    pairs = {name: by_name[_plain(name)] for name in names if _plain(name) in by_name}
+    # A reader calls an untitled series "wind": its kind, if given, says better what it is.
+    return {name: part for name, part in pairs.items() if name not in KINDS or part.kind == name}
+
+
+def _possible_kinds(name: str, meant: Sequence[str]) -> tuple[str, ...]:
+    if name == "load":
+        return ("load",)
+    if (kind := kind_in_name(name)) and kind in _SOURCE_KINDS:
+        return (kind,)
+    return _SOURCE_KINDS if name in meant else ()
+
+
+def _no_match(parts: Sequence[SeriesModel], unmatched: Sequence[str]) -> InputError:
+    offered = listed([f"{part.name} ({part.kind})" for part in parts])
+    return InputError(
+        f"Nothing in the history, which has {offered}, matches the case's {listed(unmatched)}. "
+        f"Give them the same name, or pair them with "
+        f"series={{{unmatched[-1]!r}: {parts[0].name!r}}}."
+    )
+
+
+def _match(
     name: str, part: SeriesModel, forecast: Array, capacity: float | None, scale: float | None
-) -> Link:
+) -> Match:
     peak = float(forecast.max())
     if scale is not None:
         basis = "given scale"
@@ -126,12 +165,12 @@ def _link(
         scale, basis = 1.0, "same plant"
     elif not peak or not part.mean_forecast:
         # Nothing tells the size, so the series keeps its forecast.
-        return Link(name, part, 0.0, capacity or peak, "zero forecast")
+        return Match(name, part, 0.0, capacity or peak, "zero forecast")
     else:
         scale, basis = float(forecast.mean()) / part.mean_forecast, _BY_MEAN
         if peak > scale * part.capacity:
             scale, basis = peak / part.capacity, _BY_PEAK
-    return Link(name, part, scale, capacity or max(scale * part.capacity, peak), basis)
+    return Match(name, part, scale, capacity or max(scale * part.capacity, peak), basis)
 
 
 def _is_same_plant(name: str, part: SeriesModel, peak: float) -> bool:

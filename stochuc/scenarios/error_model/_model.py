@@ -1,19 +1,16 @@
 """Forecast errors as a record showed them."""
 
 import copy
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
 from stochuc.data._arrays import Array
-from stochuc.data._errors import warn
 from stochuc.data._scenario import Scenario
-from stochuc.scenarios._inputs import HasForecast, Sizes, forecast_of
+from stochuc.scenarios._inputs import HasForecast, SeriesChoice, Sizes, forecast_of
 from stochuc.scenarios.error_model._matching import match_series
-from stochuc.scenarios.error_model._process import lag_one_correlation, simulate
 from stochuc.scenarios.error_model._series import SeriesModel
 
 
@@ -53,7 +50,7 @@ class ErrorModel:
         self,
         case: HasForecast | Scenario,
         *,
-        series: Iterable[str] | Mapping[str, str] | None = None,
+        series: SeriesChoice = None,
         capacity: Sizes = None,
         scale: Sizes = None,
     ) -> pd.DataFrame:
@@ -64,26 +61,12 @@ class ErrorModel:
             the `scale` from the history's MW to the case's, its `capacity` in MW, and the `basis`
             of that scale.
         """
-        links = match_series(self._parts, forecast_of(case), series, capacity, scale)
+        matches = match_series(self._parts, forecast_of(case), series, capacity, scale)
         return pd.DataFrame(
-            [(link.part.name, link.scale, link.capacity, link.basis) for link in links],
-            pd.Index([link.name for link in links], name="series"),
+            [(match.part.name, match.scale, match.capacity, match.basis) for match in matches],
+            pd.Index([match.name for match in matches], name="series"),
             ["history", "scale", "capacity", "basis"],
         )
 
     def __repr__(self) -> str:
         return f"<error model: {len(self._parts)} series, step {self.step_hours * 60:g} minutes>"
-
-    def _draw_scores(
-        self, count: int, periods: int, step_hours: float, random: np.random.Generator
-    ) -> Array:
-        coefficients = [part.coefficients for part in self._parts]
-        if not np.isclose(step_hours, self.step_hours, rtol=1e-3):
-            warn(
-                f"The error model has a step of {self.step_hours * 60:g} minutes and the case "
-                f"{step_hours * 60:g}. It is applied as AR(1), with the same spread and the same "
-                "correlation per hour."
-            )
-            lag_one = np.maximum([lag_one_correlation(each) for each in coefficients], 0)
-            coefficients = list(lag_one[:, None] ** (step_hours / self.step_hours))
-        return simulate(coefficients, self._correlation, count, periods, random)

@@ -1,18 +1,30 @@
 """Filtered draws by the paper's section 2.1, for any forecast."""
 
 from collections.abc import Sequence
+from dataclasses import dataclass
 
 import numpy as np
 
 from stochuc.data._arrays import Array
 from stochuc.data._errors import warn
-from stochuc.data._scenario import Scenario
+from stochuc.data._scenario import Scenario, ScenarioSet
 from stochuc.scenarios._inputs import listed, require_share
-from stochuc.scenarios.paper._interval import StatedError
+from stochuc.scenarios.paper._interval import StatedError, with_sudden_changes
 from stochuc.scenarios.paper._profiles import ar1_noise, is_flat, phi_per_step, transformed
 
 _TRIAL_DRAWS = 500
 _LEAST_PASS_RATE = 0.05
+
+
+@dataclass(frozen=True)
+class PaperOptions:
+    """The options of `generate_scenarios` that set this generator, with their defaults."""
+
+    error: float = 0.2
+    load_error: float = 0.0
+    phi: float = 0.8
+    alpha: float = 0.01
+    beta: float = 1.0
 
 
 class PaperDraws:
@@ -53,6 +65,11 @@ class PaperDraws:
                 batches.append(self._batch(name, max(draws, _TRIAL_DRAWS), random))
             values[:, :, self._forecast.series.index(name)] = np.concatenate(batches)[:size]
         return values
+
+    def with_sudden_changes(
+        self, scenarios: ScenarioSet, random: np.random.Generator
+    ) -> ScenarioSet:
+        return with_sudden_changes(scenarios, self._stated, self.names, random)
 
     def _batch(self, name: str, size: int, random: np.random.Generator) -> Array:
         if name not in self._relative:
