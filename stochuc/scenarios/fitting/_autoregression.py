@@ -66,22 +66,16 @@ def unbroken_runs(times: pd.DatetimeIndex, step_hours: float) -> Array:
     return np.concatenate([[0], np.cumsum(breaks)])
 
 
-def lagged(values: Array, runs: Array, lag: int) -> Array:
-    """The value `lag` rows back, or NaN where a gap lies between."""
-    earlier = np.full(len(values), np.nan)
-    earlier[lag:] = np.where(runs[lag:] == runs[:-lag], values[:-lag], np.nan)
-    return earlier
-
-
 def count_windows(values: Array, runs: Array, order: int) -> int:
+    """The known values that follow `order` known ones, with no gap between."""
     return int(_lag_table(values, runs, order)[1].sum())
 
 
-def fit_autoregression(values: Array, runs: Array, order: int, known: int = 0) -> Autoregression:
-    """Least squares with a constant, on the rows whose last max(order, known) values are known."""
+def fit_autoregression(values: Array, runs: Array, order: int, depth: int = 0) -> Autoregression:
+    """Least squares with a constant, on the rows whose last max(order, depth) values are known."""
     from statsmodels.regression.linear_model import OLS
 
-    lags, usable = _lag_table(values, runs, max(order, known))
+    lags, usable = _lag_table(values, runs, max(order, depth))
     design = np.column_stack([np.ones(usable.sum()), lags[usable, :order]])
     # Errors are larger at some forecast levels, which plain standard errors would overlook.
     with np.errstate(divide="ignore", invalid="ignore"):
@@ -108,7 +102,7 @@ def check_residuals(fit: Autoregression, runs: Array) -> ResidualTest | None:
     residuals = fit.residuals
     correlations, statistic = {}, 0.0
     for lag in range(1, min(_TESTED_LAGS, np.isfinite(residuals).sum() // 5) + 1):
-        products = residuals * lagged(residuals, runs, lag)
+        products = residuals * _lagged(residuals, runs, lag)
         products = products[np.isfinite(products)]
         if len(products) >= LEAST_PAIRS and products.any():
             statistic += products.sum() ** 2 / np.sum(products**2)
@@ -121,5 +115,12 @@ def check_residuals(fit: Autoregression, runs: Array) -> ResidualTest | None:
 
 
 def _lag_table(values: Array, runs: Array, order: int) -> tuple[Array, Array]:
-    lags = np.column_stack([lagged(values, runs, lag) for lag in range(1, order + 1)])
+    lags = np.column_stack([_lagged(values, runs, lag) for lag in range(1, order + 1)])
     return lags, np.isfinite(values) & np.isfinite(lags).all(axis=1)
+
+
+def _lagged(values: Array, runs: Array, lag: int) -> Array:
+    """The value `lag` rows back, or NaN where a gap lies between."""
+    earlier = np.full(len(values), np.nan)
+    earlier[lag:] = np.where(runs[lag:] == runs[:-lag], values[:-lag], np.nan)
+    return earlier

@@ -1,14 +1,43 @@
-"""The figures and plain words that describe one fitted series."""
+"""The figures and plain words that describe a fit, as JSON values."""
 
 from typing import Any
 
 import numpy as np
 
+from stochuc.data._history import History
 from stochuc.scenarios.fitting._autoregression import MOST_LAGS, check_residuals, fit_autoregression
-from stochuc.scenarios.fitting._fit_series import Readings, SeriesFit, is_constant
+from stochuc.scenarios.fitting._fit_series import SeriesFit
+from stochuc.scenarios.fitting._readings import Readings, is_constant
+from stochuc.scenarios.fitting._validation import HeldOut
 
 _TEST_LEVEL = 0.01
 _SLIGHT_CORRELATION = 0.1
+
+
+def summarise(
+    history: History, step: float, figures: list[dict[str, Any]], tested: HeldOut, notes: list[str]
+) -> dict[str, Any]:
+    """What `ErrorModel.summary` returns. `figures` has each series', from `describe`."""
+    names = history.series
+
+    def per_series(values: list[Any]) -> Any:
+        return values[0] if len(names) == 1 else dict(zip(names, values, strict=True))
+
+    minutes = round(step * 60, 6)
+    return {
+        "series": list(names),
+        "rows": history.rows,
+        "step_minutes": int(minutes) if minutes % 1 == 0 else minutes,
+        "forecast_mean": per_series(list(history.forecast_mean.values())),
+        "actual_mean": per_series(list(history.actual_mean.values())),
+        **{key: per_series([each[key] for each in figures]) for key in figures[0]},
+        "held_out": tested.split,
+        "coverage": None if tested.coverage is None else per_series(tested.coverage),
+        "energy_score": tested.scores.model,
+        "energy_score_independent": tested.scores.independent,
+        "energy_score_forecast": tested.scores.forecast,
+        "notes": notes,
+    }
 
 
 def describe(readings: Readings, fit: SeriesFit) -> dict[str, Any]:

@@ -1,7 +1,8 @@
 """Fit on one half of a record, test on the other, swap, and pool."""
 
 from collections.abc import Sequence
-from typing import Any
+from dataclasses import dataclass, field
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -13,11 +14,35 @@ from stochuc.scenarios._energy_score import energy_score
 from stochuc.scenarios.error_model._process import simulate
 from stochuc.scenarios.error_model._series import SeriesModel
 from stochuc.scenarios.fitting._dependence import matching_correlation
-from stochuc.scenarios.fitting._fit_series import Readings, SeriesFit, fit_series
+from stochuc.scenarios.fitting._fit_series import SeriesFit, fit_series
+from stochuc.scenarios.fitting._readings import Readings
 
 _BANDS = (50, 80, 90)
 _MEMBERS = 100
 _MOST_DAYS = 200
+
+
+class EnergyScores(NamedTuple):
+    """MW: of the model, of its errors made independent, and of the forecast alone."""
+
+    model: float | None = None
+    independent: float | None = None
+    forecast: float | None = None
+
+
+@dataclass(frozen=True)
+class HeldOut:
+    """What a test showed. None stands for what could not be, or was not, measured.
+
+    Attributes:
+        split: How the record was halved, in words.
+        coverage: For each series, the share of its values inside each band.
+        scores: The mean over the whole days.
+    """
+
+    split: str | None = None
+    coverage: list[dict[str, float] | None] | None = None
+    scores: EnergyScores = field(default_factory=EnergyScores)
 
 
 def held_out(
@@ -25,34 +50,29 @@ def held_out(
     parts: Sequence[SeriesModel],
     times: pd.DatetimeIndex,
     step_hours: float,
-) -> dict[str, Any] | None:
-    """Coverage by series and the energy score, or None where a half is too short to fit."""
+) -> HeldOut:
+    """Coverage by series and the energy scores, unless a half is too short to fit."""
     days = np.asarray((times - times[0].normalize()).days)
     block, split = (7, "alternate weeks") if len(np.unique(days)) >= 28 else (1, "alternate days")
     odd = days // block % 2 == 1
     hits: list[list[Array]] = [[] for _ in record]
-    scores: list[tuple[float, float, float]] = []
+    scores: list[EnergyScores] = []
     for tested in (odd, ~odd):
         if not all(np.isfinite(each.errors[~tested]).any() for each in record):
-            return None
+            return HeldOut()
         try:
             fits = [
                 fit_series(each.only(~tested), part.kind, part.capacity, len(part.coefficients))
                 for each, part in zip(record, parts, strict=True)
             ]
         except InputError:
-            return None
+            return HeldOut()
         for found, each, fit in zip(hits, record, fits, strict=True):
             found.append(_band_hits(each.only(tested), fit.part))
-        scores += _energy_scores(record, fits, _whole_days(record, days, tested, step_hours))
-    means = [float(mean) for mean in np.mean(scores, axis=0)] if scores else [None] * 3
-    return {
-        "held_out": split,
-        "coverage": [_coverage(np.concatenate(found)) for found in hits],
-        "energy_score": means[0],
-        "energy_score_independent": means[1],
-        "energy_score_forecast": means[2],
-    }
+        scores += _daily_scores(record, fits, _whole_days(record, days, tested, step_hours))
+    means = np.mean(np.array(scores), axis=0).tolist() if scores else []
+    coverage = [_coverage(np.concatenate(found)) for found in hits]
+    return HeldOut(split, coverage, EnergyScores(*means))
 
 
 def _band_hits(readings: Readings, part: SeriesModel) -> Array:
@@ -82,10 +102,9 @@ def _whole_days(
     return whole[:: len(whole) // _MOST_DAYS + 1]
 
 
-def _energy_scores(
+def _daily_scores(
     record: Sequence[Readings], fits: Sequence[SeriesFit], days: list[Array]
-) -> list[tuple[float, float, float]]:
-    """For each day: the model's, that of independent errors, and that of the forecast alone."""
+) -> list[EnergyScores]:
     if not days:
         return []
     random, parts = np.random.default_rng(0), [fit.part for fit in fits]
@@ -102,6 +121,6 @@ def _energy_scores(
             np.dstack([p.outcome(forecast[:, at], drawn[:, :, at]) for at, p in enumerate(parts)])
             for drawn in (related, independent)
         )
-        alone = energy_score(forecast[None], actual)
-        scores.append((energy_score(model, actual), energy_score(unrelated, actual), alone))
+        rivals = (model, unrelated, forecast[None])
+        scores.append(EnergyScores(*(energy_score(members, actual) for members in rivals)))
     return scores
