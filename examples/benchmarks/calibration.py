@@ -70,7 +70,7 @@ def calibration(history, reduced=True):
         members["forecast alone"] = forecast["wind"][None], np.ones(1)
         for name, (values, weights) in members.items():
             hits[name].append(band_hits(values, weights, actual[:, 0]))
-            scores[name].append(energy_score(values, actual[:, 0], weights))
+            scores[name].append(energy_score(values, actual[:, 0], weights=weights))
         levels.extend(forecast["wind"])
     thirds = ["low", "middle", "high"]
     groups = {

@@ -73,7 +73,7 @@ class Source:
             **self._distribution,
         )
         self.findings["reduction"] = scenarios.report.summary()
-        if scenarios.report.full_count > len(scenarios):
+        if scenarios.report.summary()["full_scenarios"] > len(scenarios):
             self.notes.append(str(scenarios.report))
         if self.reduction.estimate_clusters:
             draws = self.draw(self.reduction.draws or _DRAWS_FOR_THE_ESTIMATE)

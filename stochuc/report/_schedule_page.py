@@ -53,7 +53,7 @@ def _operation(schedule: Schedule, template: Template | None) -> Iterator[Sectio
         if template is None
         else "What the running units could add, within their capacities and ramps."
     )
-    yield Section("Reserve margin", reserve, plot_reserve(schedule, template))
+    yield Section("Reserve margin", reserve, plot_reserve(schedule, template=template))
 
 
 def _costs(schedule: Schedule) -> Iterator[Section]:
@@ -96,4 +96,4 @@ def _resources(schedule: Schedule, template: Template | None) -> Iterator[Sectio
         yield Section("Storage", "At the end of each period.", plot_storage(schedule))
     if template is not None and not line_limits(template).empty:
         caption = "The lines that come nearest to their limits, in the mean over the scenarios."
-        yield Section("Congested lines", caption, plot_congestion(schedule, template))
+        yield Section("Congested lines", caption, plot_congestion(schedule, template=template))

@@ -1,4 +1,4 @@
-"""Fit, generate, filter, reduce and weigh scenarios. Each step can be used alone."""
+"""The steps of `stochuc.generate_scenarios`, each of which can be used alone."""
 
 import lazy_loader
 

@@ -6,7 +6,9 @@ from numpy.typing import ArrayLike
 from stochuc.data._errors import InputError
 
 
-def energy_score(members: ArrayLike, outcome: ArrayLike, weights: ArrayLike | None = None) -> float:
+def energy_score(
+    members: ArrayLike, outcome: ArrayLike, *, weights: ArrayLike | None = None
+) -> float:
     """E|X - y| - E|X - X'| / 2, with Euclidean distances over all values. Lower is better.
 
     For a single member it is that member's distance from the outcome.

@@ -76,7 +76,7 @@ def generate_scenarios(
             By default "likelihood", and "cluster" with `model`.
 
     Returns:
-        A ScenarioSet whose `report` compares its spread and worst net load with all the draws'.
+        A ScenarioSet whose `report`, a `ReductionReport`, compares it with all the draws.
     """
     forecast = forecast_of(case)
     require_count(count, forecast)

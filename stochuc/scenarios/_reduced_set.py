@@ -7,28 +7,27 @@ import numpy as np
 import pandas as pd
 
 from stochuc.data._arrays import Array
-from stochuc.data._errors import InputError
 from stochuc.data._scenario import ScenarioSet
 
 _NO_SPREAD = 1e-6
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, repr=False)
 class ReductionReport:
     """Net load (load less renewables) in a reduced set and in the full one.
 
+    It is the `report` of a set from `generate_scenarios` or `reduce_scenarios`. Print it for the
+    comparison in words.
+
     Attributes:
-        full_count: Scenarios before the reduction.
-        count: Scenarios after it.
-        effective_count: How many equally weighted scenarios those are worth.
         table: MW by period: `full_mean`, `reduced_mean`, `full_spread`, `reduced_spread`
             (weighted standard deviations), `full_worst` and `reduced_worst` (highest values).
     """
 
-    full_count: int
-    count: int
-    effective_count: float
     table: pd.DataFrame
+    _full_count: int
+    _count: int
+    _effective_count: float
 
     def summary(self) -> dict[str, Any]:
         """The comparison as JSON values. A ratio is None where the full set has no spread."""
@@ -36,15 +35,18 @@ class ReductionReport:
         varying = table[table["full_spread"] > _NO_SPREAD]
         ratios = varying["reduced_spread"] / varying["full_spread"]
         return {
-            "full_scenarios": self.full_count,
-            "scenarios": self.count,
-            "effective_scenarios": self.effective_count,
+            "full_scenarios": self._full_count,
+            "scenarios": self._count,
+            "effective_scenarios": self._effective_count,
             "spread_ratio": float(ratios.mean()) if len(ratios) else None,
             "lowest_spread_ratio": float(ratios.min()) if len(ratios) else None,
             "full_worst_net_load": float(table["full_worst"].max()),
             "worst_net_load": float(table["reduced_worst"].max()),
             "largest_worst_case_miss": float((table["full_worst"] - table["reduced_worst"]).max()),
         }
+
+    def __repr__(self) -> str:
+        return f"<reduction: {self._full_count:,} scenarios to {self._count:,}>"
 
     def __str__(self) -> str:
         found = self.summary()
@@ -55,8 +57,8 @@ class ReductionReport:
                 f"({found['lowest_spread_ratio']:.0%} in the period that keeps least)."
             )
         return (
-            f"{self.count:,} scenarios (effectively {self.effective_count:,.1f}) stand for "
-            f"{self.full_count:,}.{spread} Their worst net load is "
+            f"{self._count:,} scenarios (effectively {self._effective_count:,.1f}) stand for "
+            f"{self._full_count:,}.{spread} Their worst net load is "
             f"{found['worst_net_load']:,.1f} MW, against {found['full_worst_net_load']:,.1f} MW."
         )
 
@@ -70,18 +72,17 @@ class ReducedSet(ScenarioSet):
     """
 
     def __init__(self, reduced: ScenarioSet, full: ScenarioSet):
-        ours, theirs = reduced.forecast, full.forecast
-        if ours.series != theirs.series or not ours.periods.equals(theirs.periods):
-            raise InputError("The sets differ in periods or series. Compare sets of one forecast.")
-        super().__init__(ours, reduced.values, reduced.probabilities, names=reduced.names)
+        super().__init__(
+            reduced.forecast, reduced.values, reduced.probabilities, names=reduced.names
+        )
         columns: dict[str, Array] = {}
         for label, scenarios in (("full", full), ("reduced", reduced)):
             net = net_load(scenarios)
             mean, spread = mean_and_spread(net, scenarios.probabilities)
             found = {"mean": mean, "spread": spread, "worst": net.max(axis=0)}
             columns |= {f"{label}_{name}": values for name, values in found.items()}
-        table = pd.DataFrame(columns, ours.periods)
-        self._report = ReductionReport(len(full), len(self), self.effective_count, table)
+        table = pd.DataFrame(columns, reduced.forecast.periods)
+        self._report = ReductionReport(table, len(full), len(self), self.effective_count)
 
     @property
     def report(self) -> ReductionReport:
@@ -90,6 +91,7 @@ class ReducedSet(ScenarioSet):
 
 
 def net_load(scenarios: ScenarioSet) -> Array:
+    """Load less all other series, as scenarios by periods."""
     signs = np.where(np.array(scenarios.forecast.series) == "load", 1.0, -1.0)
     return np.einsum("spk,k->sp", scenarios.values, signs)
 

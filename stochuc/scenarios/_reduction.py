@@ -29,6 +29,9 @@ def reduce_scenarios(
             the member nearest that mean. Both narrow the spread. "tails": a random member, which
             does not; and up to a fifth of `count` goes to the scenarios with each period's worst
             net load, at their own weight.
+
+    Returns:
+        A ScenarioSet whose `report`, a `ReductionReport`, compares it with `scenarios`.
     """
     scenarios = as_scenario_set(scenarios)
     require_whole(count, "count")

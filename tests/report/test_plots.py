@@ -36,7 +36,7 @@ def test_the_fan_shows_net_load_when_several_series_vary():
     forecast = su.Scenario({"load": [100], "wind": [25]})
     scenarios = su.ScenarioSet(forecast, [[[110, 20]], [[90, 40]]])
     assert trace(report.plot_scenarios(scenarios), "Mean").y == pytest.approx([70])
-    assert trace(report.plot_scenarios(scenarios, "load"), "Mean").y == pytest.approx([100])
+    assert trace(report.plot_scenarios(scenarios, series="load"), "Mean").y == pytest.approx([100])
 
 
 def test_the_reserve_within_reach_respects_ramps():
@@ -46,7 +46,7 @@ def test_the_reserve_within_reach_respects_ramps():
     case = su.Case(units, {"load": [60, 70, 70, 90]})
     template = case.template(reserve=0.05)
     schedule = su.evaluate(template, {"A": [1, 1, 1, 1], "B": [0, 1, 1, 0]}, case.forecast)
-    figure = report.plot_reserve(schedule, template)
+    figure = report.plot_reserve(schedule, template=template)
     # A gives 60, 60, 60 and 90 MW, and B 10 MW in its first and last hour.
     assert trace(figure, "Within reach").y == pytest.approx([20, 30 + 15, 30 + 5, 0])
     assert trace(figure, "Required").y == pytest.approx([3, 3.5, 3.5, 4.5])
@@ -66,7 +66,8 @@ def test_the_cost_distribution_is_weighted():
 
 
 def test_a_line_behind_the_cheapest_unit_is_shown_full(study):
-    [lines] = report.plot_congestion(*study).data
+    schedule, template = study
+    [lines] = report.plot_congestion(schedule, template=template).data
     assert (lines.z, lines.customdata) == (pytest.approx(np.ones((1, 4))),) * 2
 
 

@@ -14,11 +14,11 @@ from tests.scenarios.records import LOAD, PAPER, SUN, WIND, Z_99, lag_correlatio
 def test_the_default_is_the_papers_set():
     scenarios = su.generate_scenarios(SimpleNamespace(forecast=PAPER))
     assert len(scenarios) == 300
-    assert scenarios.report.full_count == pytest.approx(5990, rel=0.06)
+    assert scenarios.report.summary()["full_scenarios"] == pytest.approx(5990, rel=0.06)
     assert (np.abs(series(scenarios, "wind") / WIND - 1) <= Z_99 * 0.2).all()
     assert (series(scenarios, "load") == LOAD).all()
     assert scenarios.effective_count < 100
-    assert pickle.loads(pickle.dumps(scenarios)).report.count == 300
+    assert pickle.loads(pickle.dumps(scenarios)).report.summary()["scenarios"] == 300
 
 
 def test_a_seed_fixes_the_result():
@@ -53,7 +53,7 @@ def test_any_count_is_met(count, draws):
 
 def test_cluster_weights_are_shares_of_the_draws_and_equal_weights_are_equal():
     by_cluster = su.generate_scenarios(PAPER, 10, draws=500, weights="cluster")
-    members = by_cluster.probabilities * by_cluster.report.full_count
+    members = by_cluster.probabilities * by_cluster.report.summary()["full_scenarios"]
     assert members == pytest.approx(members.round())
     assert np.ptp(members) > 0
     equal = su.generate_scenarios(PAPER, 10, draws=500, weights="equal")

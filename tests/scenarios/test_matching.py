@@ -65,7 +65,7 @@ def test_a_series_without_history_keeps_its_forecast_and_is_named():
 
 def test_a_model_is_reduced_with_its_tails_and_spread():
     report = su.generate_scenarios(PAPER, 150, model=fitted("wind"), scale=0.2, draws=2000).report
-    assert report.full_count == 2000
+    assert report.summary()["full_scenarios"] == 2000
     assert report.summary()["largest_worst_case_miss"] == 0
     assert report.summary()["spread_ratio"] == pytest.approx(1, abs=0.04)
 

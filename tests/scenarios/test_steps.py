@@ -5,6 +5,7 @@ from scipy.stats import norm
 
 import stochuc as su
 from stochuc import scenarios as steps
+from stochuc.scenarios._reduced_set import ReducedSet
 from tests.scenarios.records import PAPER, SUN, WIND, Z_99, noise, series
 
 
@@ -109,7 +110,7 @@ def test_keeping_the_tails_keeps_the_spread_and_each_periods_worst_case():
 
 
 def test_the_report_compares_spread_and_worst_net_load():
-    report = steps.ReducedSet(wind_set([[90], [110]]), wind_set([[60], [140]])).report
+    report = ReducedSet(wind_set([[90], [110]]), wind_set([[60], [140]])).report
     assert report.table.iloc[0].to_dict() == {
         **{"full_mean": 400, "full_spread": 40, "full_worst": 440},
         **{"reduced_mean": 400, "reduced_spread": 10, "reduced_worst": 410},
@@ -141,4 +142,6 @@ def test_phi_needs_enough_varying_values(values, words):
 def test_the_energy_score_by_hand():
     # Misses of 0 and 5, and two members 5 apart.
     assert steps.energy_score([[0, 0], [3, 4]], [0, 0]) == pytest.approx(2.5 - 1.25)
-    assert steps.energy_score([[0, 0], [3, 4]], [0, 0], [0.8, 0.2]) == pytest.approx(1 - 0.8)
+    assert steps.energy_score([[0, 0], [3, 4]], [0, 0], weights=[0.8, 0.2]) == pytest.approx(
+        1 - 0.8
+    )

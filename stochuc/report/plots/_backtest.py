@@ -30,7 +30,7 @@ def plot_daily_shortfalls(backtest: Backtest) -> go.Figure:
     return _by_day(backtest, "Shortfall (MWh)", layers).update_yaxes(rangemode="nonnegative")
 
 
-def plot_forecast_errors(backtest: Backtest, series: str | None = None) -> go.Figure:
+def plot_forecast_errors(backtest: Backtest, *, series: str | None = None) -> go.Figure:
     """What was forecast, and what happened.
 
     Args:

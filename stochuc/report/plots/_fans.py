@@ -11,7 +11,7 @@ from stochuc.report.plots._figure import add_fan, add_line, label, period_figure
 from stochuc.scenarios._reduced_set import net_load
 
 
-def plot_scenarios(scenarios: ScenarioSet | Schedule, series: str | None = None) -> go.Figure:
+def plot_scenarios(scenarios: ScenarioSet | Schedule, *, series: str | None = None) -> go.Figure:
     """The fan of the scenarios around the forecast: their range, and their 90% and 50% bands.
 
     Args:

@@ -15,7 +15,7 @@ from stochuc.rules._network import Network
 _MOST_LINES = 20
 
 
-def plot_congestion(schedule: Schedule, template: Template) -> go.Figure:
+def plot_congestion(schedule: Schedule, *, template: Template) -> go.Figure:
     """Expected flow as a share of the limit, for the 20 lines that come nearest to theirs.
 
     Hovering also gives the probability that the line is at its limit.

@@ -15,7 +15,7 @@ from stochuc.rules._ramping import Ramping
 from stochuc.rules._spinning_reserve import SpinningReserve
 
 
-def plot_reserve(schedule: Schedule, template: Template | None = None) -> go.Figure:
+def plot_reserve(schedule: Schedule, *, template: Template | None = None) -> go.Figure:
     """The spinning reserve by period, with its spread over the scenarios and any shortfall.
 
     Args:

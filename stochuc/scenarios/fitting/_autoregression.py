@@ -4,11 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
-from numpy.typing import ArrayLike
 from scipy.special import chdtrc
 
 from stochuc.data._arrays import Array
-from stochuc.data._errors import InputError
 
 LEAST_PAIRS = 20
 MOST_LAGS = 8
@@ -28,34 +26,6 @@ class ResidualTest:
     p_value: float
     worst_lag: int
     worst_correlation: float
-
-
-def fit_phi(values: ArrayLike, *, step_hours: float = 1.0) -> float:
-    """The hourly AR(1) coefficient of a series, to pass as `phi`.
-
-    Args:
-        values: Evenly spaced values, such as past forecast errors. No pair is formed across a NaN,
-            nor across a gap in the time index of a pandas Series.
-        step_hours: The distance between values.
-    """
-    try:
-        series = np.asarray(values, dtype=float)
-    except (TypeError, ValueError) as error:
-        raise InputError(f"phi needs a series of numbers ({error}).") from None
-    if series.ndim != 1 or np.isinf(series).any() or not 0 < step_hours < np.inf:
-        raise InputError("phi needs one series of finite numbers, and a positive step_hours.")
-    times = getattr(values, "index", None)
-    timed = isinstance(times, pd.DatetimeIndex)
-    runs = unbroken_runs(times, step_hours) if timed else np.zeros(len(series))
-    if (pairs := count_windows(series, runs, 1)) < LEAST_PAIRS:
-        raise InputError(
-            f"The series has {pairs} pairs of values {step_hours:g} h apart, and phi needs "
-            f"{LEAST_PAIRS}. Give a longer series, or its true step_hours."
-        )
-    if np.nanmax(series) == np.nanmin(series):
-        raise InputError("The series is constant, so it has no phi. Give one that varies.")
-    phi = fit_autoregression(series, runs, 1).coefficients[0]
-    return float(np.sign(phi) * abs(phi) ** (1 / step_hours))
 
 
 def unbroken_runs(times: pd.DatetimeIndex, step_hours: float) -> Array:
