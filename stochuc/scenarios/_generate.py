@@ -107,7 +107,7 @@ def generate_scenarios(
     elif weights == "likelihood":
         scenarios = weigh_by_likelihood(scenarios, error=error, load_error=load_error)
         _warn_if_lopsided(scenarios)
-    return ReducedSet(_above_floors(scenarios, case), full)
+    return ReducedSet(_above_floors(scenarios, case), _above_floors(full, case))
 
 
 def draw_scenarios(

@@ -136,3 +136,12 @@ def test_bad_options_are_named(options, words):
 @pytest.mark.parametrize("periods", [1, 2, 3])
 def test_a_very_short_horizon_still_gives_every_scenario(periods):
     assert len(su.generate_scenarios(su.Scenario(PAPER.table[:periods]), 20, draws=200)) == 20
+
+
+def test_the_report_compares_with_draws_that_also_keep_a_sources_floor():
+    unit = {"name": ["A"], "p_min": 0, "p_max": 2000, "no_load_cost": 0, "marginal_cost": 1}
+    floor = 0.95 * np.array(WIND)
+    case = su.Case(unit, PAPER, rules=(su.Renewables(minimum={"wind": floor}),))
+    scenarios = su.generate_scenarios(case, 10, draws=500)
+    assert (series(scenarios, "wind") >= floor).all()
+    assert (scenarios.report.table["full_worst"] <= LOAD - floor + 1e-9).all()
