@@ -21,6 +21,7 @@ def case(*names):
         (["MW"], ["wind"], None, {"wind": "MW"}),
         (["wind"], ["north"], None, {"north": "wind"}),
         (["North", "South"], ["south", "north"], None, {"south": "South", "north": "North"}),
+        (["A-1", "A_1"], ["A-1", "A_1"], None, {"A-1": "A-1", "A_1": "A_1"}),
         (["wind"], ["1_WIND", "1_PV", "2_WIND"], None, {"1_WIND": "wind", "2_WIND": "wind"}),
         (["wind"], ["a", "b", "c"], ["a", "c"], {"a": "wind", "c": "wind"}),
         (["north", "south"], ["wind"], {"wind": "south"}, {"wind": "south"}),
@@ -88,3 +89,8 @@ def test_a_load_that_came_untitled_follows_its_given_kind():
     assert any("look like load" in note for note in su.fit_errors(untitled).notes)
     model = su.fit_errors(untitled, kind="load", validate=False)
     assert model.scaling(PAPER)["history"].to_dict() == {"load": "wind"}
+
+
+def test_a_source_does_not_follow_an_untitled_load_whatever_its_letter_case():
+    model = su.fit_errors(history(wind=records.load(500)), kind="load", validate=False)
+    assert model.scaling(case("Wind"))["history"].to_dict() == {"load": "wind"}

@@ -130,10 +130,15 @@ def _inferred(
 
 
 def _namesakes(parts: Sequence[SeriesModel], names: Sequence[str]) -> dict[str, SeriesModel]:
-    by_name = {_plain(part.name): part for part in parts}
-    pairs = {name: by_name[_plain(name)] for name in names if _plain(name) in by_name}
-    # A reader calls an untitled series "wind": its kind, if given, says better what it is.
-    return {name: part for name, part in pairs.items() if name not in KINDS or part.kind == name}
+    exact = {part.name: part for part in parts}
+    alike = {_plain(part.name): part for part in parts}
+    pairs = {}
+    for name in names:
+        part, plain = exact.get(name) or alike.get(_plain(name)), _plain(name)
+        # A reader calls an untitled series "wind": its kind, if given, says better what it is.
+        if part and (plain not in KINDS or part.kind == plain):
+            pairs[name] = part
+    return pairs
 
 
 def _possible_kinds(name: str, meant: Sequence[str]) -> tuple[str, ...]:
