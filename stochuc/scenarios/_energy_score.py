@@ -3,6 +3,7 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
+from stochuc.data._arrays import Array
 from stochuc.data._errors import InputError
 
 
@@ -20,17 +21,31 @@ def energy_score(
     """
     from scipy.spatial.distance import cdist
 
-    points, actual = np.asarray(members, dtype=float), np.asarray(outcome, dtype=float)
+    points, actual = _numbers(members, "members"), _numbers(outcome, "outcome")
     if not points.ndim or not points.size or points.shape[1:] != actual.shape:
         raise InputError(
             f"The members have shape {points.shape} and the outcome {actual.shape}. "
             "Give one or more members, each shaped as the outcome."
         )
-    shares = np.ones(len(points)) if weights is None else np.asarray(weights, dtype=float)
+    shares = np.ones(len(points)) if weights is None else _numbers(weights, "weights")
     if shares.shape != (len(points),) or not (shares >= 0).all() or not shares.any():
         raise InputError(f"Give {len(points)} weights, zero or more and not all zero.")
     points, shares = points.reshape(len(points), -1), shares / shares.sum()
     miss = shares @ np.linalg.norm(points - actual.ravel(), axis=1)
+    # In blocks, as all the distances of 10,000 members would take 800 MB.
     blocks = np.array_split(np.arange(len(points)), len(points) // 500 + 1)
     spread = sum(shares[rows] @ cdist(points[rows], points) @ shares for rows in blocks)
     return float(miss - spread / 2)
+
+
+def _numbers(values: ArrayLike, what: str) -> Array:
+    try:
+        numbers = np.asarray(values, dtype=float)
+    except (TypeError, ValueError):
+        raise InputError(
+            f"{what} is a {type(values).__name__} that makes no array of numbers. "
+            "For scenarios, pass their `values`."
+        ) from None
+    if not np.isfinite(numbers).all():
+        raise InputError(f"{what} has a missing or infinite value. Give finite numbers.")
+    return numbers

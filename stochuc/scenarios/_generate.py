@@ -80,8 +80,10 @@ def generate_scenarios(
     """
     forecast = forecast_of(case)
     require_count(count, forecast)
-    reduction = reduction or ("centroids" if model is None else "tails")
-    weights = weights or ("likelihood" if model is None else "cluster")
+    if reduction is None:
+        reduction = "centroids" if model is None else "tails"
+    if weights is None:
+        weights = "likelihood" if model is None else "cluster"
     require_choice(reduction, REDUCTIONS, "reduction")
     require_choice(weights, _WEIGHTS, "weights")
     if model is not None and weights == "likelihood":

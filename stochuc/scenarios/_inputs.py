@@ -39,7 +39,7 @@ def chosen_series(forecast: Scenario, series: Iterable[str] | None) -> list[str]
     """The named series in the forecast's order, or every renewable."""
     if series is None:
         return renewables(forecast)
-    names = [series] if isinstance(series, str) else list(series)
+    names = [series] if isinstance(series, str) or not np.iterable(series) else list(series)
     for name in names:
         require_series(name, forecast.series, "The forecast")
     return [name for name in forecast.series if name in names]
@@ -64,8 +64,7 @@ def by_series(value: T | Mapping[str, T] | None, names: Sequence[str], option: s
 def sizes_by_series(value: Sizes, names: Sequence[str], option: str) -> dict[str, float]:
     sizes = by_series(value, names, option)
     for name, size in sizes.items():
-        if not isinstance(size, Real) or not 0 < float(size) < np.inf:
-            raise InputError(f"{option} of {name!r} is {size!r}. Give a positive number.")
+        require_positive(size, f"{option} of {name!r}")
     return {name: float(size) for name, size in sizes.items()}
 
 
@@ -90,6 +89,11 @@ def require_series(name: str, known: Sequence[str], owner: str) -> None:
 def require_whole(value: Any, option: str, least: int = 1) -> None:
     if isinstance(value, bool) or not isinstance(value, Integral) or int(value) < least:
         raise InputError(f"{option} is {value!r}. Give a whole number, {least} or more.")
+
+
+def require_positive(value: Any, option: str) -> None:
+    if not isinstance(value, Real) or not 0 < float(value) < np.inf:
+        raise InputError(f"{option} is {value!r}. Give a positive number.")
 
 
 def require_count(count: int, forecast: Scenario, option: str = "count") -> None:

@@ -121,6 +121,8 @@ def test_eighty_series_with_solar_and_fixed_ones():
         ({"weights": "even"}, "'equal'"),
         ({"reduction": "medoid"}, "'medoids'"),
         ({"series": ["wnd"]}, "Did you mean 'wind'"),
+        ({"series": 5}, "no series 5"),
+        ({"reduction": ""}, "reduction is ''"),
         ({"series": ["load"]}, "load_error is 0"),
         ({"capacity": 100}, "reaches 135 MW"),
         ({"scale": 2}, "Give a model"),

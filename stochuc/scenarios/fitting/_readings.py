@@ -4,14 +4,13 @@ What has to be assumed on the way is added to `notes`.
 """
 
 from dataclasses import dataclass, replace
-from numbers import Real
 
 import numpy as np
 
 from stochuc.data._arrays import Array
 from stochuc.data._errors import InputError
 from stochuc.data._history import History
-from stochuc.scenarios._inputs import listed, require_choice
+from stochuc.scenarios._inputs import listed, require_choice, require_positive
 from stochuc.scenarios.error_model._series import KINDS, kind_in_name
 from stochuc.scenarios.fitting._autoregression import LEAST_PAIRS, count_windows, unbroken_runs
 
@@ -55,8 +54,7 @@ def at_step(history: History, wanted: float | None, notes: list[str]) -> tuple[H
     native = history.step_hours
     if wanted is None:
         return history, native
-    if not isinstance(wanted, Real) or not 0 < wanted < np.inf:
-        raise InputError(f"step_hours is {wanted!r}. Give a positive number.")
+    require_positive(wanted, "step_hours")
     step = max(1, round(wanted / native)) * native
     if not np.isclose(step, wanted, rtol=1e-3):
         notes.append(

@@ -5,6 +5,7 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from stochuc.data._errors import InputError
+from stochuc.scenarios._inputs import require_positive
 from stochuc.scenarios.fitting._autoregression import (
     LEAST_PAIRS,
     count_windows,
@@ -25,8 +26,9 @@ def fit_phi(values: ArrayLike, *, step_hours: float = 1.0) -> float:
         series = np.asarray(values, dtype=float)
     except (TypeError, ValueError) as error:
         raise InputError(f"phi needs a series of numbers ({error}).") from None
-    if series.ndim != 1 or np.isinf(series).any() or not 0 < step_hours < np.inf:
-        raise InputError("phi needs one series of finite numbers, and a positive step_hours.")
+    if series.ndim != 1 or np.isinf(series).any():
+        raise InputError("phi needs one series of finite numbers. Mark a missing value with NaN.")
+    require_positive(step_hours, "step_hours")
     times = getattr(values, "index", None)
     timed = isinstance(times, pd.DatetimeIndex)
     runs = unbroken_runs(times, step_hours) if timed else np.zeros(len(series))
