@@ -17,14 +17,14 @@ def test_the_rts_total_has_its_published_figures(total):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("reduced", [False, True])
-def test_bands_cover_at_their_level_and_the_model_scores_best(total, reduced):
-    coverage, scores = benchmark.calibration(total, reduced)
-    name = "fitted, reduced to 300" if reduced else "fitted, 1,000 draws"
-    misses = (coverage.loc[name] - benchmark.BANDS).abs()
-    assert misses.loc["all"].to_numpy().max() <= 3
-    assert misses.to_numpy().max() <= 4
-    assert scores[name] < min(scores["independent hours"], scores["paper, 1,000 draws"])
+def test_bands_cover_at_their_level_and_the_model_scores_best(total):
+    # One pass over the year measures both sets. Most of its time is k-means, once for each day.
+    coverage, scores = benchmark.calibration(total)
+    for name in ("fitted, 1,000 draws", "fitted, reduced to 300"):
+        misses = (coverage.loc[name] - benchmark.BANDS).abs()
+        assert misses.loc["all"].to_numpy().max() <= 3, name
+        assert misses.to_numpy().max() <= 4, name
+        assert scores[name] < min(scores["independent hours"], scores["paper, 1,000 draws"]), name
 
 
 def test_generated_errors_have_the_farms_correlations(shared_data):
