@@ -8,7 +8,7 @@ import pytest
 
 import stochuc as su
 from stochuc.studies import checker
-from stochuc.studies.checker import _audit, _check
+from stochuc.studies.checker import _check, _findings
 from tests.studies.schedules import found, rich, with_status, with_value
 from tests.systems import backup, base, cheap, dear, literal, random_system, solve, system, varied
 
@@ -288,7 +288,7 @@ def test_a_rule_that_the_schedule_was_made_without_still_holds():
 
 def test_blocks_of_scenarios_and_long_lists_keep_the_count_and_the_largest(monkeypatch):
     monkeypatch.setattr(_check, "_BLOCK_VALUES", 6)
-    monkeypatch.setattr(_audit, "_MOST_LISTED", 2)
+    monkeypatch.setattr(_findings, "_MOST_LISTED", 2)
     template, forecast = system([base()], [50, 50])
     loads = [[40 + n, 40 + n] for n in range(7)]
     schedule = su.evaluate(template, {"N": [1, 1]}, varied(forecast, load=loads), jobs=1)
@@ -319,3 +319,28 @@ def test_the_checker_takes_nothing_from_the_model_but_the_names_of_its_classes()
                 if node.module.startswith(("stochuc.rules", "stochuc.model", "stochuc.solvers")):
                     assert path.name == "_check.py"
                     assert all(isinstance(getattr(su, a.name), type) for a in node.names)
+
+
+@pytest.mark.parametrize(
+    ("rule", "words"),
+    [
+        (su.Budget("nox", at_most=0, per_mwh="nox"), "no column 'nox'"),
+        (su.Budget("gas", at_most=0, units=["a"]), "no unit named 'a'"),
+        (su.Budget("gas", at_most=0, per_mwh={"a": 1}), "no unit named 'a'"),
+        (su.Budget("gas", at_most=0, per_mwh="zone"), "unit A has no number as its zone"),
+        (su.FixedStatus(off={"A": [6]}), "6 is not one of the schedule's periods"),
+        (su.Renewables(minimum={"Wind": 99}), "no source 'Wind'"),
+    ],
+)
+def test_a_slip_in_a_rule_is_refused_and_not_passed_as_kept(good, rule, words):
+    template, schedule = good
+    with pytest.raises(su.InputError, match=words):
+        su.check(su.Template(template[su.Generators], rule), schedule)
+
+
+@pytest.mark.parametrize("figure", ["lower_bound", "gap"])
+def test_a_bound_or_gap_that_is_no_number_does_not_pass(good, figure):
+    template, schedule = good
+    proved = replace(schedule, lower_bound=schedule.objective, gap=0.0)
+    assert su.check(template, proved).ok
+    assert not su.check(template, replace(proved, **{figure: np.nan})).ok

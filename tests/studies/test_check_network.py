@@ -81,3 +81,12 @@ def test_a_meshed_network_with_shed_load_agrees_with_the_model():
     schedule = su.evaluate(template, np.ones((2, 2)), forecast)
     assert schedule.expected_energy_not_served > 1
     assert su.check(template, schedule).ok
+
+
+@pytest.mark.parametrize(
+    "options", [{"outages": ["ad"]}, {"interfaces": [su.Interface("I", {"ad": 1}, maximum=5)]}]
+)
+def test_a_line_that_the_network_lacks_is_named(congested, options):
+    template, schedule = congested
+    with pytest.raises(su.InputError, match="line.*'ad'"):
+        su.check(template.replace(su.Network(LINES, {"c": 1}, **options)), schedule)

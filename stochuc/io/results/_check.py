@@ -12,8 +12,8 @@ from stochuc.data._errors import InputError
 from stochuc.data._schedule import Schedule
 from stochuc.io.results._load import StoredResult, read_stored_result
 from stochuc.io.tables._table import FilePath
-from stochuc.studies.checker._audit import TOLERANCE, Books
 from stochuc.studies.checker._check import check
+from stochuc.studies.checker._findings import TOLERANCE, Findings
 from stochuc.studies.checker._report import CheckReport, violation_table
 
 _FOLDER = "Folder"
@@ -69,11 +69,11 @@ def check_folder(case: Case, folder: FilePath, *, reserve: float | None = None) 
         )
     report = check(case.template(reserve=asked), schedule)
 
-    books = Books(case.units, schedule, [])
-    _compare_forecast(books, case, schedule)
-    _compare_figures(books, stored, schedule)
-    listed = [*rows, *books.rows, *report.violations.to_dict("records")]
-    count = len(rows) + books.count + report.count
+    findings = Findings(schedule)
+    _compare_forecast(findings, case, schedule)
+    _compare_figures(findings, stored, schedule)
+    listed = [*rows, *findings.rows, *report.violations.to_dict("records")]
+    count = len(rows) + findings.count + report.count
     return replace(report, violations=violation_table(listed), count=count)
 
 
@@ -81,25 +81,25 @@ def _what_became_of(path: Path) -> str:
     return "the file differs from what was written" if path.exists() else "the file is missing"
 
 
-def _compare_forecast(books: Books, case: Case, schedule: Schedule) -> None:
+def _compare_forecast(findings: Findings, case: Case, schedule: Schedule) -> None:
     used, own = schedule.scenarios.forecast, case.forecast
     layouts: list[Any] = [(len(f), f.step_hours, set(f.series)) for f in (used, own)]
     if layouts[0] != layouts[1]:
-        books.note_violation(_FOLDER, "the forecast has other periods or series than the case's")
+        findings.note_violation(_FOLDER, "the forecast has other periods or series than the case's")
     else:
         error = np.abs(used.values - own.table[list(used.series)].to_numpy())
-        books.flag(_FOLDER, "the forecast differs from the case's", error[None], used.series)
+        findings.flag(_FOLDER, "the forecast differs from the case's", error[None], used.series)
 
 
-def _compare_figures(books: Books, stored: StoredResult, schedule: Schedule) -> None:
+def _compare_figures(findings: Findings, stored: StoredResult, schedule: Schedule) -> None:
     if stored.expected_output is not None:
         stated, mean = stored.expected_output, schedule.expected_output
         error = np.abs(stated.to_numpy(dtype=float) - mean[stated.columns].to_numpy())
         problem = "expected_output.csv differs from the mean of the dispatch"
-        books.flag(_FOLDER, problem, error[None], list(stated.columns))
+        findings.flag(_FOLDER, problem, error[None], list(stated.columns))
     for name in _HEADLINES:
         stated, right = stored.summary.get(name), getattr(schedule, name)
         error = abs(stated - right) if isinstance(stated, int | float) else np.nan
         if not error <= TOLERANCE + 1e-9 * abs(right):
             problem = "summary.json differs from what the tables give"
-            books.note_violation(_FOLDER, problem, item=name, size=error)
+            findings.note_violation(_FOLDER, problem, item=name, size=error)

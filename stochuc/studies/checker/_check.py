@@ -1,7 +1,6 @@
 """Run the check of each rule of a template on a schedule."""
 
 from collections.abc import Callable, Mapping
-from functools import partial
 
 import numpy as np
 
@@ -36,7 +35,8 @@ from stochuc.studies.checker import (
     _totals,
     _units,
 )
-from stochuc.studies.checker._audit import Audit, Books, Entry, NotRecordedError
+from stochuc.studies.checker._audit import Audit, NotRecordedError
+from stochuc.studies.checker._books import Books, Entry
 from stochuc.studies.checker._report import CheckReport, violation_table
 
 Checks = Mapping[type, Callable[[Audit, Entry], None]]
@@ -56,7 +56,7 @@ _PER_SCENARIO: Checks = {
     Generators: _units.check_output,
     PiecewiseCosts: _units.check_curves,
     Ramping: _units.check_ramps,
-    LiteralRamping: partial(_units.check_ramps, literal=True),
+    LiteralRamping: _units.check_literal_ramps,
     StartStopFloors: _units.check_floors,
     VaryingCosts: _units.check_varying_costs,
     OutputLimits: _units.check_output_limits,
@@ -100,11 +100,11 @@ def check(template: Template, schedule: Schedule) -> CheckReport:
     _totals.check_gap(books)
 
     notes = [f"The schedule was made without {', '.join(absent)}."] if absent else []
-    if Network in kinds and _network.has_unplaced_injections(books):
+    if Network in kinds and books.recorded_by_others("injection"):
         notes.append("An unchecked rule injects power, so the balance is not checked bus by bus.")
     return CheckReport(
-        violations=violation_table(books.rows),
-        count=books.count,
+        violations=violation_table(books.findings.rows),
+        count=books.findings.count,
         checked=tuple(entry.label for entry in books.entries),
         unchecked=unchecked,
         costs=costs,
@@ -125,7 +125,7 @@ def audit_schedule(template: Template, schedule: Schedule) -> tuple[Books, tuple
     entries, unchecked = _entries(template, schedule)
     books = Books(units, schedule, entries)
     off_by = np.abs(books.stated_on - books.on)[None]
-    books.flag("Schedule", "the commitment differs from 0 or 1", off_by, units.names, "")
+    books.findings.flag("Schedule", "the commitment differs from 0 or 1", off_by, units.names, "")
     widest = max(quantity.values[0].size for quantity in schedule.quantities.values())
     size = max(_BLOCK_VALUES // widest, 1)
     # An edit may have put anything in the tables, and what is no number is reported as such.
@@ -159,6 +159,6 @@ def _run(checks: Checks, audit: Audit) -> None:
                 try:
                     check_rule(audit, entry)
                 except NotRecordedError as error:
-                    audit.books.note_violation(entry.label, str(error))
+                    audit.books.findings.note_violation(entry.label, str(error))
                 except InputError as error:
                     raise InputError(f"Rule {entry.label}: {error}") from None

@@ -6,7 +6,11 @@ import numpy as np
 from pandas.api.types import is_list_like
 
 from stochuc.data._arrays import Array
-from stochuc.studies.checker._audit import HOURS_TOLERANCE, Audit, Books, Entry
+from stochuc.data._errors import InputError
+from stochuc.studies.checker._audit import Audit
+from stochuc.studies.checker._books import Books, Entry
+
+_HOURS_TOLERANCE = 1e-7
 
 
 def check_running(audit: Audit, entry: Entry) -> None:
@@ -37,13 +41,13 @@ def check_literal_minimum_times(audit: Audit, entry: Entry) -> None:
 def check_start_costs(audit: Audit, entry: Entry) -> None:
     books, units = audit.books, audit.books.units
     hours_off = _hours_in_state(books)
-    is_hot = hours_off <= units["min_down"] + units["cold_start_hours"] + HOURS_TOLERANCE
+    is_hot = hours_off <= units["min_down"] + units["cold_start_hours"] + _HOURS_TOLERANCE
     price = np.where(is_hot, units["hot_start_cost"], units["cold_start_cost"])
     for name, tiers in entry.rule.tiers.items():
         unit, pairs = books.column(name), np.reshape(tiers, (-1, 2))
         price[:, unit] = pairs[0, 1]
         for lag, cost in pairs[1:]:
-            price[hours_off[:, unit] >= lag - HOURS_TOLERANCE, unit] = cost
+            price[hours_off[:, unit] >= lag - _HOURS_TOLERANCE, unit] = cost
     audit.charge_units(entry, "start", (books.start * price)[None])
     audit.charge_units(entry, "shutdown", (books.stop * units["shutdown_cost"])[None])
 
@@ -64,8 +68,11 @@ def check_fixed_status(audit: Audit, entry: Entry) -> None:
     def marked(labels_by_unit: Any) -> Array:
         marks = np.zeros(books.on.shape, bool)
         for name, labels in labels_by_unit.items():
-            rows = books.periods.get_indexer(list(labels) if is_list_like(labels) else [labels])
-            marks[rows[rows >= 0], books.column(name)] = True
+            listed = list(labels) if is_list_like(labels) else [labels]
+            if ((rows := books.periods.get_indexer(listed)) < 0).any():
+                unknown = listed[rows.argmin()]
+                raise InputError(f"{name}: {unknown!r} is not one of the schedule's periods.")
+            marks[rows, books.column(name)] = True
         return marks
 
     for problem, faulty, part in (
@@ -82,7 +89,7 @@ def _require_minimum_times(audit: Audit, entry: Entry) -> None:
         ("it starts short of its min_down", books.start, "min_down"),
     ):
         owed = np.where(event, books.units[column] - served, 0)
-        audit.require(entry, problem, owed[None], books.names, "h", tolerance=HOURS_TOLERANCE)
+        audit.require(entry, problem, owed[None], books.names, "h", tolerance=_HOURS_TOLERANCE)
 
 
 def _hours_in_state(books: Books) -> Array:
@@ -104,7 +111,7 @@ def _obligations(books: Books) -> list[tuple[Array, Array]]:
         (books.on, books.start, initial, "min_up"),
         (~books.on, books.stop, -initial, "min_down"),
     ):
-        minimum = books.units[column] - HOURS_TOLERANCE
+        minimum = books.units[column] - _HOURS_TOLERANCE
         binding = 1.0 * ((before > 0) & (before + elapsed < minimum))
         for period, unit in np.argwhere(switches):
             binding[period:, unit] += elapsed[: len(elapsed) - period, 0] < minimum[unit]

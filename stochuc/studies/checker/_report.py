@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-COLUMNS = ("rule", "item", "scenario", "period", "size", "measure", "problem")
+_COLUMNS = ("rule", "item", "scenario", "period", "size", "measure", "problem")
 _SHOWN = 20
 
 
@@ -77,8 +77,8 @@ class CheckReport:
 
 
 def violation_table(rows: Iterable[Mapping[str, Any]]) -> pd.DataFrame:
-    cells = [[row.get(column) for column in COLUMNS] for row in rows]
-    return pd.DataFrame(cells, columns=list(COLUMNS), dtype=object).astype({"size": float})
+    cells = [[row.get(column) for column in _COLUMNS] for row in rows]
+    return pd.DataFrame(cells, columns=list(_COLUMNS), dtype=object).astype({"size": float})
 
 
 def _sentence(row: Mapping[str, Any]) -> str:

@@ -5,8 +5,9 @@ from collections.abc import Mapping
 import numpy as np
 
 from stochuc.data._arrays import Array
-from stochuc.data._errors import InputError
-from stochuc.studies.checker._audit import TOLERANCE, Audit, Entry, NotRecordedError
+from stochuc.studies.checker._audit import Audit, NotRecordedError
+from stochuc.studies.checker._books import Entry
+from stochuc.studies.checker._findings import tolerance_for
 
 _DEFAULT_PRICES = {"voll": 10_000.0, "vrns": 1_000.0}
 
@@ -21,12 +22,11 @@ def check_balance(audit: Audit, entry: Entry) -> None:
         ("energy_not_served", "shortfall", 1),
         ("energy_surplus", "surplus", -1),
     ):
-        stated = audit.recorded(name)
-        buses = audit.books.schedule.quantities[name].columns
+        stated, buses = audit.imbalance(name)
         audit.require(entry, f"{name} is below 0", -stated, buses)
         audit.charge(entry, part, price * stated)
         supply = supply + sign * stated.sum(axis=2, keepdims=True)
-    tolerance = TOLERANCE + 1e-7 * load
+    tolerance = tolerance_for(load)
     audit.require(entry, "supply is below the load", load - supply, tolerance=tolerance)
     audit.require(entry, "supply passes the load", supply - load, tolerance=tolerance)
 
@@ -40,9 +40,7 @@ def check_spinning_reserve(audit: Audit, entry: Entry) -> None:
 def check_reserve(audit: Audit, entry: Entry) -> None:
     books, rule, units, names = audit.books, entry.rule, audit.books.units, audit.books.names
     held = audit.recorded(f"reserve_{rule.name}", names)
-    in_zone = np.ones(len(names), bool)
-    if rule.zone is not None:
-        in_zone = np.array([z == rule.zone or str(z) == str(rule.zone) for z in units["zone"]])
+    in_zone = books.in_zone(rule.zone)
     eligible = in_zone & books.among(rule.units) & (units["gives_reserve"] > 0)
     audit.require(entry, "the reserve held is below 0", -held, names)
     audit.require(entry, "the unit is not eligible, yet holds more than 0", held * ~eligible, names)
@@ -77,8 +75,6 @@ def check_reserve(audit: Audit, entry: Entry) -> None:
         shares = {name: shares for name in series if name != "load"}
     needed += (audit.series(list(shares)) * list(shares.values())).sum(axis=2, keepdims=True)
     if rule.largest_unit:
-        if not in_zone.any():
-            raise InputError(f"no unit has the zone {rule.zone!r}.")
         needed += (audit.power + counted)[:, :, in_zone].max(axis=2, keepdims=True)
     _require_covered(audit, entry, needed, counted.sum(axis=2, keepdims=True))
 
@@ -90,7 +86,7 @@ def _require_covered(audit: Audit, entry: Entry, needed: Array, held: Array) -> 
         stated = np.zeros(needed.shape)
     audit.require(entry, "reserve_not_served is below 0", -stated)
     problem = "the reserve and its stated shortfall are below the requirement"
-    audit.require(entry, problem, needed - held - stated, tolerance=TOLERANCE + 1e-7 * needed)
+    audit.require(entry, problem, needed - held - stated, tolerance=tolerance_for(needed))
     audit.charge(entry, "shortfall", _price(audit, entry, "vrns") * audit.books.hours * stated)
 
 

@@ -6,7 +6,10 @@ from typing import Any
 import numpy as np
 
 from stochuc.data._arrays import Array
-from stochuc.studies.checker._audit import TOLERANCE, Audit, Entry
+from stochuc.data._errors import InputError
+from stochuc.studies.checker._audit import Audit
+from stochuc.studies.checker._books import Entry
+from stochuc.studies.checker._findings import tolerance_for
 
 
 def check_renewables(audit: Audit, entry: Entry) -> None:
@@ -17,8 +20,10 @@ def check_renewables(audit: Audit, entry: Entry) -> None:
         return
 
     def table(data: Any) -> Array:
-        cells = [data.get(name, 0) if isinstance(data, Mapping) else data for name in sources]
-        return np.stack([books.by_period(cell) for cell in cells], axis=1)
+        given = data if isinstance(data, Mapping) else dict.fromkeys(sources, data)
+        if unknown := [name for name in given if name not in sources]:
+            raise InputError(f"there is no source {unknown[0]!r}.")
+        return np.stack([books.by_period(given.get(name, 0)) for name in sources], axis=1)
 
     minimum, share, spill_price, price = books.remember(
         entry.label,
@@ -74,7 +79,7 @@ def check_storage(audit: Audit, entry: Entry) -> None:
     inflow = level - kept - books.hours * stored
     spilled = books.hours * column(rule.inflow_mw) - inflow
     error = np.maximum(-inflow, -spilled)
-    problem, tolerance = "the level differs from what its flows give", TOLERANCE + 1e-7 * level
+    problem, tolerance = "the level differs from what its flows give", tolerance_for(level)
     audit.require(entry, problem, error, name, "MWh", tolerance=tolerance)
     lacking, last = (final or 0) - level[:, -1:], len(books.periods) - 1
     audit.limit(entry, "the level ends below its final level", lacking, name, "MWh", period=last)

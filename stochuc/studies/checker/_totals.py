@@ -7,7 +7,8 @@ import numpy as np
 import pandas as pd
 
 from stochuc.data._arrays import Array
-from stochuc.studies.checker._audit import Audit, Books, Entry
+from stochuc.studies.checker._audit import Audit
+from stochuc.studies.checker._books import Books, Entry
 
 _CENT = 0.01
 _RELATIVE = 1e-6
@@ -28,7 +29,7 @@ def compare_costs(books: Books, trusted: Collection[str], waived: Collection[str
             right = np.clip(np.nan_to_num(stated), *books.costs.get(part, np.zeros((2, 1))))
             # A soft rule's slack is known only to the solver's tolerance.
             tolerance = _CENT + _RELATIVE * (np.abs(right) + 10 * prices.get(owner, 0.0))
-            books.flag(
+            books.findings.flag(
                 owner,
                 "the stated cost differs from the recomputed",
                 np.abs(stated - right)[:, None, None],
@@ -54,7 +55,7 @@ def check_cvar(audit: Audit, entry: Entry) -> None:
 def require_risk_cost(books: Books, label: str, premium: float) -> None:
     error = abs(books.schedule.risk_cost - premium)
     if not error <= _CENT + _RELATIVE * np.nan_to_num(abs(books.schedule.expected_cost)):
-        books.note_violation(label, "risk_cost differs from the recomputed", size=error)
+        books.findings.note_violation(label, "risk_cost differs from the recomputed", size=error)
 
 
 def check_gap(books: Books) -> None:
@@ -64,11 +65,17 @@ def check_gap(books: Books) -> None:
     objective, bound = schedule.objective, schedule.lower_bound
     tolerance = _CENT + 10 * _RELATIVE * abs(objective)
     if bound is None:
-        books.note_violation("Schedule", "a gap is stated without a lower bound")
+        books.findings.note_violation("Schedule", "a gap is stated without a lower bound")
+    elif np.isnan([bound, schedule.gap]).any():
+        books.findings.note_violation("Schedule", "the lower bound or the gap is no number")
     elif bound > objective + tolerance:
-        books.note_violation("Schedule", "the lower bound passes the cost", size=bound - objective)
+        books.findings.note_violation(
+            "Schedule", "the lower bound passes the cost", size=bound - objective
+        )
     elif (error := objective - bound - schedule.gap * abs(objective)) > tolerance:
-        books.note_violation("Schedule", "the cost passes the bound and the stated gap", size=error)
+        books.findings.note_violation(
+            "Schedule", "the cost passes the bound and the stated gap", size=error
+        )
 
 
 def tail_mean(costs: Array, weights: Array, level: float) -> float:

@@ -6,7 +6,9 @@ from typing import Any
 import numpy as np
 
 from stochuc.data._arrays import Array
-from stochuc.studies.checker._audit import TOLERANCE, Audit, Entry
+from stochuc.studies.checker._audit import Audit
+from stochuc.studies.checker._books import Books, Entry
+from stochuc.studies.checker._findings import tolerance_for
 
 
 def check_output(audit: Audit, entry: Entry) -> None:
@@ -37,15 +39,14 @@ def check_curves(audit: Audit, entry: Entry) -> None:
     audit.charge_units(entry, "", _along_curves(audit, entry.rule.curves))
 
 
-def check_ramps(audit: Audit, entry: Entry, literal: bool = False) -> None:
+def check_ramps(audit: Audit, entry: Entry) -> None:
     books, units, names = audit.books, audit.books.units, audit.books.names
     power, available = audit.power, audit.available
     up, down = units["ramp_up"] * books.hours, units["ramp_down"] * books.hours
     first, last = units["startup_ramp"], units["shutdown_ramp"]
-    last_output = last
+    last_output = _most_last_output(books, entry.rule)
     if entry.rule.across_starts:
         first = np.minimum(first, units["p_min"] + up)
-        last_output = np.minimum(last, units["p_min"] + down)
 
     initial, known = np.nan_to_num(units["initial_power"]), ~np.isnan(units["initial_power"])
     before = np.concatenate([np.broadcast_to(initial, power[:, :1].shape), power[:, :-1]], axis=1)
@@ -66,11 +67,13 @@ def check_ramps(audit: Audit, entry: Entry, literal: bool = False) -> None:
     audit.limit(entry, "its last output falls past ramp_down", np.where(slow, dropping, 0), names)
     at_once = np.where(books.stop[0], before[:, :1] - last_output, 0)
     audit.limit(entry, "it stops from an initial_power past the shutdown ramp", at_once, names)
-    if entry.price is not None:
-        # These limits stand in two rows, and a soft rule may then charge for both.
-        for excess in (np.where(slow, at_once, 0), np.where(literal, dropping, 0)):
-            money = entry.price * books.hours * np.maximum(excess, 0)
-            audit.charge(entry, "shortfall", np.zeros_like(money), at_most=money)
+    _allow_second_charge(audit, entry, np.where(slow, at_once, 0))
+
+
+def check_literal_ramps(audit: Audit, entry: Entry) -> None:
+    check_ramps(audit, entry)
+    most = np.where(audit.books.stopping, _most_last_output(audit.books, entry.rule), np.inf)
+    _allow_second_charge(audit, entry, audit.power - most)
 
 
 def check_floors(audit: Audit, entry: Entry) -> None:
@@ -113,14 +116,15 @@ def check_output_limits(audit: Audit, entry: Entry) -> None:
 
 def check_budget(audit: Audit, entry: Entry) -> None:
     books, rule = audit.books, entry.rule
-    by_unit = books.among(rule.units) * (
-        audit.power * (books.hours * books.by_unit(rule.per_mwh))
-        + books.on * books.hours * books.by_unit(rule.per_hour)
-        + books.start * books.by_unit(rule.per_start)
+    counted = books.among(rule.units)
+    by_unit = counted * (
+        audit.power * (books.hours * books.by_unit(rule.per_mwh, counted))
+        + books.on * books.hours * books.by_unit(rule.per_hour, counted)
+        + books.start * books.by_unit(rule.per_start, counted)
     )
     by_period = by_unit.sum(axis=2, keepdims=True)
     total = by_period.sum(axis=1, keepdims=True)
-    options: dict[str, Any] = {"period": None, "tolerance": TOLERANCE + 1e-7 * np.abs(total)}
+    options: dict[str, Any] = {"period": None, "tolerance": tolerance_for(total)}
     if rule.at_most is not None:
         excess = total - rule.at_most
         audit.limit(entry, "the total passes at_most", excess, None, rule.measure, **options)
@@ -133,6 +137,20 @@ def check_budget(audit: Audit, entry: Entry) -> None:
         error = np.abs(audit.recorded("budget_use", [rule.name]) - by_period)
         problem = "the stated use differs from the recomputed"
         audit.require(entry, problem, error, None, rule.measure, tolerance=options["tolerance"])
+
+
+def _most_last_output(books: Books, rule: Any) -> Array:
+    units = books.units
+    if not rule.across_starts:
+        return units["shutdown_ramp"]
+    return np.minimum(units["shutdown_ramp"], units["p_min"] + units["ramp_down"] * books.hours)
+
+
+def _allow_second_charge(audit: Audit, entry: Entry, excess: Array) -> None:
+    """For a limit that stands in two rows of the model: a soft rule may charge for both."""
+    if entry.price is not None:
+        money = entry.price * audit.books.hours * np.maximum(excess, 0)
+        audit.charge(entry, "shortfall", np.zeros_like(money), at_most=money)
 
 
 def _chords(audit: Audit, segments: int) -> dict[str, Array]:
