@@ -32,7 +32,7 @@ def total_facts(backtest: Backtest) -> list[Fact]:
 
 
 def day_rows(days: pd.DataFrame) -> list[tuple[str, ...]]:
-    """With a head."""
+    """The first row is the head."""
     labels = days.index.astype(str)
     rows = [
         (

@@ -89,9 +89,3 @@ def cost_rows(costs: pd.Series) -> list[tuple[str, str, str]]:
         (str(part), number(cost), percent(cost / total if total else None, 1))
         for part, cost in costs.items()
     ]
-
-
-def period_labels(periods: pd.Index) -> list[str]:
-    if isinstance(periods, pd.DatetimeIndex):
-        return list(periods.strftime("%H:%M"))
-    return [f"{label:g}" for label in periods]

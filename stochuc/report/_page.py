@@ -3,6 +3,7 @@
 import json
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from importlib import metadata
 from typing import Any
 
@@ -26,7 +27,7 @@ class Section:
     notes: Sequence[str] = ()
     wide: bool = False
 
-    @property
+    @cached_property
     def figure(self) -> dict[str, Any] | None:
         return None if self.plot is None else json.loads(self.plot.to_json())
 

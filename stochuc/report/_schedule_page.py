@@ -75,7 +75,7 @@ def _prices(prices: Prices, schedule: Schedule) -> Iterator[Section]:
         accounts = accounts.nlargest(_MOST_ACCOUNTS, "cost")
     revenue = accounts["energy_revenue"] + accounts["reserve_revenue"]
     money = accounts.assign(revenue=revenue)[["revenue", "cost", "profit", "make_whole"]]
-    rows = [(name, *(number(sum_, 0) for sum_ in row)) for name, row in money.iterrows()]
+    rows = [(name, *(number(amount, 0) for amount in row)) for name, row in money.iterrows()]
     head = ("Unit", "Revenue", "Cost", "Profit", "Make-whole")
     yield Section("Profits", caption, rows=[head, *rows])
 

@@ -1,10 +1,11 @@
 """A backtest, day by day."""
 
+import pandas as pd
 import plotly.graph_objects as go
 
 from stochuc.data._errors import InputError
 from stochuc.report.plots import _figure
-from stochuc.report.plots._figure import add_line, label, period_figure, with_gaps
+from stochuc.report.plots._figure import Layer, add_line, label, period_figure, with_gaps
 from stochuc.studies.rolling._result import Backtest
 
 _PENALTIES = (".shortfall", ".surplus")
@@ -14,19 +15,19 @@ def plot_daily_costs(backtest: Backtest) -> go.Figure:
     """Each day's realised cost, with the penalties for shortfalls set apart."""
     costs = backtest.costs.reindex(backtest.days.index)
     priced = [part for part in costs if part.endswith(_PENALTIES)]
-    layers = {
-        "Operation": (costs.drop(columns=priced).sum(axis=1, min_count=1), _figure.BLUE, ""),
-        "Penalties": (costs[priced].sum(axis=1, min_count=1), _figure.RED, "/"),
-    }
+    layers = [
+        Layer("Operation", costs.drop(columns=priced).sum(axis=1, min_count=1), _figure.BLUE),
+        Layer("Penalties", costs[priced].sum(axis=1, min_count=1), _figure.RED, "/"),
+    ]
     return _by_day(backtest, f"Realised cost ({_figure.MONEY})", layers)
 
 
 def plot_daily_shortfalls(backtest: Backtest) -> go.Figure:
     """The energy and the reserve that were not served on each day."""
-    layers = {
-        "Energy not served": (backtest.days["energy_not_served"], _figure.RED, "/"),
-        "Reserve not served": (backtest.days["reserve_not_served"], _figure.SKY, ""),
-    }
+    layers = [
+        Layer("Energy not served", backtest.days["energy_not_served"], _figure.RED, "/"),
+        Layer("Reserve not served", backtest.days["reserve_not_served"], _figure.SKY),
+    ]
     return _by_day(backtest, "Shortfall (MWh)", layers).update_yaxes(rangemode="nonnegative")
 
 
@@ -45,7 +46,7 @@ def plot_forecast_errors(backtest: Backtest, *, series: str | None = None) -> go
     if series is not None and series not in forecast:
         raise InputError(f"There is no series {series!r}. Choose from {list(forecast)}.")
     planned, happened = (
-        with_gaps(2 * table["load"] - table.sum(axis=1) if series is None else table[series])
+        with_gaps(_net_load(table) if series is None else table[series])
         for table in (forecast, actual)
     )
     title = "Net load" if series is None else label(series)
@@ -55,9 +56,13 @@ def plot_forecast_errors(backtest: Backtest, *, series: str | None = None) -> go
     return figure
 
 
-def _by_day(backtest: Backtest, y_title: str, layers: dict[str, tuple]) -> go.Figure:
+def _net_load(table: pd.DataFrame) -> pd.Series:
+    return table["load"] - table.drop(columns="load").sum(axis=1)
+
+
+def _by_day(backtest: Backtest, y_title: str, layers: list[Layer]) -> go.Figure:
     figure, x = period_figure(backtest.days.index, y_title)
-    for name, (values, colour, hatching) in layers.items():
+    for name, values, colour, hatching in layers:
         marker = {"color": colour, "pattern": {"shape": hatching, "fillmode": "overlay"}}
         figure.add_bar(x=x, y=values.to_numpy(), name=name, marker=marker)
     if backtest.days.index.name == "day" and len(x) <= 4:

@@ -5,7 +5,8 @@ import plotly.graph_objects as go
 
 from stochuc.data._errors import InputError
 from stochuc.data._schedule import Schedule
-from stochuc.report.plots._figure import BLUE, PALE, heatmap, with_gaps
+from stochuc.report.plots._figure import BLUE, PALE, with_gaps
+from stochuc.report.plots._heatmap import heatmap
 from stochuc.studies.rolling._result import Backtest
 
 _MOST_IN_THEIR_OWN_ORDER = 30
@@ -16,7 +17,7 @@ def plot_commitment(result: Schedule | Backtest) -> go.Figure:
     """Units by periods, dark where a unit runs. Over 30 units are sorted by their hours on."""
     table = with_gaps(result.commitment[_order(result.commitment)])
     title = "Unit" if table.shape[1] <= _MOST_IN_THEIR_OWN_ORDER else "Units, by hours on"
-    return heatmap(table, title, "on: %{z}", _OFF_TO_ON, None)
+    return heatmap(table, title, "on: %{z}", _OFF_TO_ON)
 
 
 def plot_commitment_probability(schedule: Schedule) -> go.Figure:
@@ -29,9 +30,8 @@ def plot_commitment_probability(schedule: Schedule) -> go.Figure:
         raise InputError("Only a schedule made with method=Threshold() has such probabilities.")
     table = schedule.commitment_probability[_order(schedule.commitment)]
     # A probability of 1% may commit a unit, so it must not look like none.
-    scale = ((0, PALE), (1e-6, "#c4def0"), (1, BLUE))
-    bar = {"title": {"text": "Probability of running", "side": "top"}}
-    return heatmap(table, "Unit", "probability %{z:.2%}", scale, bar)
+    colours = ((0, PALE), (1e-6, "#c4def0"), (1, BLUE))
+    return heatmap(table, "Unit", "probability %{z:.2%}", colours, "Probability of running")
 
 
 def _order(commitment: pd.DataFrame) -> list[str]:

@@ -6,6 +6,7 @@ import plotly.graph_objects as go
 from stochuc.data._errors import InputError
 from stochuc.data._schedule import Schedule
 from stochuc.report._facts import chosen_gamma
+from stochuc.report.plots._bands import quantiles
 from stochuc.report.plots._figure import (
     BLUE,
     INK,
@@ -14,7 +15,6 @@ from stochuc.report.plots._figure import (
     RED,
     add_line,
     new_figure,
-    quantiles,
 )
 
 _MOST_BINS = 40

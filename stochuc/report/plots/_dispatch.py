@@ -1,6 +1,6 @@
 """Output, stacked against the load."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from itertools import cycle
 
 import numpy as np
@@ -10,7 +10,7 @@ from plotly.colors import sample_colorscale
 
 from stochuc.data._schedule import SHORTFALL_TOLERANCE, Schedule
 from stochuc.report.plots import _figure
-from stochuc.report.plots._figure import add_line, label, period_figure, with_gaps
+from stochuc.report.plots._figure import Layer, add_line, label, period_figure, with_gaps
 from stochuc.studies.rolling._result import Backtest
 
 _MOST_BARS = 200
@@ -26,7 +26,6 @@ _OTHER_LAYERS = {
     "storage_charge": ("Storage, taking", -1, _figure.PINK, "/"),
     "energy_surplus": ("Surplus", -1, _figure.GREY, "x"),
 }
-Layer = tuple[str, pd.Series, str, str]
 
 
 def plot_dispatch(result: Schedule | Backtest) -> go.Figure:
@@ -36,23 +35,11 @@ def plot_dispatch(result: Schedule | Backtest) -> go.Figure:
     remaining rules give or take, such as trade or a resource of your own.
     """
     if isinstance(result, Schedule):
-        title, table, load = (
-            "Expected power",
-            result.expected,
-            result.scenarios.mean().table["load"],
-        )
+        title, load = "Expected power", result.scenarios.mean().table["load"]
+        layers = _layers(result, result.expected, load)
     else:
-        title, table, load = "Power", result.dispatch, result.actual["load"]
-    layers = list(_unit_layers(table("power"), result.commitment))
-    if "renewable_power" in result.quantities:
-        layers += _source_layers(table("renewable_power"))
-    for quantity, (name, sign, colour, hatching) in _OTHER_LAYERS.items():
-        if quantity in result.quantities:
-            layers.append((name, sign * table(quantity).sum(axis=1), colour, hatching))
-    other = load - sum(power for _, power, _, _ in layers)
-    if other.abs().max() > _LEAST_OTHER_MW:
-        layers.append(("Other", other, _figure.GREY, "|"))
-
+        title, load = "Power", result.actual["load"]
+        layers = _layers(result, result.dispatch, load)
     load = with_gaps(load)
     figure, x = period_figure(load.index, f"{title} (MW)")
     for name, power, colour, hatching in layers:
@@ -69,6 +56,22 @@ def plot_dispatch(result: Schedule | Backtest) -> go.Figure:
     line = {"line_shape": "hvh"} if len(x) <= _MOST_BARS else {"line_width": 1}
     add_line(figure, x, load, "Load", _figure.INK, **line)
     return figure.update_layout(barmode="relative", bargap=0)
+
+
+def _layers(
+    result: Schedule | Backtest, table_of: Callable[[str], pd.DataFrame], load: pd.Series
+) -> list[Layer]:
+    """They add up to `load`."""
+    layers = list(_unit_layers(table_of("power"), result.commitment))
+    if "renewable_power" in result.quantities:
+        layers += _source_layers(table_of("renewable_power"))
+    for quantity, (name, sign, colour, hatching) in _OTHER_LAYERS.items():
+        if quantity in result.quantities:
+            layers.append(Layer(name, sign * table_of(quantity).sum(axis=1), colour, hatching))
+    other = load - sum(layer.values for layer in layers)
+    if other.abs().max() > _LEAST_OTHER_MW:
+        layers.append(Layer("Other", other, _figure.GREY, "|"))
+    return layers
 
 
 def _unit_layers(output: pd.DataFrame, commitment: pd.DataFrame) -> Iterator[Layer]:
@@ -90,12 +93,12 @@ def _unit_layers(output: pd.DataFrame, commitment: pd.DataFrame) -> Iterator[Lay
         ]
     shades = sample_colorscale([list(stop) for stop in _BLUES], np.linspace(0, 1, len(layers)))
     for (name, power), shade in zip(layers, shades, strict=True):
-        yield name, power, shade, ""
+        yield Layer(name, power, shade)
 
 
 def _source_layers(power: pd.DataFrame) -> Iterator[Layer]:
     if power.shape[1] > _MOST_NAMED_SOURCES:
-        yield f"{power.shape[1]:,} renewables", power.sum(axis=1), _figure.ORANGE, ""
+        yield Layer(f"{power.shape[1]:,} renewables", power.sum(axis=1), _figure.ORANGE)
         return
     for name, colour in zip(power, cycle((_figure.ORANGE, _figure.YELLOW, _figure.GREEN))):
-        yield label(name), power[name], colour, ""
+        yield Layer(label(name), power[name], colour)

@@ -7,7 +7,8 @@ from stochuc.data._errors import InputError
 from stochuc.data._scenario import ScenarioSet
 from stochuc.data._schedule import Schedule
 from stochuc.report.plots import _figure
-from stochuc.report.plots._figure import add_fan, add_line, label, period_figure
+from stochuc.report.plots._bands import add_fan
+from stochuc.report.plots._figure import add_line, label, period_figure
 from stochuc.scenarios._reduced_set import net_load
 
 

@@ -9,7 +9,8 @@ from stochuc.data._grid import Grid
 from stochuc.data._schedule import Schedule
 from stochuc.model._soft import firm
 from stochuc.model._template import Template
-from stochuc.report.plots._figure import ORANGE, PALE, heatmap
+from stochuc.report.plots._figure import ORANGE, PALE
+from stochuc.report.plots._heatmap import heatmap
 from stochuc.rules._network import Network
 
 _MOST_LINES = 20
@@ -39,10 +40,9 @@ def plot_congestion(schedule: Schedule, *, template: Template) -> go.Figure:
     )
     ranks = pd.DataFrame({"full": full.sum(), "peak": mean.max()})
     shown = ranks.nlargest(_MOST_LINES, ["full", "peak"]).index
-    scale = ((0, PALE), (0.6, "#f6dfae"), (0.85, ORANGE), (1, "#7a2e00"))
+    colours = ((0, PALE), (0.6, "#f6dfae"), (0.85, ORANGE), (1, "#7a2e00"))
     hover = "loading %{z:.1%}<br>at its limit with probability %{customdata:.1%}"
-    bar = {"title": {"text": "Flow, as a share of the limit", "side": "top"}}
-    figure = heatmap(mean[shown], "Line", hover, scale, bar)
+    figure = heatmap(mean[shown], "Line", hover, colours, "Flow, as a share of the limit")
     return figure.update_traces(customdata=full[shown].to_numpy().T)
 
 

@@ -3,6 +3,7 @@
 import plotly.graph_objects as go
 
 from stochuc.report.plots import _figure
+from stochuc.report.plots._bands import add_band
 from stochuc.report.plots._figure import add_line, label, period_figure
 from stochuc.studies._prices import Prices
 
@@ -18,7 +19,7 @@ def plot_prices(prices: Prices) -> go.Figure:
     figure, x = period_figure(energy.index, f"Price ({_figure.MONEY}/MWh)")
     low, high = energy.min(axis=1), energy.max(axis=1)
     if (high - low).max() > _LEAST_SPREAD:
-        _figure.add_band(figure, x, low, high, "All buses", _figure.faded(_figure.BLUE, 0.2))
+        add_band(figure, x, low, high, "All buses", _figure.BLUE, 0.2)
     add_line(figure, x, energy.mean(axis=1), "Energy", _figure.BLUE)
     dearest = reserve.max().nlargest(len(_figure.PALETTE) - 1).index
     for name, colour, dash in zip(dearest, _figure.PALETTE[1:], _figure.DASHES[1:], strict=False):

@@ -10,7 +10,8 @@ from stochuc.data._schedule import SHORTFALL_TOLERANCE, Schedule
 from stochuc.model._soft import firm
 from stochuc.model._template import Template
 from stochuc.report.plots import _figure
-from stochuc.report.plots._figure import add_fan, add_line, period_figure
+from stochuc.report.plots._bands import add_fan
+from stochuc.report.plots._figure import add_line, period_figure
 from stochuc.rules._ramping import Ramping
 from stochuc.rules._spinning_reserve import SpinningReserve
 

@@ -4,7 +4,6 @@ import numpy as np
 import pandas as pd
 
 from stochuc.data._arrays import Array
-from stochuc.report._facts import period_labels
 from stochuc.report._text import counted, shortened, text_width
 
 # Off, on in some of a cell's periods, on.
@@ -30,7 +29,7 @@ def grid_lines(commitment: pd.DataFrame, width: int, marks: str) -> list[str]:
     legend = f"{marks[2]} on, {marks[0]} off"
     if merged > 1:
         legend += f", {marks[1]} both; a mark is {merged} periods"
-    labels = period_labels(commitment.index)[::merged]
+    labels = _period_labels(commitment.index)[::merged]
     return [
         f"Commitment ({legend})",
         line(str(commitment.index.name), _ruler(labels, cell)),
@@ -58,3 +57,9 @@ def _ruler(labels: list[str], cell: int) -> str:
     needed = max(map(len, labels)) + 1
     every = next((n for n in (1, 2, 3, 4, 6, 8, 12) if n * cell >= needed), needed)
     return "".join(label.ljust(every * cell) for label in labels[::every])
+
+
+def _period_labels(periods: pd.Index) -> list[str]:
+    if isinstance(periods, pd.DatetimeIndex):
+        return list(periods.strftime("%H:%M"))
+    return [f"{label:g}" for label in periods]
