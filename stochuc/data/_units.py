@@ -53,6 +53,8 @@ class Units:
         self._check_columns()
         for column in NUMERIC_COLUMNS:
             self._table[column] = self._numbers(column)
+        # Some defaults follow other columns, and must follow them again after `assign`.
+        self._given = self._table.copy()
         self._fill_dependent_defaults()
         self._check_consistency()
 
@@ -73,7 +75,7 @@ class Units:
 
     def assign(self, **columns: Any) -> "Units":
         """A copy with columns added or replaced. A mapping changes only the units it names."""
-        table = self.table
+        table = self._given.copy()
         for column, values in columns.items():
             if isinstance(values, dict | pd.Series):
                 given = dict(values)
@@ -81,6 +83,11 @@ class Units:
                     raise InputError(f"{column}: there is no unit named {unknown[0]!r}.")
                 kept = table[column].to_dict() if column in table else {}
                 values = pd.Series(kept | given).reindex(table.index)
+            elif np.shape(values) not in ((), (len(self),)):
+                raise InputError(
+                    f"{column}: there are {len(values)} values for {len(self)} units. "
+                    "Give one for each, one for all, or a mapping by name."
+                )
             table[column] = values
         return Units(table, source=self._source, rows=self._rows)
 

@@ -60,3 +60,21 @@ def test_an_unknown_column_or_unit_is_named():
         units["co2"]
     with pytest.raises(su.InputError, match="no unit named 'G9'"):
         units.assign(co2={"G9": 1})
+
+
+def test_defaults_that_follow_another_column_follow_it_again_after_assign():
+    units = su.Units(table()).assign(hot_start_cost=100, initial_hours={"G1": 4})
+    assert list(units["cold_start_cost"]) == [100, 100]
+    assert np.isnan(units["initial_power"][0])
+    assert units["initial_power"][1] == 0
+
+
+def test_assign_refuses_a_list_of_the_wrong_length():
+    with pytest.raises(su.InputError, match="co2: there are 3 values for 2 units"):
+        su.Units(table()).assign(co2=[1, 2, 3])
+
+
+def test_a_warning_points_at_the_users_own_line():
+    with pytest.warns(su.StochucWarning) as caught:
+        su.Case(table(ramp_upp=5), {"load": [50]})
+    assert caught[0].filename == __file__
