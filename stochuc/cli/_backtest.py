@@ -26,7 +26,9 @@ class Rolling(Group):
             metavar="YYYY-MM-DD",
         ),
     ] = None
-    days: Annotated[int | None, _options.general("How many.", default="all to the end")] = None
+    days: Annotated[
+        int | None, _options.general("How many.", default="all to the end", metavar="N")
+    ] = None
     look_ahead: Annotated[
         float | None,
         _options.general(
@@ -46,7 +48,7 @@ class Rolling(Group):
 @dataclass(frozen=True)
 class DailyDrawing(_options.Drawing):
     count: Annotated[
-        int | None, _options.sampling("The number of scenarios a day.", default="100")
+        int | None, _options.sampling("The number of scenarios a day.", default="100", metavar="N")
     ] = None
 
 
@@ -69,7 +71,7 @@ def backtest(
     running: _options.Running,
 ) -> None:
     """Schedule day by day from the past alone, and settle against what happened."""
-    from stochuc.io.results._backtest import BACKTEST_FILES
+    from stochuc.io.results._backtest import BACKTEST_FILES, write_backtest
     from stochuc.report.terminal._studies import backtest_lines
 
     began = context.obj
@@ -99,7 +101,7 @@ def backtest(
             if folder is not None:
                 progress(su.Progress("saving"))
                 unsaved = _result.save(
-                    lambda files: su.save_backtest(result, folder, extra_files=files),
+                    lambda report: write_backtest(result, folder, report),
                     _result.report_page(result, title=f"Backtest of {system.name}"),
                 )
         lines = backtest_lines(result, system.name)

@@ -20,7 +20,9 @@ def check(
     as_json: _options.Json = False,
     reserve: Annotated[
         float | None,
-        _options.general("The share of the load to hold it to.", default="what it was made with"),
+        _options.general(
+            "The share of the load to hold it to.", default="what it was made with", metavar="SHARE"
+        ),
     ] = None,
     day: _options.Day,
     reading: _options.Reading,

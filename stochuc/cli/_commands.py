@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from typing import Annotated, Any
 
 import typer
+from typer.core import TyperCommand, TyperGroup
 
 from stochuc.cli._backtest import backtest
 from stochuc.cli._check import check
@@ -22,13 +23,26 @@ from stochuc.data._errors import InputError
 COMMANDS = (solve, evaluate, check, compare, backtest, fit, scenarios, init, export)
 
 
+class _PlainHelp:
+    def get_help_option(self, context: Any) -> Any:
+        option = super().get_help_option(context)  # type: ignore[misc]
+        option.metavar = ""  # Else --help is shown as if it took a value.
+        return option
+
+
+class _Command(_PlainHelp, TyperCommand): ...
+
+
+class _Group(_PlainHelp, TyperGroup): ...
+
+
 def command_line() -> Any:
     app = typer.Typer(
-        add_completion=False, context_settings={"help_option_names": ["--help", "-h"]}
+        cls=_Group, add_completion=False, context_settings={"help_option_names": ["--help", "-h"]}
     )
     app.callback(invoke_without_command=True)(_stochuc)
     for command in COMMANDS:
-        app.command()(flattened(command))
+        app.command(cls=_Command)(flattened(command))
     return typer.main.get_command(app)
 
 

@@ -25,11 +25,15 @@ def compare(
     search: _options.Search,
     rules: _options.Rules,
     scenarios: _options.ScenarioFile = None,
-    fresh: Annotated[int, _options.sampling("The draws to judge on.", default="1,000")] = 1_000,
+    fresh: Annotated[
+        int, _options.sampling("The draws to judge on.", default="1,000", metavar="N")
+    ] = 1_000,
     foresight: Annotated[
         int,
         _options.sampling(
-            "How many of them are solved alone, for the value of perfect information.", default="30"
+            "How many of them are solved alone, for the value of perfect information.",
+            default="30",
+            metavar="N",
         ),
     ] = 30,
     confidence: _options.Confidence = 0.95,

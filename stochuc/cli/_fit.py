@@ -28,7 +28,9 @@ def fit(
     ] = None,
     step_minutes: Annotated[
         float | None,
-        _options.fitting("Fit at this step: give the case's.", default="the file's own"),
+        _options.fitting(
+            "Fit at this step: give the case's.", default="the file's own", metavar="N"
+        ),
     ] = None,
     reading: _options.TableReading,
 ) -> None:

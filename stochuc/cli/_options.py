@@ -57,13 +57,17 @@ Method = Annotated[
         metavar="NAME",
     ),
 ]
-Confidence = Annotated[float, sampling("Of the intervals.", default="0.95")]
+Confidence = Annotated[float, sampling("Of the intervals.", default="0.95", metavar="SHARE")]
 ScenarioFile = Annotated[
     str | None, sampling("Read the scenarios, in place of generating them.", metavar="FILE")
 ]
 Reserve = Annotated[
     float | None,
-    pricing("Spinning reserve as a share of the load.", default="the case's own, or else 0.1"),
+    pricing(
+        "Spinning reserve as a share of the load.",
+        default="the case's own, or else 0.1",
+        metavar="SHARE",
+    ),
 ]
 
 
@@ -72,7 +76,9 @@ class Day(Group):
     date: Annotated[
         str | None, reading("The day to read from the RTS-GMLC tables.", metavar="YYYY-MM-DD")
     ] = None
-    hours: Annotated[int | None, reading("How many hours from that day on.", default="24")] = None
+    hours: Annotated[
+        int | None, reading("How many hours from that day on.", default="24", metavar="N")
+    ] = None
 
 
 @dataclass(frozen=True)
@@ -130,17 +136,28 @@ class Fitting(Columns):
 class Generator(Group):
     error: Annotated[
         float | None,
-        generating("Standard deviation of a renewable, as a share of its forecast.", default="0.2"),
+        generating(
+            "Standard deviation of a renewable, as a share of its forecast.",
+            default="0.2",
+            metavar="SHARE",
+        ),
     ] = None
-    load_error: Annotated[float | None, generating("The same for the load.", default="0")] = None
+    load_error: Annotated[
+        float | None, generating("The same for the load.", default="0", metavar="SHARE")
+    ] = None
     phi: Annotated[
-        float | None, generating("Correlation from one hour to the next.", default="0.8")
+        float | None,
+        generating("Correlation from one hour to the next.", default="0.8", metavar="NUMBER"),
     ] = None
     alpha: Annotated[
-        float | None, generating("The filter's interval has confidence 1 - alpha.", default="0.01")
+        float | None,
+        generating(
+            "The filter's interval has confidence 1 - alpha.", default="0.01", metavar="SHARE"
+        ),
     ] = None
     beta: Annotated[
-        float | None, generating("The least share of periods inside the interval.", default="1")
+        float | None,
+        generating("The least share of periods inside the interval.", default="1", metavar="SHARE"),
     ] = None
     no_sudden_changes: Annotated[
         bool, generating("Leave out each scenario's sudden change.", "--no-sudden-changes")
@@ -150,9 +167,9 @@ class Generator(Group):
 @dataclass(frozen=True)
 class Drawing(Group):
     count: Annotated[
-        int | None, sampling("The number of scenarios.", default=str(DEFAULT_COUNT))
+        int | None, sampling("The number of scenarios.", default=str(DEFAULT_COUNT), metavar="N")
     ] = None
-    seed: Annotated[int | None, sampling("Fixes the draws.", default="0")] = None
+    seed: Annotated[int | None, sampling("Fixes the draws.", default="0", metavar="N")] = None
     series: Annotated[
         list[str] | None,
         sampling(
@@ -192,7 +209,8 @@ class Sampling(Drawing):
 @dataclass(frozen=True)
 class Reduction(Group):
     draws: Annotated[
-        int | None, reducing("How many to draw, before filter and reduction.", default="10,000")
+        int | None,
+        reducing("How many to draw, before filter and reduction.", default="10,000", metavar="N"),
     ] = None
     weights: Annotated[
         str | None,
@@ -216,15 +234,20 @@ class Reduction(Group):
 @dataclass(frozen=True)
 class Rules(Group):
     reserve: Reserve = None
-    voll: Annotated[float | None, pricing("Value of lost load, per MWh.", default="10,000")] = None
+    voll: Annotated[
+        float | None, pricing("Value of lost load, per MWh.", default="10,000", metavar="PRICE")
+    ] = None
     vrns: Annotated[
-        float | None, pricing("Value of reserve not served, per MWh.", default="1,000")
+        float | None,
+        pricing("Value of reserve not served, per MWh.", default="1,000", metavar="PRICE"),
     ] = None
     cvar_weight: Annotated[
-        float | None, pricing("The weight of CVaR in the objective, from 0 to 1.", default="0")
+        float | None,
+        pricing("The weight of CVaR in the objective, from 0 to 1.", default="0", metavar="SHARE"),
     ] = None
     cvar_level: Annotated[
-        float | None, pricing("CVaR is the mean cost beyond this quantile.", default="0.95")
+        float | None,
+        pricing("CVaR is the mean cost beyond this quantile.", default="0.95", metavar="SHARE"),
     ] = None
 
 
@@ -239,9 +262,12 @@ class Search(Group):
         ),
     ] = None
     reserve_probability: Annotated[
-        float | None, choosing("For --gamma auto: the wanted Pr{RNS = 0}.", default="0.99")
+        float | None,
+        choosing("For --gamma auto: the wanted Pr{RNS = 0}.", default="0.99", metavar="SHARE"),
     ] = None
-    gap: Annotated[float | None, choosing("The relative gap to prove.", default="0.0001")] = None
+    gap: Annotated[
+        float | None, choosing("The relative gap to prove.", default="0.0001", metavar="SHARE")
+    ] = None
     solver: Annotated[
         str | None, choosing("The MILP solver.", default="auto", metavar="auto|scip|highs")
     ] = None
@@ -252,7 +278,9 @@ class Search(Group):
 
 @dataclass(frozen=True)
 class Running(Group):
-    jobs: Annotated[int | None, running("The most processes.", default="one per core")] = None
+    jobs: Annotated[
+        int | None, running("The most processes.", default="one per core", metavar="N")
+    ] = None
     scheduler: Annotated[
         str | None, running("Run on the Dask cluster of this scheduler.", metavar="ADDRESS")
     ] = None
