@@ -1,7 +1,7 @@
 """The method of Osório et al.: solve each scenario alone, and commit what is often on."""
 
 import time
-from dataclasses import dataclass
+from dataclasses import KW_ONLY, dataclass
 from typing import Literal
 
 import numpy as np
@@ -31,6 +31,7 @@ class Threshold(Method):
     """
 
     gamma: float | Literal["auto"] = 0.01
+    _: KW_ONLY
     reserve_probability: float = 0.99
     name = "threshold"
 
@@ -110,7 +111,7 @@ def _solve_scenarios(run: Run) -> tuple[dict[int, Solved], Status]:
         run.notes.append(f"Resumed with {len(solved)} saved unit commitments.")
     # The likeliest go first, in case the time runs out.
     waiting = [n for n in np.argsort(-scenarios.probabilities, kind="stable") if n not in solved]
-    _ = run.priced  # a fault in it should not wait for the solves
+    run.compile_ahead()
     ends_at = time.time() + run.search_deadline - time.monotonic()
     task = ScenarioCommitment(run.choice, run.folding, run.solver, run.settings.gap, ends_at)
     names = [f"the unit commitment of scenario {scenarios.names[n]}" for n in waiting]

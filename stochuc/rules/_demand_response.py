@@ -1,6 +1,6 @@
 """Load that steps back when power is dear."""
 
-from dataclasses import dataclass
+from dataclasses import KW_ONLY, dataclass
 from typing import Any
 
 import numpy as np
@@ -26,6 +26,7 @@ class DemandResponse(DispatchRule):
 
     name: str
     price: Any
+    _: KW_ONLY
     mw: Any = 0.0
     load_share: float = 0.0
     bus: str | None = None

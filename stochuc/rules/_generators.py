@@ -1,6 +1,6 @@
 """Thermal units: their logic, limits and running costs."""
 
-from dataclasses import dataclass
+from dataclasses import KW_ONLY, dataclass
 
 import cvxpy as cp
 import numpy as np
@@ -27,6 +27,7 @@ class Generators(Rule):
     """
 
     units: Units
+    _: KW_ONLY
     segments: int = 4
     repeatable = False
 

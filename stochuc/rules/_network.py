@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass
+from functools import cached_property
 from typing import Any, Literal
 
 import cvxpy as cp
@@ -30,6 +31,7 @@ class Interface:
 
     name: str
     lines: Mapping[str, float]
+    _: KW_ONLY
     maximum: Any = np.inf
     minimum: Any = -np.inf
     price: float | None = None
@@ -64,13 +66,17 @@ class Network(DispatchRule):
     repeatable = False
 
     def __post_init__(self) -> None:
-        object.__setattr__(self, "_grid", Grid(self.lines, self.load))
+        self.load_by_bus()  # so that faulty lines are refused at once
+
+    @cached_property
+    def _grid(self) -> Grid:
+        return Grid(self.lines, self.load)
 
     def load_by_bus(self) -> pd.Series | pd.DataFrame:
-        return vars(self)["_grid"].load_shares
+        return self._grid.load_shares
 
     def constraints(self, dispatch: Dispatch) -> Constraints:
-        grid: Grid = vars(self)["_grid"]
+        grid = self._grid
         lines, names = grid.lines, list(grid.lines.index)
         export = dispatch.variable(grid.buses, lower=-np.inf)
         dispatch.inject(-export, at=grid.buses)

@@ -13,7 +13,7 @@ from stochuc.model._rule import CommitmentRule, Constraints, DispatchRule
 from stochuc.model._stages import Commitment, Dispatch
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class OutputLimits(DispatchRule):
     """A running unit keeps within narrower limits than its own, period by period.
 
@@ -43,7 +43,7 @@ class OutputLimits(DispatchRule):
                 yield sign * output[:, units] <= cp.multiply(dispatch.on[:, units], sign * limit)
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class FixedStatus(CommitmentRule):
     """Units are off, as in a planned outage, or on, in given periods.
 

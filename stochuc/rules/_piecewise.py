@@ -59,7 +59,7 @@ def curve_costs(dispatch: Dispatch, curves: Mapping[str, Curve], part: str = "")
         power, on = dispatch.power[:, units], dispatch.on[:, units]
         if convex:
             ramping = dispatch.enforces(Ramping)
-            below = ramping.ceiling(dispatch, units, level) if ramping else cp.multiply(on, level)
+            below = ramping._ceiling(dispatch, units, level) if ramping else cp.multiply(on, level)
             yield Hard(past >= power - below)
         else:
             beyond = dispatch.variable(names, upper=1, integer=True)

@@ -1,6 +1,6 @@
 """Ramp rates, and start-up and shutdown ramps."""
 
-from dataclasses import dataclass
+from dataclasses import KW_ONLY, dataclass
 
 import cvxpy as cp
 import numpy as np
@@ -26,6 +26,7 @@ class Ramping(Rule):
             periods, as they do in pglib-uc.
     """
 
+    _: KW_ONLY
     across_starts: bool = False
     measure = "MW"
     repeatable = False
@@ -46,7 +47,7 @@ class Ramping(Rule):
         first, last = self._first_output(dispatch), self._last_output(dispatch)
         if dispatch.enforces(Ramping):
             # Hard, since these rows also keep an idle unit at zero and a busy one at p_max.
-            yield Hard(dispatch.available <= self.ceiling(dispatch, np.arange(len(p_max)), p_max))
+            yield Hard(dispatch.available <= self._ceiling(dispatch, np.arange(len(p_max)), p_max))
         else:
             # Where the rows may be priced, each limit stands in one row, and is paid for once.
             shutdown = np.minimum(dispatch.per_unit("shutdown_ramp"), p_max)
@@ -72,7 +73,7 @@ class Ramping(Rule):
             room = cp.multiply(dispatch.previous(dispatch.on), down)
             yield fall[:, slow] <= (room + cp.multiply(dispatch.stop, on_stop))[:, slow]
 
-    def ceiling(self, dispatch: Dispatch, columns: Array, level: Array) -> cp.Expression:
+    def _ceiling(self, dispatch: Dispatch, columns: Array, level: Array) -> cp.Expression:
         """The part of `level` MW that the units in `columns` can reach while the rule is firm."""
         runs, rate = _runs(dispatch)[columns], _rate(dispatch, "ramp_up")[columns]
         first = np.minimum(self._first_output(dispatch)[columns], level)

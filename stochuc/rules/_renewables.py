@@ -1,7 +1,7 @@
 """Wind, solar and other sources that follow the scenario."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import KW_ONLY, dataclass, field
 from typing import Any
 
 import cvxpy as cp
@@ -28,6 +28,7 @@ class Renewables(DispatchRule):
     """
 
     sources: Sequence[str] | None = None
+    _: KW_ONLY
     minimum: Mapping[str, Any] = field(default_factory=dict)
     must_take: Mapping[str, Any] = field(default_factory=dict)
     curtailment_cost: float | Mapping[str, Any] = 0.0

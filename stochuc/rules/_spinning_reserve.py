@@ -1,6 +1,6 @@
 """The system-wide spinning reserve."""
 
-from dataclasses import dataclass
+from dataclasses import KW_ONLY, dataclass
 from typing import Any
 
 import numpy as np
@@ -20,6 +20,7 @@ class SpinningReserve(DispatchRule):
     """
 
     fraction: float = 0.1
+    _: KW_ONLY
     mw: Any = 0.0
     measure = "MW"
     shortfall = "reserve"

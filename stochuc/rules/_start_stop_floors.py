@@ -9,7 +9,7 @@ from stochuc.model._rule import Constraints, DispatchRule
 from stochuc.model._stages import Dispatch
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class StartStopFloors(DispatchRule):
     """A unit gives at least so much in its first and last running period, as in PyPSA.
 

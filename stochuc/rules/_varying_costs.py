@@ -14,7 +14,7 @@ from stochuc.model._stages import Commitment, Dispatch, Stage
 from stochuc.rules._piecewise import Curve
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class VaryingCosts(Rule):
     """Costs of either sign on top of a unit's own, such as those of an hourly fuel price.
 

@@ -81,7 +81,9 @@ def test_a_sweep_prices_each_gamma():
 def test_auto_takes_the_cheapest_gamma_that_serves_the_reserve_often_enough():
     template, scenarios = needing_a_peaker()
     for wanted, cost in [(0.99, 1844), (0.95, 1764), (0.5, 1724)]:
-        schedule = solve(template, scenarios, su.Threshold("auto", wanted), vrns=200)
+        schedule = solve(
+            template, scenarios, su.Threshold("auto", reserve_probability=wanted), vrns=200
+        )
         assert schedule.expected_cost == close(cost)
 
 

@@ -44,7 +44,7 @@ def read_egret(file: Record, name: str) -> Case:
     system.finish(*LABELS, *_HARMLESS.split())
     if mismatch is not None:
         builder.rules.append(Soft(PowerBalance(), mismatch))
-    reserve = SpinningReserve(0, compact(needed))
+    reserve = SpinningReserve(0, mw=compact(needed))
     builder.rules.append(
         Soft(reserve, shortfall) if shortfall is not None and needed.any() else reserve
     )

@@ -35,7 +35,7 @@ def read_pglib(file: Record, name: str) -> Case:
         builder.add_source(label, least, most)
         source.finish("name")
     file.finish("name")
-    builder.rules += [Ramping(across_starts=True), SpinningReserve(0, compact(reserves))]
+    builder.rules += [Ramping(across_starts=True), SpinningReserve(0, mw=compact(reserves))]
     return builder.case(name, demand)
 
 

@@ -34,7 +34,7 @@ def add_network(builder: CaseBuilder, network: Any, weights: Array) -> Array:
     for name, asset in branches.items():
         limit = compact(asset.megawatts("s_max_pu", "s_nom"))
         if np.ndim(limit):
-            interfaces.append(Interface(name, {name: 1}, limit, -limit))
+            interfaces.append(Interface(name, {name: 1}, maximum=limit, minimum=-limit))
         direct = network.buses.at[asset.bus("bus0"), "carrier"] != "AC"
         lines.append(
             {
