@@ -12,7 +12,7 @@ from typing import Any
 import stochuc as su
 from stochuc.cli._groups import warn_ignored
 from stochuc.cli._options import Day, Reading, Rules, Running, Search, TableReading
-from stochuc.data._errors import InfeasibleError, InputError, NoScheduleError
+from stochuc.data._errors import InputError, OutOfTimeError
 
 _TEXT_OPTIONS = ("decimal", "date_order", "encoding")
 
@@ -87,7 +87,7 @@ def time_left(limit: float | None, began: float, kept_back: float) -> Iterator[f
         yield None
         return
     left = seconds_left(limit, began)
-    too_late = NoScheduleError(
+    too_late = OutOfTimeError(
         f"No schedule was found within the time limit of {limit:g} s, of which "
         f"{limit - left:.1f} s went before the search. One may exist: allow more time, or use "
         "fewer scenarios."
@@ -96,10 +96,8 @@ def time_left(limit: float | None, began: float, kept_back: float) -> Iterator[f
         raise too_late
     try:
         yield left - min(kept_back, left / 4)
-    except NoScheduleError as error:
+    except OutOfTimeError:
         # The library's message would quote the time that was left as the limit.
-        if isinstance(error, InfeasibleError) or "time limit" not in str(error):
-            raise
         raise too_late from None
 
 

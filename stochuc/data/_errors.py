@@ -1,6 +1,9 @@
 """The errors and warnings that a user can meet."""
 
+import inspect
 import warnings
+
+_PASSED_OVER = ("stochuc.", "contextlib", "functools")
 
 
 class StochucError(Exception):
@@ -14,6 +17,8 @@ class InputError(StochucError, ValueError):
 class RuleError(InputError):
     """A rule that cannot be part of a convex problem. The message names it."""
 
+    _culprit = "A rule"
+
 
 class NoScheduleError(StochucError):
     """The run ended without a schedule, though one may exist."""
@@ -23,9 +28,27 @@ class InfeasibleError(NoScheduleError):
     """No schedule keeps every rule, or the given commitment breaks one."""
 
 
+class OutOfTimeError(NoScheduleError):
+    """The time limit came before any schedule."""
+
+
+class BrokenRuleError(InfeasibleError):
+    """A given commitment breaks a commitment rule. `fault` says which, where and by how much."""
+
+    fault = "a commitment rule is broken"
+
+
 class StochucWarning(UserWarning):
     """Something was skipped, assumed or replaced, and the run went on."""
 
 
+def unbounded_cost(whose: str = "A rule") -> RuleError:
+    return RuleError(f"{whose}'s cost can fall without end. Bound its variables.")
+
+
 def warn(message: str) -> None:
-    warnings.warn(message, StochucWarning, stacklevel=3)
+    """Warn at the user's own line, however deep the cause lies."""
+    frame, level = inspect.currentframe(), 1
+    while frame is not None and frame.f_globals.get("__name__", "").startswith(_PASSED_OVER):
+        frame, level = frame.f_back, level + 1
+    warnings.warn(message, StochucWarning, stacklevel=level)

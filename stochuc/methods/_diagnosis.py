@@ -6,7 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from stochuc.data._arrays import Array
-from stochuc.data._scenario import ScenarioSet
+from stochuc.methods._groups import net_load
 from stochuc.methods._run import Evaluation, Run
 from stochuc.model._compiled import CompiledModel, stack
 from stochuc.model._violations import Relaxation, describe, relax
@@ -19,13 +19,13 @@ _MOST_SCENARIOS = 12
 def explain_infeasibility(run: Run, suspects: Sequence[int]) -> str:
     """Grow a set of scenarios until no commitment serves them all, and say what gives way."""
     model = run.priced if run.settings.allow_shortfall else run.firm
-    chosen = list(suspects) or [_heaviest(run.scenarios)]
+    chosen = list(suspects) or [int(np.argmax(net_load(run.scenarios).max(axis=1)))]
     while len(chosen) <= _MOST_SCENARIOS:
         trial = _Trial(run, model, chosen)
         found = trial.giving_way(trial.shortfall_prices)
         if found is None or len(found.broken_rows):
             return f"No schedule keeps every rule. {trial.verdict(found)}"
-        evaluation = run.evaluate(model.matrices.commitment(found.x), firm=True)
+        evaluation = run.evaluate(model.matrices.commitment(found.x), run.choice)
         unserved = np.setdiff1d(np.flatnonzero(~evaluation.dispatched.feasible), chosen)
         if not len(unserved):
             break
@@ -99,8 +99,3 @@ class _Trial:
         if (scenario := self._stack.source_scenario[row]) >= 0:
             text += f" in scenario {self._names[scenario]}"
         return text + (f" (the worst of {len(others) + 1} violations)" if others else "")
-
-
-def _heaviest(scenarios: ScenarioSet) -> int:
-    signs = np.where(np.array(scenarios.forecast.series) == "load", 1, -1)
-    return int(np.argmax((scenarios.values @ signs).max(axis=1)))

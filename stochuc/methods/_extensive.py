@@ -58,6 +58,6 @@ def _solve(run: Run, values: Array, weights: Array) -> Outcome:
         shape=run.choice.matrices.shape,
     )
     if np.isfinite(run.deadline):
-        _ = run.priced  # compiled now, so that the search is given only the time that is left
+        run.compile_ahead()
     build = partial(run.extensive_form, values=values, weights=weights)
     return solve_commitment(build, run.choice, run.folding, run.solver, search)

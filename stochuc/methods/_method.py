@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from stochuc.data._commitment import commitment_table
-from stochuc.data._errors import InfeasibleError, NoScheduleError, RuleError
+from stochuc.data._errors import InfeasibleError, NoScheduleError, OutOfTimeError, unbounded_cost
 from stochuc.data._schedule import SHORTFALLS, Quantity, Schedule
 from stochuc.methods._diagnosis import explain_dispatch, explain_infeasibility
 from stochuc.methods._run import Evaluation, Run
@@ -46,12 +46,12 @@ def no_schedule(run: Run, status: Status, suspects: list[int] | None = None) -> 
     if status == "infeasible":
         return InfeasibleError(explain_infeasibility(run, suspects or []))
     if status == "unbounded":
-        return RuleError("A rule's cost can fall without end. Bound its variables.")
+        return unbounded_cost()
     if status == "interrupted":
         return KeyboardInterrupt()
     if run.settings.time_limit is None:
         return NoScheduleError("The solver ended without a schedule. Try the other --solver.")
-    return NoScheduleError(
+    return OutOfTimeError(
         f"No schedule was found within the time limit of {run.settings.time_limit:g} s. "
         "One may exist: allow more time, or use fewer scenarios."
     )

@@ -107,7 +107,7 @@ class _Search:
         return self._run.search_deadline
 
     def _close_gap(self) -> Status:
-        _ = self._run.priced
+        self._run.compile_ahead()
         self._bounds.resume(self._master.regroup)
         if self._bounds.are_closed:
             return "optimal"

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from stochuc.data._arrays import Array
-from stochuc.data._errors import InfeasibleError
+from stochuc.data._errors import BrokenRuleError, InfeasibleError
 from stochuc.data._scenario import Scenario
 from stochuc.data._units import Units
 from stochuc.methods._method import no_schedule
@@ -49,8 +49,8 @@ def evaluate_nearest(run: Run, on: Array, probability: Array) -> tuple[Evaluatio
         if evaluation.dispatched.feasible.all():
             return evaluation, ""
         needed = [int(np.argmin(evaluation.dispatched.feasible))]
-    except InfeasibleError as error:
-        needed, cause = [], f"broke a rule ({str(error).split(': ', 1)[-1].rsplit('. ', 1)[0]})"
+    except BrokenRuleError as error:
+        needed, cause = [], f"broke a rule ({error.fault})"
     while True:
         evaluation = run.evaluate(_nearest(run, on, probability, needed))
         failed = int(np.argmin(evaluation.dispatched.feasible))

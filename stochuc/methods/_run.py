@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from stochuc.data._arrays import Array
-from stochuc.data._errors import NoScheduleError, RuleError
+from stochuc.data._errors import OutOfTimeError, unbounded_cost
 from stochuc.data._scenario import ScenarioSet
 from stochuc.methods._backlog import KeepsFailingError
 from stochuc.methods._checkpoint import Checkpoint, fingerprint
@@ -98,6 +98,10 @@ class Run:
         dispatch = (len(self.scenarios) + 10) * entries * _DISPATCH_SECONDS_PER_ENTRY
         return self.deadline - min(dispatch + 0.1, (self.settings.time_limit or 0) / 2)
 
+    def compile_ahead(self) -> None:
+        """Compile for the dispatch now, so that a fault shows early and the time is counted."""
+        self.priced  # noqa: B018
+
     def checkpoint(self, *about: Any) -> Checkpoint:
         """Where work is saved that depends on this run's model, scenarios and settings."""
         if self.settings.checkpoint is None:
@@ -123,13 +127,13 @@ class Run:
         stacked = stack(model, values, weights)
         return with_premium(self.risk, stacked, model.matrices, weights)
 
-    def evaluate(self, on: Array, *, firm: bool = False) -> Evaluation:
-        """Dispatch a commitment; if `firm`, on the model that it was chosen on.
+    def evaluate(self, on: Array, model: CompiledModel | None = None) -> Evaluation:
+        """Dispatch a commitment, by default on the model with priced shortfalls.
 
         Raises:
             InfeasibleError: It breaks a commitment rule.
         """
-        model = self.choice if firm else self.priced
+        model = model or self.priced
         first = self.first_stage(model, on)
         dispatched = self.dispatch(model, first, np.arange(len(self.scenarios)))
         was_firm = [
@@ -175,7 +179,7 @@ class Run:
             whole = self.extensive_form(model, self.scenarios.values, self.scenarios.probabilities)
             best = solve_program(whole.fixing(np.arange(len(states)), states))
             if best.status == "unbounded":
-                raise RuleError("A rule's cost can fall without end. Bound its variables.")
+                raise unbounded_cost()
             first = first if best.x is None else best.x[: len(first)]
         return first
 
@@ -201,7 +205,7 @@ class Run:
 
     def _compiled(self, template: Template) -> CompiledModel:
         if time.monotonic() > self.deadline:
-            raise NoScheduleError(
+            raise OutOfTimeError(
                 f"The model was not built within the time limit of {self.settings.time_limit:g} s. "
                 "Allow more time."
             )

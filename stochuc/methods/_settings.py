@@ -9,7 +9,7 @@ import numpy as np
 
 from stochuc.data._errors import InputError
 from stochuc.model._template import VOLL, VRNS
-from stochuc.solvers._backends import SOLVERS
+from stochuc.solvers._backends import check_search_options
 
 GAP = 1e-4
 
@@ -39,12 +39,7 @@ class Settings:
     progress: Callable[[Progress], None] | None = None
 
     def __post_init__(self) -> None:
-        if not 0 <= self.gap < 1:
-            raise InputError(f"The gap is {self.gap}. Give 0 to below 1, as in 0.001 for 0.1%.")
-        if self.time_limit is not None and not self.time_limit > 0:
-            raise InputError(f"The time limit is {self.time_limit}. Give positive seconds.")
-        if self.solver not in SOLVERS:
-            raise InputError(f"There is no solver {self.solver!r}. Use {', '.join(SOLVERS)}.")
+        check_search_options(self.solver, self.gap, self.time_limit)
         for name, price in (("voll", self.voll), ("vrns", self.vrns)):
             if not 0 <= price < np.inf:
                 raise InputError(f"{name} is {price}. Give a finite price, zero or more.")

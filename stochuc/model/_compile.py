@@ -34,7 +34,7 @@ def compile_rules(rules: Mapping[str, Rule], units: Units, forecast: Scenario) -
     try:
         return CompiledModel(_compile(rules, units, forecast, None))
     except RuleError as error:
-        obstacle = str(error).split(": ")[0].split(" (")[0]
+        obstacle = error._culprit
     # A rule that is wrong in itself fails again here, and is named.
     for_scenario = partial(_compile, rules, units, forecast)
     matrices = for_scenario(forecast.values)

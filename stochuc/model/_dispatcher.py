@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from stochuc.data._arrays import Array
-from stochuc.data._errors import RuleError
+from stochuc.data._errors import unbounded_cost
 from stochuc.model._compiled import CompiledModel
 from stochuc.model._matrices import Matrices
 from stochuc.solvers._highs import LiveProgram
@@ -78,7 +78,7 @@ class Dispatcher:
                 live.set_row_bounds(rows, lower, upper)
                 outcome = live.solve()
             if outcome.status == "unbounded":
-                raise RuleError("A dispatch rule's cost can fall without end. Bound its variables.")
+                raise unbounded_cost("A dispatch rule")
             if outcome.x is not None:
                 feasible[number], solutions[number] = True, outcome.x
             if outcome.duals is not None:

@@ -25,12 +25,12 @@ def emit(rules: Mapping[str, Rule], stage: Commitment | Dispatch) -> list[Emissi
                 yielded = rule.commitment_constraints(stage)
             else:
                 yielded = rule.dispatch_constraints(stage)
-            for item in each_constraint(yielded, label):
+            for item in each_constraint(yielded):
                 constraint = item.constraint if isinstance(item, Hard | Lazy) else item
                 emission.constraints.append(constraint)
                 if isinstance(item, Hard | Lazy):
                     (emission.hard if isinstance(item, Hard) else emission.lazy).add(constraint.id)
-        _require_convex(emission)
+            _require_convex(emission)
         emissions.append(emission)
     return [stage._close(), *emissions]
 
@@ -45,19 +45,24 @@ def blaming(label: str) -> Iterator[None]:
             yield
         except RuleError:
             raise
-        except InputError as error:
-            raise RuleError(f"Rule {label}: {error}") from error
         except Exception as error:
-            if isinstance(error, Warning) and "``*``" in str(error):
-                cause = (
-                    "* between arrays is a matrix product in CVXPY. Use cp.multiply for an "
-                    "elementwise product, or @ for a matrix product."
-                )
-            elif isinstance(error, AttributeError) and _wants_dispatch(error):
-                cause = f"{error.name} is known only in a scenario. Subclass DispatchRule."
-            else:
-                cause = f"{type(error).__name__}: {error}"
-            raise RuleError(f"Rule {label}{_place(error)}: {cause}") from error
+            place = "" if isinstance(error, InputError) else _place(error)
+            blamed = RuleError(f"Rule {label}{place}: {_cause(error)}")
+            blamed._culprit = f"Rule {label}"
+            raise blamed from error
+
+
+def _cause(error: Exception) -> str:
+    if isinstance(error, InputError):
+        return str(error)
+    if isinstance(error, Warning) and "``*``" in str(error):
+        return (
+            "* between arrays is a matrix product in CVXPY. Use cp.multiply for an "
+            "elementwise product, or @ for a matrix product."
+        )
+    if isinstance(error, AttributeError) and _wants_dispatch(error):
+        return f"{error.name} is known only in a scenario. Subclass DispatchRule."
+    return f"{type(error).__name__}: {error}"
 
 
 def _wants_dispatch(error: AttributeError) -> bool:
@@ -77,7 +82,7 @@ def _require_convex(emission: Emission) -> None:
     remedy = "Keep it linear, or convex by CVXPY's rules; a product of two variables is neither."
     for number, constraint in enumerate(emission.constraints, 1):
         if not constraint.is_dcp():
-            raise RuleError(f"Rule {emission.rule}: constraint {number} is not convex. {remedy}")
+            raise InputError(f"constraint {number} is not convex. {remedy}")
     for _, cost in emission.costs:
         if not cp.Minimize(cost).is_dcp():
-            raise RuleError(f"Rule {emission.rule}: its cost is not convex. {remedy}")
+            raise InputError(f"its cost is not convex. {remedy}")

@@ -7,7 +7,7 @@ import pandas as pd
 
 from stochuc.data._arrays import Array
 from stochuc.data._commitment import unit_states
-from stochuc.data._errors import InfeasibleError, RuleError
+from stochuc.data._errors import BrokenRuleError, unbounded_cost
 from stochuc.model._matrices import Matrices
 from stochuc.model._violations import describe, relax
 from stochuc.solvers._solve import solve_program
@@ -30,14 +30,17 @@ def first_stage(matrices: Matrices, states: Array, periods: pd.Index) -> Array:
     if outcome.status == "interrupted":
         raise KeyboardInterrupt
     if outcome.status == "unbounded":
-        raise RuleError("A commitment rule's cost can fall without end. Bound its variables.")
+        raise unbounded_cost("A commitment rule")
     hard = matrices.row_hard[: matrices.first_rows]
     found = relax(program, ~hard) or relax(program, np.ones(len(hard)))
     if found is None or not len(rows := found.broken_rows):
-        raise InfeasibleError("The commitment breaks a commitment rule.")
+        raise BrokenRuleError("The commitment breaks a commitment rule.")
     row = rows[np.argmin(matrices.row_period[rows])]
     others = f", and {len(rows) - 1} more" if len(rows) > 1 else ""
-    raise InfeasibleError(
-        f"The commitment breaks a rule: {describe(matrices, row, found.excess[row], periods)}"
-        f"{others}. Change the commitment, or soften or remove the rule."
+    fault = describe(matrices, row, found.excess[row], periods) + others
+    error = BrokenRuleError(
+        f"The commitment breaks a rule: {fault}. Change the commitment, or soften or remove the "
+        "rule."
     )
+    error.fault = fault
+    raise error

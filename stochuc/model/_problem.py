@@ -11,7 +11,13 @@ import scipy.sparse as sp
 
 from stochuc.data._arrays import Array
 from stochuc.data._commitment import commitment_table
-from stochuc.data._errors import InfeasibleError, InputError, NoScheduleError, RuleError
+from stochuc.data._errors import (
+    InfeasibleError,
+    InputError,
+    NoScheduleError,
+    OutOfTimeError,
+    unbounded_cost,
+)
 from stochuc.data._scenario import Scenario, ScenarioSet
 from stochuc.data._units import Units
 from stochuc.model._broadcasts import BroadcastRemover
@@ -24,7 +30,7 @@ from stochuc.model._matrices import Matrices
 from stochuc.model._risk import premium_expression
 from stochuc.model._rule import RiskRule, Rule
 from stochuc.model._stages import TEMPLATE, Commitment, Dispatch
-from stochuc.solvers._backends import choose_solver
+from stochuc.solvers._backends import check_search_options, choose_solver
 from stochuc.solvers._program import Search
 from stochuc.solvers._solve import solve_program
 
@@ -95,10 +101,7 @@ class Problem:
             InfeasibleError: It has no solution. `stochuc.solve` says why.
             NoScheduleError: The gap was not proved in time. The tables hold any solution found.
         """
-        if not 0 <= gap < 1:
-            raise InputError(f"The gap is {gap}. Give 0 to below 1, as in 0.001 for 0.1%.")
-        if time_limit is not None and not time_limit > 0:
-            raise InputError(f"The time limit is {time_limit}. Give positive seconds.")
+        check_search_options(solver, gap, time_limit)
         deadline = time.monotonic() + (np.inf if time_limit is None else time_limit)
         objective = self.problem.objective.expr
         canonical = canonicalise(self.problem.constraints, [objective])
@@ -117,10 +120,10 @@ class Problem:
         if outcome.status == "infeasible":
             raise InfeasibleError("The problem is infeasible. stochuc.solve names the rule.")
         if outcome.status == "unbounded":
-            raise RuleError("A rule's cost can fall without end. Bound its variables.")
+            raise unbounded_cost()
         if outcome.status != "optimal":
             found = "No solution was found" if outcome.x is None else "The gap was not proved"
-            raise NoScheduleError(f"{found} within the time limit. Allow more time.")
+            raise OutOfTimeError(f"{found} within the time limit. Allow more time.")
         return float(objective.value)
 
     def set_scenario(self, scenario: Scenario) -> None:

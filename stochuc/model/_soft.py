@@ -10,7 +10,7 @@ import cvxpy as cp
 import numpy as np
 from cvxpy.constraints import Equality, Inequality
 
-from stochuc.data._errors import InputError, RuleError
+from stochuc.data._errors import InputError
 from stochuc.data._units import Units
 from stochuc.model._rule import Constraints, Hard, Lazy, RiskRule, Rule
 
@@ -57,7 +57,7 @@ class Soft(Rule):
         return self._softened(self.rule.dispatch_constraints(dispatch), dispatch)
 
     def _softened(self, constraints: Constraints, stage: Stage) -> Iterator[Any]:
-        for item in each_constraint(constraints, self.label):
+        for item in each_constraint(constraints):
             if isinstance(item, Hard):
                 yield item
             elif isinstance(item, Lazy):
@@ -67,7 +67,7 @@ class Soft(Rule):
 
     def _with_slack(self, constraint: cp.Constraint, stage: Stage) -> cp.Constraint:
         if not isinstance(constraint, Equality | Inequality):
-            raise RuleError(f"Soft({self.label}) can only soften <=, >= and == constraints.")
+            raise InputError("Soft can only soften <=, >= and == constraints.")
         left, right = constraint.args
         shortfall = self._slack("shortfall", constraint.shape, stage)
         if isinstance(constraint, Inequality):
@@ -86,7 +86,7 @@ def firm(rule: Rule) -> Rule:
     return rule.rule if isinstance(rule, Soft) else rule
 
 
-def each_constraint(yielded: Any, label: str) -> Iterator[Any]:
+def each_constraint(yielded: Any) -> Iterator[Any]:
     """What a rule yielded or returned, refusing anything that is not a constraint."""
     if yielded is None:
         return
@@ -95,7 +95,7 @@ def each_constraint(yielded: Any, label: str) -> Iterator[Any]:
     for item in yielded:
         constraint = item.constraint if isinstance(item, Hard | Lazy) else item
         if isinstance(item, list | tuple):
-            yield from each_constraint(item, label)
+            yield from each_constraint(item)
         elif isinstance(constraint, cp.Constraint):
             yield item
         else:
@@ -104,6 +104,4 @@ def each_constraint(yielded: Any, label: str) -> Iterator[Any]:
                 if isinstance(constraint, cp.Expression)
                 else "One side of a comparison must be an expression, such as units.on."
             )
-            raise RuleError(
-                f"Rule {label} yielded {type(constraint).__name__}, not a constraint. {remedy}"
-            )
+            raise InputError(f"it yielded {type(constraint).__name__}, not a constraint. {remedy}")

@@ -130,14 +130,7 @@ class Template:
         return f"Template({', '.join(self._rules)})"
 
     def _repr_html_(self) -> str:
-        rows = "".join(
-            f"<tr><th>{escape(label)}</th><td style='text-align: left'>"
-            f"{escape((firm(rule).__doc__ or '').strip().splitlines()[0])}</td>"
-            f"<td>{f'soft, at {rule.price:,g}' if isinstance(rule, Soft) else ''}</td></tr>"
-            if (firm(rule).__doc__ or "").strip()
-            else f"<tr><th>{escape(label)}</th></tr>"
-            for label, rule in self._rules.items()
-        )
+        rows = "".join(_html_row(label, rule) for label, rule in self._rules.items())
         return f"<table>{rows}</table>"
 
     def _matching(self, which: Selector) -> list[str]:
@@ -146,6 +139,15 @@ class Template:
             name = which.__name__ if isinstance(which, type) else getattr(which, "label", which)
             raise InputError(f"The template has no {name}. It has {', '.join(self._rules)}.")
         return found
+
+
+def _html_row(label: str, rule: Rule) -> str:
+    summary = (firm(rule).__doc__ or "").strip().partition("\n")[0]
+    price = f"soft, at {rule.price:,g}" if isinstance(rule, Soft) else ""
+    return (
+        f"<tr><th>{escape(label)}</th>"
+        f"<td style='text-align: left'>{escape(summary)}</td><td>{price}</td></tr>"
+    )
 
 
 def _check_declaration(rule: Rule) -> None:

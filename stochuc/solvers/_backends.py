@@ -9,15 +9,22 @@ from stochuc.solvers import _highs
 from stochuc.solvers._highs import LiveProgram
 from stochuc.solvers._program import EAGER, FEASIBILITY_TOLERANCE, Outcome, Program, Search
 
-SOLVERS = ("auto", "scip", "highs")
+_SOLVERS = ("auto", "scip", "highs")
 # Measured: SCIP closes small systems several times sooner, and HiGHS large ones.
 _MOST_INTEGERS_FOR_SCIP = 2_000
 
 
+def check_search_options(solver: str, gap: float, time_limit: float | None) -> None:
+    if not 0 <= gap < 1:
+        raise InputError(f"The gap is {gap}. Give 0 to below 1, as in 0.001 for 0.1%.")
+    if time_limit is not None and not time_limit > 0:
+        raise InputError(f"The time limit is {time_limit}. Give positive seconds.")
+    if solver not in _SOLVERS:
+        raise InputError(f"There is no solver {solver!r}. Use {', '.join(_SOLVERS)}.")
+
+
 def choose_solver(solver: str, program: Program) -> str:
     """The MILP solver that `solver` means for this program."""
-    if solver not in SOLVERS:
-        raise InputError(f"There is no solver {solver!r}. Choose from {', '.join(SOLVERS)}.")
     if program.cones:
         if solver == "highs":
             raise InputError(

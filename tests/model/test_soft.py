@@ -55,7 +55,7 @@ def test_soft_generators_may_skip_a_must_run():
 
 def test_a_cone_cannot_be_softened():
     cone = in_dispatch(lambda d: [cp.SOC(cp.Constant(5), d.power[0])])
-    with pytest.raises(su.RuleError, match=r"Soft\(Custom\) can only soften"):
+    with pytest.raises(su.RuleError, match=r"Rule Custom: Soft can only soften"):
         solve(*system([B], [1], su.Soft(cone, 1)))
 
 
