@@ -47,11 +47,11 @@ def optional(what: str, make: Callable[[], T]) -> T | None:
     return None
 
 
-def save(write: Callable[[dict[str, str]], object], page: str | None) -> str | None:
-    """Call `write` with the extra files. Returns why the result could not be saved, if so."""
+def save(write: Callable[[str | None], object], page: str | None) -> str | None:
+    """Call `write` with the report's page. Returns why the result could not be saved, if so."""
     with _ignoring_ctrl_c():
         try:
-            write({} if page is None else {REPORT: page})
+            write(page)
         except InputError as error:
             # The page is the largest file of a small result, and the rest may still fit.
             if page is None or save(write, None) is not None:
@@ -69,6 +69,8 @@ def save_schedule(
     seconds_left: float = math.inf,
 ) -> str | None:
     """Save it with its report, as `save` does."""
+    from stochuc.io.results._save import write_schedule
+
     if folder is None:
         return None
     prices = None
@@ -77,7 +79,7 @@ def save_schedule(
     else:
         prices = optional("prices", lambda: su.prices(template, schedule, **running.given()))
     page = report_page(schedule, template=template, prices=prices, title=title)
-    return save(lambda files: su.save_schedule(schedule, folder, extra_files=files), page)
+    return save(lambda report: write_schedule(schedule, folder, report), page)
 
 
 def report_page(result: su.Schedule | su.Backtest, **options: Any) -> str | None:

@@ -139,7 +139,7 @@ def test_a_result_that_cannot_be_saved_is_still_printed(stochuc, monkeypatch):
     def full(*_, **__):
         raise su.InputError("r cannot be written: No space left on device.")
 
-    monkeypatch.setattr("stochuc.save_schedule", full)
+    monkeypatch.setattr("stochuc.io.results._save.write_schedule", full)
     ran = stochuc("solve small --method forecast --out r --json")
     assert ran.status == 2
     assert ran.json["expected_cost"] == pytest.approx(ON_THE_FORECAST)

@@ -15,6 +15,7 @@ import pytest
 
 import stochuc as su
 from stochuc.io.results._folder import claim_folder
+from stochuc.io.results._save import write_schedule
 from tests.io.schedules import assert_same, make_schedule
 
 needs_fork = pytest.mark.skipif(sys.platform != "linux", reason="the faults are caused in a fork")
@@ -40,7 +41,7 @@ def contents(folder):
 
 
 def test_stale_files_go_and_other_peoples_stay(tmp_path):
-    su.save_schedule(EARLIER, tmp_path / "out", extra_files={"report.html": "old"})
+    write_schedule(EARLIER, tmp_path / "out", "old")
     su.save_schedule(LATER, tmp_path / "clean")
     others = {"notes.txt": b"mine", "units.csv": b"a", os.path.join("checkpoint", "part"): b"b"}
     (tmp_path / "out" / "checkpoint").mkdir()
@@ -58,13 +59,13 @@ def test_a_stale_file_that_was_edited_stays(tmp_path, notes):
     assert "gamma_sweep.csv is from an earlier result" in notes()
 
 
-@pytest.mark.parametrize("name", ["commitment.csv", "Scenarios.CSV", "report.html", "summary.json"])
+@pytest.mark.parametrize("name", ["commitment.csv", "Scenarios.CSV", "summary.json"])
 def test_someone_elses_file_is_found_before_the_run_and_never_overwritten(name, tmp_path):
     (tmp_path / name).write_text("{}")
     with pytest.raises(su.InputError, match=f"(?i){name}"), claim_folder(tmp_path):
         pass
     with pytest.raises(su.InputError):
-        su.save_schedule(LATER, tmp_path, extra_files={"report.html": ""})
+        su.save_schedule(LATER, tmp_path)
     assert contents(tmp_path) == {name: b"{}"}
 
 
@@ -75,11 +76,23 @@ def test_a_quantity_gives_way_to_someone_elses_file(tmp_path):
     assert_same(su.load_schedule(tmp_path), LATER)
 
 
-@pytest.mark.parametrize("name", ["../x", "checkpoint", "summary.json", "commitment.csv", ".a"])
-def test_an_extra_file_cannot_take_another_place(name, tmp_path):
-    with pytest.raises(su.InputError):
-        su.save_schedule(LATER, tmp_path / "out", extra_files={name: "text"})
-    assert not contents(tmp_path)
+def test_a_backtest_s_quantity_gives_way_too(tmp_path):
+    backtest = su.load_backtest(Path(__file__).parents[1] / "studies" / "backtest-v1")
+    (tmp_path / "dispatch_available.csv").write_text("mine")
+    su.save_backtest(backtest, tmp_path)
+    assert (tmp_path / "dispatch_available.csv").read_text() == "mine"
+    assert su.load_backtest(tmp_path).dispatch("available").equals(backtest.dispatch("available"))
+
+
+def test_the_report_gives_way_to_one_that_the_user_wrote(tmp_path, notes):
+    su.save_schedule(EARLIER, tmp_path)
+    (tmp_path / "report.html").write_text("mine")
+    for page in ("first", "second"):
+        with claim_folder(tmp_path):
+            write_schedule(LATER, tmp_path, page)
+        pages = {path.name: path.read_text() for path in tmp_path.glob("*.html")}
+        assert pages == {"report.html": "mine", "report_2.html": page}
+    assert "This result's report is report_2.html" in notes()
 
 
 def test_only_the_thread_that_holds_a_folder_can_write_it(tmp_path):

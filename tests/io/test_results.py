@@ -21,7 +21,7 @@ TABLES = [
 
 @pytest.fixture
 def folder(tmp_path):
-    su.save_schedule(make_schedule(), tmp_path / "out", extra_files={"report.html": "<p>é"})
+    _save.write_schedule(make_schedule(), tmp_path / "out", "<p>é")
     return tmp_path / "out"
 
 

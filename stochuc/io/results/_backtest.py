@@ -1,15 +1,14 @@
 """A backtest as a result folder."""
 
-import re
-from collections.abc import Iterable, Mapping
 from pathlib import Path
 
 import pandas as pd
 
 from stochuc.data._errors import InputError
-from stochuc.io.results._folder import current_file, write_result
-from stochuc.io.results._frames import frame_csv, frame_types, read_frame
-from stochuc.io.results._summary import SUMMARY, damaged, file_digest, is_edited, read_summary
+from stochuc.io.results._contents import Contents
+from stochuc.io.results._folder import claim_folder, current_file, current_summary, write_result
+from stochuc.io.results._frames import frame_csv, frame_types, read_frame, written_columns
+from stochuc.io.results._summary import SUMMARY, file_digest, is_edited, not_as_written
 from stochuc.io.tables._table import FilePath
 from stochuc.studies.rolling._result import Backtest
 
@@ -22,45 +21,44 @@ _TABLES = {
     "scaling": "scaling.csv",
 }
 # For `claim_folder`, before the run.
-BACKTEST_FILES = (*_TABLES.values(), "dispatch.csv", "report.html")
+BACKTEST_FILES = tuple(_TABLES.values())
 
 
-def save_backtest(
-    backtest: Backtest, folder: FilePath, *, extra_files: Mapping[str, str] | None = None
-) -> None:
+def save_backtest(backtest: Backtest, folder: FilePath) -> None:
     """Write a backtest as a result folder, which `load_backtest` reads back whole.
 
     An earlier result in the folder is replaced as a whole, or stays whole if the write fails.
+    Other files are never removed or overwritten.
 
     Args:
         backtest: From `backtest` or `solve_rolling`.
         folder: Made if it does not exist.
-        extra_files: Text by file name, such as report.html, to be part of the result.
 
     Raises:
         InputError: The folder cannot be written, another run holds it, or it has someone else's
             file under a name that the result needs.
     """
+    write_backtest(backtest, folder, None)
+
+
+def write_backtest(backtest: Backtest, folder: FilePath, report: str | None) -> None:
+    """`report` is a page of HTML, which is then replaced together with the tables."""
     frames = {file: getattr(backtest, field) for field, file in _TABLES.items()}
     frames = {file: frame for file, frame in frames.items() if frame is not None}
-    quantities = {}
-    for number, (name, frame) in enumerate(backtest.quantities.items()):
-        slug = re.sub(r"[^a-z0-9]+", "_", name.lower())[:60].strip("_")
-        file = "dispatch.csv" if name == "power" else f"dispatch_{slug}.csv"
-        quantities[name] = f"dispatch-{number}.csv" if file in frames else file
-        frames[quantities[name]] = frame
-    files: dict[str, Iterable[bytes]] = {file: frame_csv(frame) for file, frame in frames.items()}
-    for name, text in (extra_files or {}).items():
-        if name.lower() in files:
-            raise InputError(f"extra_files: {name!r} is one of the result's tables. Rename it.")
-        files[name] = [text.encode()]
-    layout = {
-        "tables": {file: frame_types(frame) for file, frame in frames.items()},
-        "quantities": quantities,
-    }
-    write_result(
-        folder, backtest.summary() | {"settings": backtest.settings, "backtest": layout}, files
-    )
+    tables = {file: frame_csv(frame) for file, frame in frames.items()}
+    with claim_folder(folder, tables) as folder:
+        contents, quantities = Contents(folder, tables), {}
+        if report is not None:
+            contents.add_report(report)
+        for name, frame in backtest.quantities.items():
+            file = contents.add_quantity(name, ".csv", frame_csv(frame))
+            quantities[name], frames[file] = file, frame
+        types = {file: frame_types(frame) for file, frame in frames.items()}
+        summary = backtest.summary() | {
+            "settings": backtest.settings,
+            "backtest": {"tables": types, "quantities": quantities},
+        }
+        write_result(folder, summary, contents.files)
 
 
 def load_backtest(folder: FilePath) -> Backtest:
@@ -74,19 +72,15 @@ def load_backtest(folder: FilePath) -> Backtest:
             damaged or edited.
     """
     root = Path(folder).expanduser()
-    if not (path := current_file(root, SUMMARY)).exists():
-        raise InputError(f"{folder} has no {SUMMARY}. Give the folder that --out wrote.")
-    if is_edited(summary := read_summary(path)):
-        raise damaged(path, "it is not what was written")
+    if is_edited(summary := current_summary(root)):
+        raise not_as_written(current_file(root, SUMMARY))
     if "backtest" not in summary:
         raise InputError(f"{folder} holds no backtest. Use load_schedule for a schedule.")
     frames: dict[str, pd.DataFrame] = {}
-    for name, digest in summary["files"].items():
-        if types := summary["backtest"]["tables"].get(name):
-            if file_digest(file := current_file(root, name)) != digest:
-                cause = "it is not what was written" if file.exists() else "the file is missing"
-                raise damaged(file, cause)
-            frames[name] = read_frame(file, types, edited=False)
+    for name, types in summary["backtest"]["tables"].items():
+        if file_digest(path := current_file(root, name)) != summary["files"][name]:
+            raise not_as_written(path)
+        frames[name] = read_frame(path, types, written_columns)
     tables = {field: frames.get(file) for field, file in _TABLES.items()}
     return Backtest(
         **tables | {"days": frames["days.csv"].fillna({"note": ""})},

@@ -20,7 +20,6 @@ from stochuc.io.results._summary import (
     SUMMARY,
     digested,
     file_digest,
-    is_result_name,
     read_summary,
     summary_text,
 )
@@ -36,7 +35,6 @@ RESULT_FILES = (
     "commitment_probability.csv",
     "gamma_sweep.csv",
     "bound_history.csv",
-    "report.html",
 )
 _claims: set[tuple[int, int, Path]] = set()
 
@@ -47,7 +45,7 @@ def claim_folder(folder: FilePath, names: Collection[str] = RESULT_FILES) -> Ite
 
     Args:
         folder: Made if it does not exist. The thread that holds it may claim it again.
-        names: The files that the run may write, beside summary.json.
+        names: The files that the run may write and cannot call otherwise, beside summary.json.
 
     Raises:
         InputError: The folder cannot be written, another run holds it, or one of the names is
@@ -70,30 +68,33 @@ def claim_folder(folder: FilePath, names: Collection[str] = RESULT_FILES) -> Ite
 
 
 def write_result(
-    folder: FilePath, content: Mapping[str, Any], files: Mapping[str, Iterable[bytes]]
+    folder: Path, content: Mapping[str, Any], files: Mapping[str, Iterable[bytes]]
 ) -> None:
-    """Replace the folder's result by these files and a summary.json that holds `content`."""
-    for name in files:
-        if not is_result_name(name):
-            raise InputError(f"A result cannot hold a file called {name!r}. Give a plain name.")
-    with claim_folder(folder, files) as folder:
-        draft, digests = folder / _DRAFT, {}
-        try:
-            draft.mkdir()
-            for name, chunks in files.items():
-                digest = hashlib.sha256()
-                write_new_file(draft / name, digested(name, chunks, digest))
-                digests[name] = digest.hexdigest()
-            write_new_file(draft / SUMMARY, [summary_text(content, digests)])
-            _sync(draft)
-            _refuse_taken_names(folder, files)
-            draft.rename(folder / _PENDING)
-            _sync(folder)
-            _finish_pending(folder)
-        except OSError as error:
-            raise cannot_write(folder, error) from None
-        finally:
-            _remove_draft(folder)
+    """Replace a claimed folder's result by these files and a summary.json that holds `content`."""
+    draft, digests = folder / _DRAFT, {}
+    try:
+        draft.mkdir()
+        for name, chunks in files.items():
+            digest = hashlib.sha256()
+            write_new_file(draft / name, digested(name, chunks, digest))
+            digests[name] = digest.hexdigest()
+        write_new_file(draft / SUMMARY, [summary_text(content, digests)])
+        _sync(draft)
+        _refuse_taken_names(folder, files)
+        draft.rename(folder / _PENDING)
+        _sync(folder)
+        _finish_pending(folder)
+    except OSError as error:
+        raise cannot_write(folder, error) from None
+    finally:
+        _remove_draft(folder)
+
+
+def current_summary(folder: Path) -> dict[str, Any]:
+    if not (path := current_file(folder, SUMMARY)).exists():
+        fault = f"has no {SUMMARY}" if folder.is_dir() else "is not a folder"
+        raise InputError(f"{folder} {fault}. Give the folder that --out wrote.")
+    return read_summary(path)
 
 
 def current_file(folder: Path, name: str) -> Path:

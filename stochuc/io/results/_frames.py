@@ -1,7 +1,7 @@
 """A result's tables as files, with what it takes to restore their labels and types."""
 
 import csv
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -13,6 +13,9 @@ from stochuc.io.tables._names import unescaped
 from stochuc.io.tables._numbers import EXACT_FLOATS
 from stochuc.io.tables._table import read_table
 from stochuc.io.tables._writing import csv_chunks, frame_columns
+
+# Gives a file's titles and columns: text at the given positions (None for all), and else floats.
+ColumnReader = Callable[[Path, list[int] | None], tuple[list[str], list[Array]]]
 
 
 def frame_csv(frame: pd.DataFrame) -> Iterator[bytes]:
@@ -29,12 +32,12 @@ def frame_types(frame: pd.DataFrame) -> dict[str, Any]:
     }
 
 
-def read_frame(path: Path, types: Mapping[str, Any], *, edited: bool) -> pd.DataFrame:
+def read_frame(path: Path, types: Mapping[str, Any], read: ColumnReader) -> pd.DataFrame:
+    """`types` is from `frame_types`, where a single type stands for every column."""
     kinds = types["types"]
     text = [0, *(at + 1 for at, kind in enumerate(kinds) if not _is_number(kind))]
-    titles, columns = read_columns(
-        path, text if len(kinds) != 1 or len(text) == 1 else None, edited
-    )
+    all_text = len(kinds) == 1 and not _is_number(kinds[0])
+    titles, columns = read(path, None if all_text else text)
     if len(kinds) == 1:
         kinds = kinds * (len(columns) - 1)
     values = [_restored(cells, kind) for cells, kind in zip(columns[1:], kinds, strict=True)]
@@ -44,15 +47,17 @@ def read_frame(path: Path, types: Mapping[str, Any], *, edited: bool) -> pd.Data
     return frame
 
 
-def read_columns(path: Path, text: list[int] | None, edited: bool) -> tuple[list[str], list[Array]]:
-    """The titles and the columns: text at the positions `text` (None for all), else floats."""
-    if edited:
-        # Whoever edited it may have saved it in any form.
-        table = read_table(path, text=("scenario",))
-        return [column.title for column in table.columns], [
-            table.text(column) if text is None or at in text else table.numbers(column)
-            for at, column in enumerate(table.columns)
-        ]
+def edited_columns(path: Path, text: list[int] | None) -> tuple[list[str], list[Array]]:
+    """Read a table in whatever form its editor saved it."""
+    table = read_table(path, text=("scenario",))
+    return [column.title for column in table.columns], [
+        table.text(column) if text is None or at in text else table.numbers(column)
+        for at, column in enumerate(table.columns)
+    ]
+
+
+def written_columns(path: Path, text: list[int] | None) -> tuple[list[str], list[Array]]:
+    """Read a table that is as it was written, so that nothing needs to be guessed."""
     with path.open(encoding="utf-8", newline="") as file:
         titles = unescaped(next(csv.reader(file)))
     positions = range(len(titles))

@@ -13,11 +13,24 @@ from stochuc.data._arrays import read_only
 from stochuc.data._errors import InputError
 from stochuc.data._scenario import Scenario, ScenarioSet
 from stochuc.data._schedule import Quantity, Schedule
-from stochuc.io.results._folder import current_file
-from stochuc.io.results._frames import read_columns, read_frame
-from stochuc.io.results._summary import SUMMARY, damaged, file_digest, is_edited, read_summary
+from stochuc.io.results._folder import current_file, current_summary
+from stochuc.io.results._frames import (
+    ColumnReader,
+    edited_columns,
+    read_frame,
+    written_columns,
+)
+from stochuc.io.results._summary import (
+    SUMMARY,
+    damaged,
+    file_digest,
+    is_edited,
+    not_as_written,
+)
 from stochuc.io.tables._table import FilePath
 
+# The positions of the scenario and the period, in a table with a row for each pair.
+_LABELS = [0, 1]
 _ALWAYS_RECORDED = (
     "power",
     "available",
@@ -59,9 +72,7 @@ def load_schedule(folder: FilePath) -> Schedule:
     """
     reader = _Reader(folder)
     if reader.changed:
-        path = current_file(reader.folder, reader.changed[0])
-        cause = "it is not what was written" if path.exists() else "the file is missing"
-        raise damaged(path, cause)
+        raise not_as_written(current_file(reader.folder, reader.changed[0]))
     return reader.schedule()
 
 
@@ -79,13 +90,11 @@ def read_stored_result(folder: FilePath) -> StoredResult:
 class _Reader:
     def __init__(self, folder: FilePath):
         self.folder = Path(folder).expanduser()
-        path = current_file(self.folder, SUMMARY)
-        if not path.exists():
-            fault = f"has no {SUMMARY}" if self.folder.is_dir() else "is not a folder"
-            raise InputError(f"{folder} {fault}. Give the folder that --out wrote.")
-        self.summary = summary = read_summary(path)
+        self.summary = summary = current_summary(self.folder)
         if "quantities" not in summary and not is_edited(summary):
-            raise InputError(f"{folder} holds another kind of result, and no schedule.")
+            raise InputError(
+                f"{folder} holds another kind of result, and no schedule. Use load_backtest."
+            )
         with self._reading(SUMMARY):
             tables = [f"{name}.csv" for name in (*summary["tables"], "scenarios")]
             tables += [quantity["file"] for quantity in summary["quantities"].values()]
@@ -126,7 +135,7 @@ class _Reader:
         """A stored table. If it was edited, it must still have the labels of `like`."""
         file = f"{name}.csv"
         with self._reading(file) as path:
-            frame = read_frame(path, self.summary["tables"][name], edited=file in self.changed)
+            frame = read_frame(path, self.summary["tables"][name], self._column_reader(path))
             if like is None or file not in self.changed:
                 return frame
             _require_rows(len(frame), len(like))
@@ -143,7 +152,7 @@ class _Reader:
             source=str(self.folder / "forecast_used.csv"),
         )
         with self._reading("scenarios.csv") as path:
-            titles, columns = read_columns(path, [0, 1], path.name in self.changed)
+            titles, columns = self._column_reader(path)(path, _LABELS)
             names = columns[0][:: len(forecast)]
             _require_rows(len(columns[0]), len(names) * len(forecast))
             series = [columns[3 + at] for at in _positions(titles[3:], list(forecast.series))]
@@ -166,10 +175,13 @@ class _Reader:
                 if values.shape != shape:
                     raise ValueError(f"it has shape {values.shape}, and should have {shape}")
             else:
-                titles, columns = read_columns(path, [0, 1], path.name in self.changed)
+                titles, columns = self._column_reader(path)(path, _LABELS)
                 _require_rows(len(columns[0]), shape[0] * shape[1])
                 values = np.array([columns[2 + at] for at in _positions(titles[2:], names)]).T
             return Quantity(read_only(values.reshape(shape)), tuple(names))
+
+    def _column_reader(self, path: Path) -> ColumnReader:
+        return edited_columns if path.name in self.changed else written_columns
 
     @contextmanager
     def _reading(self, name: str) -> Iterator[Path]:

@@ -1,18 +1,15 @@
 """Write a schedule as a result folder."""
 
 import io
-import re
-from collections.abc import Iterable, Iterator, Mapping
-from itertools import count
-from typing import Any
+from collections.abc import Iterator
 
 import numpy as np
 
-from stochuc.data._errors import InputError
 from stochuc.data._scenario import ScenarioSet
 from stochuc.data._schedule import Quantity, Schedule
 from stochuc.io.inputs._scenarios import label_columns, scenarios_csv
-from stochuc.io.results._folder import RESULT_FILES, claim_folder, foreign_names, write_result
+from stochuc.io.results._contents import Contents
+from stochuc.io.results._folder import claim_folder, write_result
 from stochuc.io.results._frames import frame_csv, frame_types
 from stochuc.io.tables._table import FilePath
 from stochuc.io.tables._writing import csv_chunks
@@ -21,9 +18,7 @@ from stochuc.io.tables._writing import csv_chunks
 _MOST_CSV_VALUES = 2_000_000
 
 
-def save_schedule(
-    schedule: Schedule, folder: FilePath, *, extra_files: Mapping[str, str] | None = None
-) -> None:
+def save_schedule(schedule: Schedule, folder: FilePath) -> None:
     """Write a schedule as a result folder, which `load_schedule` reads back whole.
 
     An earlier result in the folder is replaced as a whole, or stays whole if the write fails.
@@ -32,13 +27,17 @@ def save_schedule(
     Args:
         schedule: The result of a run.
         folder: Made if it does not exist.
-        extra_files: Text by file name, such as report.html, to be part of the result.
 
     Raises:
         InputError: The folder cannot be written, another run holds it, or it has someone else's
             file under a name that the result needs.
     """
-    scenarios, extra_files = schedule.scenarios, extra_files or {}
+    write_schedule(schedule, folder, None)
+
+
+def write_schedule(schedule: Schedule, folder: FilePath, report: str | None) -> None:
+    """`report` is a page of HTML, which is then replaced together with the tables."""
+    scenarios = schedule.scenarios
     optional = {
         "commitment_probability": schedule.commitment_probability,
         "gamma_sweep": schedule.gamma_sweep,
@@ -50,22 +49,19 @@ def save_schedule(
         "scenario_costs": schedule.scenario_costs,
         "forecast_used": scenarios.forecast.table,
     } | {name: frame for name, frame in optional.items() if frame is not None}
-    files: dict[str, Iterable[bytes]] = {f"{n}.csv": frame_csv(f) for n, f in frames.items()}
-    files["scenarios.csv"] = scenarios_csv(scenarios)
-    for name, text in extra_files.items():
-        if name.lower() in RESULT_FILES and name.lower().endswith(".csv"):
-            raise InputError(f"extra_files: {name!r} is one of the result's tables. Rename it.")
-        files[name] = [text.encode()]
-    with claim_folder(folder, files) as folder:
-        taken = foreign_names(folder) | {name.lower() for name in files}
-        quantities: dict[str, Any] = {}
+    tables = {f"{name}.csv": frame_csv(frame) for name, frame in frames.items()}
+    tables["scenarios.csv"] = scenarios_csv(scenarios)
+    with claim_folder(folder, tables) as folder:
+        contents, quantities = Contents(folder, tables), {}
+        if report is not None:
+            contents.add_report(report)
         for name, quantity in schedule.quantities.items():
-            as_text = quantity.values.size <= _MOST_CSV_VALUES
-            file = _free_name(name, ".csv" if as_text else ".npy", taken)
-            taken.add(file)
-            files[file] = _quantity_csv(quantity, scenarios) if as_text else _npy(quantity)
+            if quantity.values.size <= _MOST_CSV_VALUES:
+                file = contents.add_quantity(name, ".csv", _quantity_csv(quantity, scenarios))
+            else:
+                file = contents.add_quantity(name, ".npy", _npy(quantity))
             quantities[name] = {"file": file, "columns": quantity.columns}
-        content = schedule.summary() | {
+        summary = schedule.summary() | {
             "settings": schedule.settings,
             "rules": schedule.rules,
             "forecast_name": scenarios.forecast.name,
@@ -73,14 +69,7 @@ def save_schedule(
             "tables": {name: frame_types(frame) for name, frame in frames.items()},
             "quantities": quantities,
         }
-        write_result(folder, content, files)
-
-
-def _free_name(quantity: str, suffix: str, taken: set[str]) -> str:
-    slug = re.sub(r"[^a-z0-9]+", "_", quantity.lower())[:60].strip("_") or "quantity"
-    stem = "dispatch" if quantity == "power" else f"dispatch_{slug}"
-    names = (f"{stem}{f'_{number}' if number > 1 else ''}{suffix}" for number in count(1))
-    return next(name for name in names if name not in taken)
+        write_result(folder, summary, contents.files)
 
 
 def _quantity_csv(quantity: Quantity, scenarios: ScenarioSet) -> Iterator[bytes]:

@@ -14,13 +14,13 @@ from stochuc.data._errors import InputError
 from stochuc.io.tables._limits import refuse_large_file
 
 SUMMARY = "summary.json"
-FORMAT = "stochuc-result"
-FORMAT_VERSION = 1
-CHECKPOINT = "checkpoint"
+_FORMAT = "stochuc-result"
+_FORMAT_VERSION = 1
+_CHECKPOINT = "checkpoint"
 
 
 def summary_text(content: Mapping[str, Any], digests: Mapping[str, str]) -> bytes:
-    head = {"format": FORMAT, "format_version": FORMAT_VERSION}
+    head = {"format": _FORMAT, "format_version": _FORMAT_VERSION}
     summary = _as_json({**head, **content, "files": digests})
     return (json.dumps(summary | {"digest": _digest_of(summary)}, indent=2) + "\n").encode()
 
@@ -35,17 +35,17 @@ def read_summary(path: Path) -> dict[str, Any]:
         summary = json.loads(text)
     except (ValueError, RecursionError) as error:
         raise damaged(path, f"it is not JSON: {error}") from None
-    if not isinstance(summary, dict) or summary.get("format") != FORMAT:
+    if not isinstance(summary, dict) or summary.get("format") != _FORMAT:
         raise InputError(f"{path} is not the summary of a stochuc result. Choose another folder.")
     version, files = summary.get("format_version"), summary.get("files")
     if type(version) is not int or version < 1:
         raise damaged(path, "it has no format version")
-    if version > FORMAT_VERSION:
+    if version > _FORMAT_VERSION:
         raise InputError(
             f"{path} has format version {version}, from a newer stochuc. This one reads up to "
-            f"version {FORMAT_VERSION}: upgrade it."
+            f"version {_FORMAT_VERSION}: upgrade it."
         )
-    if not isinstance(files, dict) or not all(map(is_result_name, files)):
+    if not isinstance(files, dict) or not all(map(_is_result_name, files)):
         raise damaged(path, "its list of files is missing or wrong")
     return summary
 
@@ -53,12 +53,6 @@ def read_summary(path: Path) -> dict[str, Any]:
 def is_edited(summary: Mapping[str, Any]) -> bool:
     content = {key: value for key, value in summary.items() if key != "digest"}
     return summary.get("digest") != _digest_of(content)
-
-
-def is_result_name(name: str) -> bool:
-    """Whether a result may hold a file of this name: a plain one, directly in its folder."""
-    plain = re.fullmatch(r"\w[\w .-]{0,200}", name)
-    return bool(plain) and name.lower() not in (SUMMARY, CHECKPOINT)
 
 
 def digested(name: str, chunks: Iterable[bytes], digest: Any) -> Iterator[bytes]:
@@ -85,6 +79,16 @@ def damaged(path: Path, cause: str) -> InputError:
     return InputError(
         f"{path} is damaged or was edited ({cause}). Restore it, or solve again into a new folder."
     )
+
+
+def not_as_written(path: Path) -> InputError:
+    return damaged(path, "it is not what was written" if path.exists() else "the file is missing")
+
+
+def _is_result_name(name: str) -> bool:
+    """Whether a result may hold a file of this name: a plain one, directly in its folder."""
+    plain = re.fullmatch(r"\w[\w .-]{0,200}", name)
+    return bool(plain) and name.lower() not in (SUMMARY, _CHECKPOINT)
 
 
 def _digest_of(summary: Mapping[str, Any]) -> str:
