@@ -7,6 +7,7 @@ from stochuc.data._errors import InputError
 from stochuc.data._schedule import Schedule
 from stochuc.io._files import replace_file
 from stochuc.model._template import Template
+from stochuc.report._arguments import require_kind
 from stochuc.report._backtest_page import backtest_page
 from stochuc.report._schedule_page import schedule_page
 from stochuc.studies._prices import Prices
@@ -45,12 +46,23 @@ def report_html(
     prices: Prices | None = None,
     title: str | None = None,
 ) -> str:
+    require_kind(result, Schedule, Backtest)
     if isinstance(result, Backtest):
         if template is not None or prices is not None:
             raise InputError("A backtest's page uses no template or prices. Leave them out.")
         return backtest_page(result, title or "Backtest").html()
-    if not isinstance(result, Schedule):
-        raise InputError(f"Expected a schedule or a backtest, and got {type(result).__name__}.")
-    if prices is not None and set(prices.profits.index) != set(result.commitment):
-        raise InputError("The prices are for other units. Pass prices(template, schedule).")
+    if prices is not None:
+        _require_own_prices(prices, result)
     return schedule_page(result, template, prices, title or "Unit commitment").html()
+
+
+def _require_own_prices(prices: Prices, schedule: Schedule) -> None:
+    require_kind(prices, Prices)
+    if (
+        set(prices.profits.index) != set(schedule.commitment)
+        or len(prices.expected_energy) != len(schedule.commitment)
+        or len(prices.scenario_profits) != len(schedule.scenarios)
+    ):
+        raise InputError(
+            "The prices are for other units, periods or scenarios. Pass prices(template, schedule)."
+        )

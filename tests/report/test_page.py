@@ -53,6 +53,19 @@ def test_inputs_that_do_not_belong_together_are_refused(study, tmp_path):
         report.write_report(study[0], tmp_path)
 
 
+def test_prices_of_other_scenarios_are_refused(study, tmp_path):
+    schedule, template = study
+    other = su.evaluate(template, schedule.commitment, schedule.scenarios[:2])
+    with pytest.raises(su.InputError, match="other units, periods or scenarios"):
+        report.write_report(schedule, tmp_path / "r.html", prices=su.prices(template, other))
+
+
+@pytest.mark.parametrize("option", ["template", "prices"])
+def test_an_option_of_the_wrong_kind_says_what_to_pass(study, tmp_path, option):
+    with pytest.raises(su.InputError, match=f"Got Schedule. Pass (a )?{option}"):
+        report.write_report(study[0], tmp_path / "r.html", **{option: study[0]})
+
+
 def test_every_plot_draws_offline_on_a_narrow_screen_and_names_stay_text(browser, page):
     browser.open(page, width=360)
     assert browser.ask(DRAWN) == PLOTS

@@ -122,3 +122,28 @@ def test_a_skipped_day_is_a_gap_in_a_backtests_plots():
     assert penalties == pytest.approx([5, np.nan, 5], nan_ok=True)
     actual = trace(report.plot_forecast_errors(backtest), "Actual").y
     assert list(np.flatnonzero(np.isnan(actual))) == list(range(24, 48))
+
+
+@pytest.mark.parametrize("mw", [{1: 5, 2: 7}, pd.Series({2: 7, 1: 5}), pd.Series([3, 5, 7, 9])])
+def test_a_requirement_labelled_by_period_is_drawn_at_its_labels(mw):
+    unit = {"name": ["A"], "p_min": 0, "p_max": 100, "no_load_cost": 0, "marginal_cost": 1}
+    case = su.Case(unit, {"load": [50, 60]})
+    template = case.template().replace(su.SpinningReserve(0.1, mw=mw))
+    schedule = su.evaluate(template, {"A": [1, 1]}, case.forecast)
+    required = trace(report.plot_reserve(schedule, template=template), "Required")
+    assert required.y == pytest.approx([5 + 5, 6 + 7])
+
+
+def test_a_line_that_the_schedule_lacks_is_not_drawn_with_anothers_flow(study):
+    schedule, template = study
+    network = template[su.Network]
+    other = template.replace(su.Network(network.lines.assign(name="new"), network.load))
+    with pytest.raises(su.InputError, match="no flow on the template's line 'new'"):
+        report.plot_congestion(schedule, template=other)
+
+
+@pytest.mark.parametrize("name", [name for name in report.__all__ if name.startswith("plot_")])
+def test_a_plot_of_the_wrong_thing_says_what_to_pass(study, name):
+    options = {"template": study[1]} if name == "plot_congestion" else {}
+    with pytest.raises(su.InputError, match=r"ot Template\. Pass "):
+        getattr(report, name)(study[1], **options)

@@ -4,6 +4,7 @@ import pandas as pd
 import plotly.graph_objects as go
 
 from stochuc.data._errors import InputError
+from stochuc.report._arguments import require_kind
 from stochuc.report.plots import _figure
 from stochuc.report.plots._figure import Layer, add_line, label, period_figure, with_gaps
 from stochuc.studies.rolling._result import Backtest
@@ -13,6 +14,7 @@ _PENALTIES = (".shortfall", ".surplus")
 
 def plot_daily_costs(backtest: Backtest) -> go.Figure:
     """Each day's realised cost, with the penalties for shortfalls set apart."""
+    require_kind(backtest, Backtest)
     costs = backtest.costs.reindex(backtest.days.index)
     priced = [part for part in costs if part.endswith(_PENALTIES)]
     layers = [
@@ -24,6 +26,7 @@ def plot_daily_costs(backtest: Backtest) -> go.Figure:
 
 def plot_daily_shortfalls(backtest: Backtest) -> go.Figure:
     """The energy and the reserve that were not served on each day."""
+    require_kind(backtest, Backtest)
     layers = [
         Layer("Energy not served", backtest.days["energy_not_served"], _figure.RED, "/"),
         Layer("Reserve not served", backtest.days["reserve_not_served"], _figure.SKY),
@@ -39,6 +42,7 @@ def plot_forecast_errors(backtest: Backtest, *, series: str | None = None) -> go
         series: The load or a source. By default the one series that differs from its forecast, or
             else the net load.
     """
+    require_kind(backtest, Backtest)
     forecast, actual = backtest.forecast, backtest.actual
     differing = forecast.columns[(forecast != actual).any()]
     if series is None and len(differing) == 1:

@@ -5,6 +5,7 @@ import plotly.graph_objects as go
 
 from stochuc.data._errors import InputError
 from stochuc.data._schedule import Schedule
+from stochuc.report._arguments import require_kind
 from stochuc.report.plots._figure import BLUE, PALE, with_gaps
 from stochuc.report.plots._heatmap import heatmap
 from stochuc.studies.rolling._result import Backtest
@@ -15,6 +16,7 @@ _OFF_TO_ON = ((0, PALE), (1, BLUE))
 
 def plot_commitment(result: Schedule | Backtest) -> go.Figure:
     """Units by periods, dark where a unit runs. Over 30 units are sorted by their hours on."""
+    require_kind(result, Schedule, Backtest)
     table = with_gaps(result.commitment[_order(result.commitment)])
     title = "Unit" if table.shape[1] <= _MOST_IN_THEIR_OWN_ORDER else "Units, by hours on"
     return heatmap(table, title, "on: %{z}", _OFF_TO_ON)
@@ -26,6 +28,7 @@ def plot_commitment_probability(schedule: Schedule) -> go.Figure:
     Raises:
         InputError: The schedule is not from the threshold method.
     """
+    require_kind(schedule, Schedule)
     if schedule.commitment_probability is None:
         raise InputError("Only a schedule made with method=Threshold() has such probabilities.")
     table = schedule.commitment_probability[_order(schedule.commitment)]

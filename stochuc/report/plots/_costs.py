@@ -5,6 +5,7 @@ import plotly.graph_objects as go
 
 from stochuc.data._errors import InputError
 from stochuc.data._schedule import Schedule
+from stochuc.report._arguments import require_kind
 from stochuc.report._facts import chosen_gamma
 from stochuc.report.plots._bands import quantiles
 from stochuc.report.plots._figure import (
@@ -22,6 +23,7 @@ _MOST_BINS = 40
 
 def plot_cost_distribution(schedule: Schedule) -> go.Figure:
     """The probability of each range of total cost, with the mean and the 95th percentile."""
+    require_kind(schedule, Schedule)
     costs = schedule.scenario_costs.to_numpy().sum(axis=1)
     weights = schedule.scenarios.probabilities
     bins = int(np.clip(2 * np.sqrt(len(costs)), 5, _MOST_BINS))
@@ -51,6 +53,7 @@ def plot_gamma_sweep(schedule: Schedule) -> go.Figure:
     Raises:
         InputError: The schedule has no sweep.
     """
+    require_kind(schedule, Schedule)
     sweep = schedule.gamma_sweep
     if sweep is None:
         raise InputError("The schedule has no gamma sweep. Use method=Threshold(gamma='auto').")
@@ -77,6 +80,7 @@ def plot_bounds(schedule: Schedule) -> go.Figure:
     Raises:
         InputError: The schedule's method keeps no such record.
     """
+    require_kind(schedule, Schedule)
     if schedule.bound_history is None:
         raise InputError("The schedule has no record of its bounds. Use method=Partition().")
     history = schedule.bound_history.reset_index().replace([np.inf, -np.inf], np.nan)

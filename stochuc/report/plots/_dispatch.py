@@ -9,6 +9,7 @@ import plotly.graph_objects as go
 from plotly.colors import sample_colorscale
 
 from stochuc.data._schedule import SHORTFALL_TOLERANCE, Schedule
+from stochuc.report._arguments import require_kind
 from stochuc.report.plots import _figure
 from stochuc.report.plots._figure import Layer, add_line, label, period_figure, with_gaps
 from stochuc.studies.rolling._result import Backtest
@@ -34,6 +35,7 @@ def plot_dispatch(result: Schedule | Backtest) -> go.Figure:
     Over 12 running units are grouped by how much of the time they are on. "Other" is what the
     remaining rules give or take, such as trade or a resource of your own.
     """
+    require_kind(result, Schedule, Backtest)
     if isinstance(result, Schedule):
         title, load = "Expected power", result.scenarios.mean().table["load"]
         layers = _layers(result, result.expected, load)

@@ -4,8 +4,9 @@ import numpy as np
 import plotly.graph_objects as go
 
 from stochuc.data._errors import InputError
-from stochuc.data._scenario import ScenarioSet
+from stochuc.data._scenario import ScenarioSet, as_scenario_set
 from stochuc.data._schedule import Schedule
+from stochuc.report._arguments import require_kind
 from stochuc.report.plots import _figure
 from stochuc.report.plots._bands import add_fan
 from stochuc.report.plots._figure import add_line, label, period_figure
@@ -20,7 +21,9 @@ def plot_scenarios(scenarios: ScenarioSet | Schedule, *, series: str | None = No
         series: The load or a source. By default the one series that varies, or else the net
             load: the load less all renewables.
     """
-    scenarios = scenarios.scenarios if isinstance(scenarios, Schedule) else scenarios
+    scenarios = (
+        scenarios.scenarios if isinstance(scenarios, Schedule) else as_scenario_set(scenarios)
+    )
     forecast, weights = scenarios.forecast, scenarios.probabilities
     varying = np.flatnonzero(np.ptp(scenarios.values, axis=0).any(axis=0))
     if series is None and len(varying) == 1:
@@ -44,6 +47,7 @@ def plot_storage(schedule: Schedule) -> go.Figure:
     Raises:
         InputError: The schedule has no storage.
     """
+    require_kind(schedule, Schedule)
     if "storage_level" not in schedule.quantities:
         raise InputError("The schedule has no storage. Add a Storage rule to its template.")
     stores = schedule.expected("storage_level")

@@ -7,10 +7,11 @@ import plotly.graph_objects as go
 from stochuc.data._errors import InputError
 from stochuc.data._grid import Grid
 from stochuc.data._schedule import Schedule
-from stochuc.model._soft import firm
 from stochuc.model._template import Template
+from stochuc.report._arguments import require_kind
 from stochuc.report.plots._figure import ORANGE, PALE
 from stochuc.report.plots._heatmap import heatmap
+from stochuc.report.plots._template import require_own_template, rule_of_kind
 from stochuc.rules._network import Network
 
 _MOST_LINES = 20
@@ -28,12 +29,19 @@ def plot_congestion(schedule: Schedule, *, template: Template) -> go.Figure:
     Raises:
         InputError: There is no network, or none of its lines has a limit.
     """
+    require_kind(schedule, Schedule)
+    require_own_template(template, schedule)
     limits = line_limits(template)
     if limits.empty or "flow" not in schedule.quantities:
         raise InputError("No line has a limit. Add a Network rule whose lines have one.")
     flow, weights = schedule.quantities["flow"], schedule.scenarios.probabilities
-    loading = np.abs(flow.values[:, :, pd.Index(flow.columns).get_indexer(limits.index)])
-    loading /= limits.to_numpy()
+    positions = pd.Index(flow.columns).get_indexer(limits.index)
+    if (positions < 0).any():
+        raise InputError(
+            f"The schedule has no flow on the template's line {limits.index[positions < 0][0]!r}. "
+            "Pass its own template."
+        )
+    loading = np.abs(flow.values[:, :, positions]) / limits.to_numpy()
     mean, full = (
         pd.DataFrame(np.tensordot(weights, values, 1), schedule.commitment.index, limits.index)
         for values in (loading, loading >= 1 - 1e-5)
@@ -48,8 +56,7 @@ def plot_congestion(schedule: Schedule, *, template: Template) -> go.Figure:
 
 def line_limits(template: Template) -> pd.Series:
     """MW by line, for the lines that have a limit."""
-    for rule in map(firm, template):
-        if isinstance(rule, Network):
-            limits = Grid(rule.lines, rule.load).lines["limit"]
-            return limits[np.isfinite(limits) & (limits > 0)]
-    return pd.Series(dtype=float)
+    if (network := rule_of_kind(template, Network)) is None:
+        return pd.Series(dtype=float)
+    limits = Grid(network.lines, network.load).lines["limit"]
+    return limits[np.isfinite(limits) & (limits > 0)]

@@ -2,6 +2,7 @@
 
 import plotly.graph_objects as go
 
+from stochuc.report._arguments import require_kind
 from stochuc.report.plots import _figure
 from stochuc.report.plots._bands import add_band
 from stochuc.report.plots._figure import add_line, label, period_figure
@@ -15,6 +16,7 @@ def plot_prices(prices: Prices) -> go.Figure:
 
     With a network, a band reaches from the cheapest bus to the dearest, around their plain mean.
     """
+    require_kind(prices, Prices)
     energy, reserve = prices.expected_energy, prices.expected_reserve
     figure, x = period_figure(energy.index, f"Price ({_figure.MONEY}/MWh)")
     low, high = energy.min(axis=1), energy.max(axis=1)

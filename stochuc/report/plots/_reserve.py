@@ -5,13 +5,14 @@ import plotly.graph_objects as go
 
 from stochuc.data._arrays import Array
 from stochuc.data._commitment import unit_states
-from stochuc.data._errors import InputError
 from stochuc.data._schedule import SHORTFALL_TOLERANCE, Schedule
-from stochuc.model._soft import firm
+from stochuc.model._horizon import Horizon
 from stochuc.model._template import Template
+from stochuc.report._arguments import require_kind
 from stochuc.report.plots import _figure
 from stochuc.report.plots._bands import add_fan
 from stochuc.report.plots._figure import add_line, period_figure
+from stochuc.report.plots._template import require_own_template, rule_of_kind
 from stochuc.rules._ramping import Ramping
 from stochuc.rules._spinning_reserve import SpinningReserve
 
@@ -25,19 +26,19 @@ def plot_reserve(schedule: Schedule, *, template: Template | None = None) -> go.
             could add within their capacities and ramps, against the requirement. Without them it
             shows what the dispatch set aside, which need be no more than was required.
     """
+    require_kind(schedule, Schedule)
     figure, x = period_figure(schedule.commitment.index, "Spinning reserve (MW)")
     weights = schedule.scenarios.probabilities
     if template is None:
         available, power = (schedule.quantities[name].values for name in ("available", "power"))
         name, reserve = "Set aside", available.sum(axis=2) - power.sum(axis=2)
     else:
+        require_own_template(template, schedule)
         name, reserve = "Within reach", _within_reach(schedule, template)
     add_fan(figure, x, reserve, weights, _figure.BLUE)
     add_line(figure, x, weights @ reserve, name, _figure.BLUE)
-    for rule in map(firm, template or ()):
-        if isinstance(rule, SpinningReserve) and (rule.fraction or np.any(rule.mw)):
-            required = rule.fraction * schedule.scenarios.mean()["load"] + np.asarray(rule.mw)
-            add_line(figure, x, required, "Required", _figure.INK, "dash")
+    if template is not None and (required := _required(schedule, template)).any():
+        add_line(figure, x, required, "Required", _figure.INK, "dash")
     lacking = schedule.quantities["reserve_not_served"].values.sum(axis=2).max(axis=0)
     if lacking.max() > SHORTFALL_TOLERANCE:
         lacking = np.where(lacking > SHORTFALL_TOLERANCE, lacking, np.nan)
@@ -46,22 +47,25 @@ def plot_reserve(schedule: Schedule, *, template: Template | None = None) -> go.
     return figure.update_layout(showlegend=True).update_yaxes(rangemode="tozero")
 
 
+def _required(schedule: Schedule, template: Template) -> Array:
+    """MW by period, in the mean over the scenarios."""
+    mean = schedule.scenarios.mean()
+    if (rule := rule_of_kind(template, SpinningReserve)) is None:
+        return np.zeros(len(mean))
+    return rule.fraction * mean["load"] + Horizon(template.units, mean).per_period(rule.mw)
+
+
 def _within_reach(schedule: Schedule, template: Template) -> Array:
     """Scenarios by periods. The dispatch has no reason to set aside more than is required."""
     units, power = template.units, schedule.quantities["power"].values
-    if units.names != schedule.quantities["power"].columns:
-        raise InputError("The template has other units than the schedule. Pass its own template.")
     p_min, p_max = units["p_min"], units["p_max"]
     on, start, stop = unit_states(schedule.commitment.to_numpy(), units.initially_on)
     ceiling, rate = on * p_max, np.full(len(units), np.inf)
-    for rule in map(firm, template):
-        if isinstance(rule, Ramping):
-            rate = units["ramp_up"] * schedule.scenarios.forecast.step_hours
-            first = np.minimum(units["startup_ramp"], p_min + rate if rule.across_starts else p_max)
-            ceiling = np.minimum(ceiling, np.where(start, first, np.inf))
-            ceiling[:-1] = np.minimum(
-                ceiling[:-1], np.where(stop[1:], units["shutdown_ramp"], np.inf)
-            )
+    if (ramping := rule_of_kind(template, Ramping)) is not None:
+        rate = units["ramp_up"] * schedule.scenarios.forecast.step_hours
+        first = np.minimum(units["startup_ramp"], p_min + rate if ramping.across_starts else p_max)
+        ceiling = np.minimum(ceiling, np.where(start, first, np.inf))
+        ceiling[:-1] = np.minimum(ceiling[:-1], np.where(stop[1:], units["shutdown_ramp"], np.inf))
     reserve, before = np.empty(power.shape[:2]), np.nan_to_num(units["initial_power"], nan=np.inf)
     for period in range(len(on)):
         reach = np.minimum(ceiling[period], np.where(start[period], np.inf, before + rate))
