@@ -1,8 +1,10 @@
-"""Write files whole or not at all, and say why one cannot be written."""
+"""Write files whole or not at all, and say why one cannot be read or written."""
 
 import os
 import secrets
+import shutil
 from collections.abc import Iterable
+from contextlib import suppress
 from pathlib import Path
 
 from stochuc.data._errors import InputError
@@ -32,11 +34,19 @@ def replace_file(path: Path, chunks: Iterable[bytes]) -> None:
         draft = target.with_name(f".stochuc-{secrets.token_hex(4)}.tmp")
         write_new_file(draft, chunks)
         try:
+            with suppress(OSError):  # There may be no earlier file, or no modes on this system.
+                shutil.copymode(target, draft)
             draft.replace(target)
         finally:
             draft.unlink(missing_ok=True)
     except OSError as error:
         raise cannot_write(path, error) from None
+
+
+def cannot_read(path: Path, error: OSError) -> InputError:
+    return InputError(
+        f"{path} cannot be read: {error.strerror}. Check the path and its permissions."
+    )
 
 
 def cannot_write(path: Path, error: OSError) -> InputError:

@@ -8,13 +8,13 @@ import numpy as np
 from stochuc._case import Case
 from stochuc.data._errors import InputError
 from stochuc.data._scenario import Scenario
+from stochuc.io._arguments import FilePath, as_path, require_type
 from stochuc.io._files import cannot_write, write_new_file
 from stochuc.io.inputs._forecast import forecast_csv, read_forecast
 from stochuc.io.inputs._units import read_units, units_csv
 from stochuc.io.tables._finding import find_table
 from stochuc.io.tables._names import folded
 from stochuc.io.tables._options import ReadOptions
-from stochuc.io.tables._table import FilePath
 from stochuc.io.tables._workbook import sheet_names
 
 
@@ -55,13 +55,14 @@ def save_case(case: Case, folder: FilePath) -> None:
         InputError: The case has rules of its own, such as a network, which would be lost; or the
             folder already has either table, or cannot be written. Nothing is changed.
     """
+    require_type(case, Case, "a case", "Use load_case")
     if case.rules:
         raise InputError(
             f"{case.name} has rules that units.csv and forecast.csv cannot hold: "
             f"{', '.join(rule.label for rule in case.rules)}. Copy the files that it was read "
             "from, or in Python save Case(case.units, case.forecast), which leaves them out."
         )
-    folder = Path(folder).expanduser()
+    folder = as_path(folder)
     tables = {"units": units_csv(case.units), "forecast": forecast_csv(_in_hours(case.forecast))}
     written: list[Path] = []
     try:

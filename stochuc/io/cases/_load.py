@@ -8,6 +8,7 @@ from typing import Any
 
 from stochuc._case import Case
 from stochuc.data._errors import InputError, warn
+from stochuc.io._arguments import FilePath, as_path
 from stochuc.io.cases._builtin import BUILTIN_CASES, builtin_case
 from stochuc.io.cases._folder import read_case_folder, read_case_workbook
 from stochuc.io.cases._optional_tables import with_optional_tables
@@ -17,7 +18,6 @@ from stochuc.io.formats._rts import find_source_data, read_rts
 from stochuc.io.tables._decoding import is_workbook
 from stochuc.io.tables._finding import find_table
 from stochuc.io.tables._options import ReadOptions
-from stochuc.io.tables._table import FilePath
 
 
 def load_case(
@@ -51,7 +51,7 @@ def load_case(
             f"load_case got {type(source).__name__}. Give a path, the name of a built-in case "
             "or a PyPSA network."
         )
-    path = None if is_network(source) else Path(source).expanduser()
+    path = None if is_network(source) else as_path(source)
     if path and path.is_dir() and not find_table(path, "units") and (rts := find_source_data(path)):
         return read_rts(rts, date, hours, options)
     if path is None:

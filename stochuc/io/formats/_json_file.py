@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from stochuc.data._errors import InputError
+from stochuc.io._files import cannot_read
 
 MAX_JSON_BYTES = 200_000_000
 _GZIP = b"\x1f\x8b"
@@ -65,7 +66,7 @@ def _read_bytes(path: Path) -> bytes:
     except (EOFError, zlib.error, gzip.BadGzipFile):
         raise InputError(f"{path} is a damaged gzip file. Copy or download it again.") from None
     except OSError as error:
-        raise InputError(f"{path} cannot be read: {error.strerror}. Check the file.") from None
+        raise cannot_read(path, error) from None
     if too_large or len(data) > MAX_JSON_BYTES:
         raise InputError(
             f"{path} holds more than the limit of {MAX_JSON_BYTES / 1e6:,.0f} MB of JSON. "

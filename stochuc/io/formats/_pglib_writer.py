@@ -2,7 +2,6 @@
 
 import json
 import math
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -10,10 +9,10 @@ import pandas as pd
 
 from stochuc._case import Case
 from stochuc.data._errors import InputError
+from stochuc.io._arguments import FilePath, as_path, require_type
 from stochuc.io._files import replace_file
 from stochuc.io.formats._builder import NOISE, Pairs, over_range
 from stochuc.io.formats._pglib import COLUMNS
-from stochuc.io.tables._table import FilePath
 from stochuc.model._horizon import TIME_TOLERANCE, Horizon
 from stochuc.model._soft import Soft
 from stochuc.rules._generators import Generators
@@ -41,6 +40,7 @@ def save_pglib(case: Case, path: FilePath) -> None:
     Raises:
         InputError: The case has something that the format cannot hold, which is named.
     """
+    require_type(case, Case, "a case", "Use load_case")
     template, forecast = case.template(), case.forecast
     if others := [rule for rule in template if type(rule) not in _HELD]:
         labels = [f"Soft({r.label})" if isinstance(r, Soft) else r.label for r in others]
@@ -59,7 +59,7 @@ def save_pglib(case: Case, path: FilePath) -> None:
         },
         "renewable_generators": _renewables(case, rules[Renewables], horizon),
     }
-    replace_file(Path(path).expanduser(), [json.dumps(document, allow_nan=False).encode(), b"\n"])
+    replace_file(as_path(path), [json.dumps(document, allow_nan=False).encode(), b"\n"])
 
 
 def _thermal(name: str, unit: pd.Series, rules: dict[type, Any], count: int) -> dict[str, Any]:

@@ -4,6 +4,7 @@ from pathlib import Path
 
 from stochuc._case import Case
 from stochuc.data._errors import InputError
+from stochuc.io._files import cannot_read
 from stochuc.io.formats._egret import read_egret
 from stochuc.io.formats._json_file import looks_like_json, read_json
 from stochuc.io.formats._pglib import read_pglib
@@ -19,7 +20,7 @@ def read_case_file(path: Path, encoding: str | None) -> Case | None:
         with path.open("rb") as file:
             start = file.read(65536)
     except OSError as error:
-        raise InputError(f"{path} cannot be read: {error.strerror}. Check the file.") from None
+        raise cannot_read(path, error) from None
     if start.startswith(_NETCDF):
         return read_pypsa_path(path)
     if not looks_like_json(start) and path.suffix.lower() != ".json":

@@ -1,21 +1,18 @@
 """commitment.csv."""
 
-from typing import TYPE_CHECKING, Any
-
 import numpy as np
 import pandas as pd
 
+from stochuc._case import Case
 from stochuc.data._arrays import Array
 from stochuc.data._errors import InputError
 from stochuc.data._limits import MAX_PERIODS, MAX_UNITS, refuse_above
+from stochuc.data._units import Units
+from stochuc.io._arguments import FilePath, require_type
 from stochuc.io.inputs._periods import PERIOD_NAMES, in_order, read_periods, refuse_repeated_names
 from stochuc.io.tables._names import folded
 from stochuc.io.tables._options import ReadOptions
-from stochuc.io.tables._table import Column, FilePath, Table, read_table
-
-if TYPE_CHECKING:
-    from stochuc._case import Case
-    from stochuc.data._units import Units
+from stochuc.io.tables._table import Column, Table, read_table
 
 _STATES = {"on": 1, "true": 1, "yes": 1, "1": 1, "off": 0, "false": 0, "no": 0, "0": 0}
 # Other tools write a solver's values as they came, such as 0.9999999.
@@ -24,7 +21,7 @@ _TOLERANCE = 1e-5
 
 def load_commitment(
     path: FilePath,
-    case: "Case | Units | None" = None,
+    case: Case | Units | None = None,
     *,
     decimal: str | None = None,
     date_order: str | None = None,
@@ -49,6 +46,8 @@ def load_commitment(
     Raises:
         InputError: The file cannot be read, is ambiguous, or holds another value.
     """
+    if case is not None:
+        require_type(case, (Case, Units), "a case or its units", "Use load_case")
     options = ReadOptions(decimal, date_order, encoding, sheet)
     table = read_table(path, options, expected=PERIOD_NAMES, usual_sheet="commitment")
     refuse_above(MAX_PERIODS, len(table), "periods", table.source)
@@ -73,12 +72,14 @@ def load_commitment(
     order = in_order(table, labels)
     commitment = pd.DataFrame(states, labels, names).iloc[order]
     if case is not None:
-        commitment = _for_units(commitment, getattr(case, "units", case), table.source)
+        commitment = _for_units(
+            commitment, case.units if isinstance(case, Case) else case, table.source
+        )
     table.report()
     return commitment
 
 
-def _for_units(commitment: pd.DataFrame, units: Any, source: str) -> pd.DataFrame:
+def _for_units(commitment: pd.DataFrame, units: Units, source: str) -> pd.DataFrame:
     names = units.names
     spare = {folded(name): name for name in names if name not in commitment}
     for column in commitment.columns.difference(names, sort=False):

@@ -1,7 +1,6 @@
 """An error model as versioned JSON."""
 
 import json
-import os
 from pathlib import Path
 from typing import Any
 
@@ -9,7 +8,8 @@ import numpy as np
 
 from stochuc.data._arrays import Array, read_only
 from stochuc.data._errors import InputError
-from stochuc.io._files import replace_file
+from stochuc.io._arguments import FilePath, as_path, require_type
+from stochuc.io._files import cannot_read, replace_file
 from stochuc.scenarios.error_model._marginal import Marginal
 from stochuc.scenarios.error_model._model import ErrorModel
 from stochuc.scenarios.error_model._process import largest_root
@@ -21,10 +21,14 @@ _VERSION = 1
 _MAX_BYTES = 100_000_000
 
 
-def save_error_model(model: ErrorModel, path: str | os.PathLike[str]) -> None:
-    """Write a model as JSON. An existing file is replaced whole or not at all."""
-    if not isinstance(model, ErrorModel):
-        raise InputError(f"Expected an error model, and got {type(model).__name__}. Fit one first.")
+def save_error_model(model: ErrorModel, path: FilePath) -> None:
+    """Write an error model as JSON.
+
+    Args:
+        model: From `fit_errors`.
+        path: The file. An earlier one is replaced only once the new one is whole.
+    """
+    require_type(model, ErrorModel, "an error model", "Fit one first")
     content = {
         "format": _FORMAT,
         "version": _VERSION,
@@ -33,12 +37,19 @@ def save_error_model(model: ErrorModel, path: str | os.PathLike[str]) -> None:
         "correlation": model._correlation.tolist(),
         "series": [_series_content(part) for part in model._parts],
     }
-    replace_file(Path(path), [json.dumps(content, allow_nan=False).encode(), b"\n"])
+    replace_file(as_path(path), [json.dumps(content, allow_nan=False).encode(), b"\n"])
 
 
-def load_error_model(path: str | os.PathLike[str]) -> ErrorModel:
-    """Read a model that `save_error_model` wrote, in this release or an earlier one."""
-    content = _read_json(Path(path))
+def load_error_model(path: FilePath) -> ErrorModel:
+    """Read a model that `save_error_model` wrote, in this release or an earlier one.
+
+    Args:
+        path: The JSON file.
+
+    Raises:
+        InputError: The file cannot be read, is damaged, or is from a newer release.
+    """
+    content = _read_json(as_path(path))
     if not isinstance(content, dict) or content.get("format") != _FORMAT:
         raise InputError(f"{path} is not an error model. Make one with stochuc fit.")
     version = content.get("version")
@@ -60,7 +71,7 @@ def _read_json(path: Path) -> Any:
         with path.open("rb") as file:
             data = file.read(_MAX_BYTES + 1)
     except OSError as error:
-        raise InputError(f"{path} cannot be read: {error.strerror}. Check the path.") from None
+        raise cannot_read(path, error) from None
     if len(data) > _MAX_BYTES:
         raise InputError(f"{path} is past {_MAX_BYTES // 10**6} MB, so it is not an error model.")
     try:

@@ -8,10 +8,11 @@ import pandas as pd
 from stochuc.data._errors import InputError
 from stochuc.data._limits import MAX_PERIODS, refuse_above
 from stochuc.data._scenario import Scenario
+from stochuc.io._arguments import FilePath
 from stochuc.io.inputs._periods import PERIOD_NAMES, in_order, read_periods, refuse_repeated_names
 from stochuc.io.tables._clock_changes import epoch_seconds, may_be_change
 from stochuc.io.tables._options import ReadOptions
-from stochuc.io.tables._table import Column, FilePath, Table, read_table
+from stochuc.io.tables._table import Column, Table, read_table
 from stochuc.io.tables._writing import csv_chunks, frame_columns
 
 _USUAL_SERIES = ("wind", "solar", "pv", "hydro")

@@ -9,11 +9,12 @@ import pandas as pd
 from stochuc.data._arrays import Array
 from stochuc.data._errors import InputError
 from stochuc.data._history import History
+from stochuc.io._arguments import FilePath
 from stochuc.io.tables._clock_changes import HOUR, epoch_seconds, may_be_change
 from stochuc.io.tables._layout import describe_rows
 from stochuc.io.tables._names import folded
 from stochuc.io.tables._options import ReadOptions
-from stochuc.io.tables._table import Column, FilePath, Table, read_table
+from stochuc.io.tables._table import Column, Table, read_table
 from stochuc.io.tables._timeline import find_timeline, usual_step
 
 Columns = str | int | Mapping[str, str | int]

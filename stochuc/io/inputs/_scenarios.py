@@ -2,31 +2,29 @@
 
 import difflib
 from collections.abc import Iterator, Sequence
-from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from stochuc._case import Case
 from stochuc.data._arrays import Array
 from stochuc.data._errors import InputError
 from stochuc.data._limits import refuse_oversized_set
 from stochuc.data._scenario import Scenario, ScenarioSet, as_scenario_set, period_name
+from stochuc.io._arguments import FilePath, as_path, require_type
 from stochuc.io._files import replace_file
 from stochuc.io.inputs._periods import PERIOD_NAMES, read_periods, refuse_repeated_names
 from stochuc.io.tables._body import SUMMARY_LABEL
 from stochuc.io.tables._names import folded, key_of
 from stochuc.io.tables._options import ReadOptions
-from stochuc.io.tables._table import Column, FilePath, Table, read_table
+from stochuc.io.tables._table import Column, Table, read_table
 from stochuc.io.tables._writing import csv_chunks
-
-if TYPE_CHECKING:
-    from stochuc._case import Case
 
 
 def load_scenarios(
     path: FilePath,
-    case: "Case | Scenario",
+    case: Case | Scenario,
     *,
     decimal: str | None = None,
     date_order: str | None = None,
@@ -46,12 +44,8 @@ def load_scenarios(
     Raises:
         InputError: The file cannot be read, is ambiguous, or does not fit the forecast.
     """
-    forecast = getattr(case, "forecast", case)
-    if not isinstance(forecast, Scenario):
-        raise InputError(
-            f"load_scenarios needs a case or its forecast, and got {type(case).__name__}. "
-            "Pass the result of load_case or load_forecast."
-        )
+    require_type(case, (Case, Scenario), "a case or its forecast", "Use load_case or load_forecast")
+    forecast = case.forecast if isinstance(case, Case) else case
     table = read_table(
         path,
         ReadOptions(decimal, date_order, encoding, sheet),
@@ -97,7 +91,7 @@ def save_scenarios(scenarios: Scenario | ScenarioSet, path: FilePath) -> None:
         scenarios: The set, or a single scenario.
         path: The file. An earlier one is replaced only once the new one is whole.
     """
-    path = Path(path).expanduser()
+    path = as_path(path)
     if path.suffix.lower() in (".xlsx", ".xls"):
         raise InputError(f"{path}: scenarios are written as CSV. End the name in .csv.")
     replace_file(path, scenarios_csv(as_scenario_set(scenarios)))

@@ -10,12 +10,13 @@ from stochuc.data._arrays import Array
 from stochuc.data._errors import InputError
 from stochuc.data._limits import MAX_UNITS, refuse_above
 from stochuc.data._units import DEFAULTS, FLAG_COLUMNS, NUMERIC_COLUMNS, Units
+from stochuc.io._arguments import FilePath
 from stochuc.io.inputs._periods import refuse_repeated_names
 from stochuc.io.tables._body import SUMMARY_LABEL
 from stochuc.io.tables._cells import is_missing, is_number
 from stochuc.io.tables._names import key_of
 from stochuc.io.tables._options import ReadOptions
-from stochuc.io.tables._table import Column, FilePath, Table, read_table
+from stochuc.io.tables._table import Column, Table, read_table
 from stochuc.io.tables._writing import csv_chunks, frame_columns
 
 _KNOWN = {key_of(name): name for name in NUMERIC_COLUMNS}

@@ -1,15 +1,13 @@
 """A backtest as a result folder."""
 
-from pathlib import Path
-
 import pandas as pd
 
 from stochuc.data._errors import InputError
+from stochuc.io._arguments import FilePath, as_path, require_type
 from stochuc.io.results._contents import Contents
 from stochuc.io.results._folder import claim_folder, current_file, current_summary, write_result
 from stochuc.io.results._frames import frame_csv, frame_types, read_frame, written_columns
 from stochuc.io.results._summary import SUMMARY, file_digest, is_edited, not_as_written
-from stochuc.io.tables._table import FilePath
 from stochuc.studies.rolling._result import Backtest
 
 _TABLES = {
@@ -38,6 +36,7 @@ def save_backtest(backtest: Backtest, folder: FilePath) -> None:
         InputError: The folder cannot be written, another run holds it, or it has someone else's
             file under a name that the result needs.
     """
+    require_type(backtest, Backtest, "a backtest", "Pass the result of backtest or solve_rolling")
     write_backtest(backtest, folder, None)
 
 
@@ -71,7 +70,7 @@ def load_backtest(folder: FilePath) -> Backtest:
         InputError: There is no backtest, it is from a newer release, or a table is missing,
             damaged or edited.
     """
-    root = Path(folder).expanduser()
+    root = as_path(folder)
     if is_edited(summary := current_summary(root)):
         raise not_as_written(current_file(root, SUMMARY))
     if "backtest" not in summary:

@@ -10,8 +10,8 @@ import pandas as pd
 from stochuc._case import Case
 from stochuc.data._errors import InputError
 from stochuc.data._schedule import Schedule
+from stochuc.io._arguments import FilePath, as_path, require_type
 from stochuc.io.results._load import StoredResult, read_stored_result
-from stochuc.io.tables._table import FilePath
 from stochuc.studies.checker._check import check
 from stochuc.studies.checker._findings import TOLERANCE, Findings
 from stochuc.studies.checker._report import CheckReport, violation_table
@@ -41,14 +41,13 @@ def check_folder(case: Case, folder: FilePath, *, reserve: float | None = None) 
     Raises:
         InputError: The folder holds no readable summary, or is the result of other units.
     """
-    if not isinstance(case, Case):
-        raise InputError(f"Expected a case, and got {type(case).__name__}. Use load_case.")
+    require_type(case, Case, "a case", "Use load_case")
     stored = read_stored_result(folder)
     rows = [
         {
             "rule": _FOLDER,
             "item": name,
-            "problem": _what_became_of(Path(folder).expanduser() / name),
+            "problem": _what_became_of(as_path(folder) / name),
         }
         for name in stored.changed
     ]

@@ -15,6 +15,7 @@ from pathlib import Path
 from typing import Any
 
 from stochuc.data._errors import InputError, warn
+from stochuc.io._arguments import FilePath, as_path
 from stochuc.io._files import cannot_write, write_new_file
 from stochuc.io.results._summary import (
     SUMMARY,
@@ -23,7 +24,6 @@ from stochuc.io.results._summary import (
     read_summary,
     summary_text,
 )
-from stochuc.io.tables._table import FilePath
 
 _LOCK, _DRAFT, _PENDING = ".stochuc.lock", ".stochuc-draft", ".stochuc-pending"
 RESULT_FILES = (
@@ -51,7 +51,7 @@ def claim_folder(folder: FilePath, names: Collection[str] = RESULT_FILES) -> Ite
         InputError: The folder cannot be written, another run holds it, or one of the names is
             taken by a file that is not part of an earlier result.
     """
-    folder = Path(folder).expanduser()
+    folder = as_path(folder)
     with _locked(folder):
         try:
             _finish_pending(folder)

@@ -13,6 +13,7 @@ from stochuc.data._arrays import read_only
 from stochuc.data._errors import InputError
 from stochuc.data._scenario import Scenario, ScenarioSet
 from stochuc.data._schedule import Quantity, Schedule
+from stochuc.io._arguments import FilePath, as_path
 from stochuc.io.results._folder import current_file, current_summary
 from stochuc.io.results._frames import (
     ColumnReader,
@@ -27,7 +28,6 @@ from stochuc.io.results._summary import (
     is_edited,
     not_as_written,
 )
-from stochuc.io.tables._table import FilePath
 
 # The positions of the scenario and the period, in a table with a row for each pair.
 _LABELS = [0, 1]
@@ -89,7 +89,7 @@ def read_stored_result(folder: FilePath) -> StoredResult:
 
 class _Reader:
     def __init__(self, folder: FilePath):
-        self.folder = Path(folder).expanduser()
+        self.folder = as_path(folder)
         self.summary = summary = current_summary(self.folder)
         if "quantities" not in summary and not is_edited(summary):
             raise InputError(

@@ -7,11 +7,11 @@ import numpy as np
 
 from stochuc.data._scenario import ScenarioSet
 from stochuc.data._schedule import Quantity, Schedule
+from stochuc.io._arguments import FilePath, require_type
 from stochuc.io.inputs._scenarios import label_columns, scenarios_csv
 from stochuc.io.results._contents import Contents
 from stochuc.io.results._folder import claim_folder, write_result
 from stochuc.io.results._frames import frame_csv, frame_types
-from stochuc.io.tables._table import FilePath
 from stochuc.io.tables._writing import csv_chunks
 
 # Past this many values, text takes seconds to write and is too long for a spreadsheet to help.
@@ -32,6 +32,7 @@ def save_schedule(schedule: Schedule, folder: FilePath) -> None:
         InputError: The folder cannot be written, another run holds it, or it has someone else's
             file under a name that the result needs.
     """
+    require_type(schedule, Schedule, "a schedule", "Pass the result of solve or evaluate")
     write_schedule(schedule, folder, None)
 
 

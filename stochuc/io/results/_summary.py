@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 
 from stochuc.data._errors import InputError
+from stochuc.io._files import cannot_read
 from stochuc.io.tables._limits import refuse_large_file
 
 SUMMARY = "summary.json"
@@ -30,7 +31,7 @@ def read_summary(path: Path) -> dict[str, Any]:
         refuse_large_file(path.stat().st_size, str(path))
         text = path.read_bytes()
     except OSError as error:
-        raise InputError(f"{path} cannot be read: {error.strerror}. Check the file.") from None
+        raise cannot_read(path, error) from None
     try:
         summary = json.loads(text)
     except (ValueError, RecursionError) as error:

@@ -6,6 +6,7 @@ import zipfile
 from pathlib import Path
 
 from stochuc.data._errors import InputError
+from stochuc.io._files import cannot_read
 from stochuc.io.tables._limits import MAX_FILE_BYTES, refuse_large_file, refuse_large_table
 
 _BLOCK = 1 << 22
@@ -85,7 +86,7 @@ def _read_bytes(path: Path) -> bytes:
     except IsADirectoryError:
         raise InputError(f"{path} is a folder. Give a CSV file or a workbook.") from None
     except OSError as error:
-        raise InputError(f"{path} cannot be read: {error.strerror}. Check the file.") from None
+        raise cannot_read(path, error) from None
     refuse_large_file(size, str(path))
     return b"".join(blocks)
 

@@ -3,6 +3,7 @@
 from pathlib import Path
 
 from stochuc.data._errors import InputError
+from stochuc.io._files import cannot_read
 
 _TABLE_SUFFIXES = ("", ".csv", ".tsv", ".txt", ".xlsx", ".xlsm", ".xls", ".csv.csv", ".csv.txt")
 
@@ -13,7 +14,7 @@ def find_table(folder: Path, stem: str) -> Path | None:
     try:
         found = sorted(p for p in folder.iterdir() if p.name.lower() in names and not p.is_dir())
     except OSError as error:
-        raise InputError(f"{folder} cannot be read: {error.strerror}. Check the folder.") from None
+        raise cannot_read(folder, error) from None
     if len(found) > 1:
         raise InputError(
             f"{folder} has both {found[0].name} and {found[1].name}. Move or rename one."

@@ -31,7 +31,7 @@ class ReadOptions:
         if self.encoding is not None:
             try:
                 "a".encode(codecs.lookup(self.encoding).name)
-            except (LookupError, ValueError):
+            except (LookupError, TypeError, ValueError):
                 raise InputError(
                     f"--encoding is {self.encoding!r}, which is not a known encoding. "
                     "Give one such as utf-8, cp1252 or shift_jis."

@@ -5,14 +5,13 @@ from collections.abc import Collection, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import cached_property
-from os import PathLike
-from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
 from stochuc.data._arrays import Array
 from stochuc.data._errors import InputError, warn
+from stochuc.io._arguments import FilePath, as_path
 from stochuc.io.tables import _measures, _numbers
 from stochuc.io.tables._body import read_body
 from stochuc.io.tables._cells import SPREADSHEET_ERROR, is_missing, is_number
@@ -22,8 +21,6 @@ from stochuc.io.tables._names import folded, is_escaped, key_of, unescaped
 from stochuc.io.tables._numbers import CellError
 from stochuc.io.tables._options import ReadOptions
 from stochuc.io.tables._workbook import read_sheet
-
-FilePath = str | PathLike[str]
 
 
 @dataclass(eq=False)
@@ -257,7 +254,7 @@ def read_table(
         text: Names of the columns that hold names, however much those look like numbers.
         usual_sheet: The sheet to read when a workbook has it and none was asked for.
     """
-    path, options = Path(path).expanduser(), options or ReadOptions()
+    path, options = as_path(path), options or ReadOptions()
     notes: list[str] = []
     source, separator = str(path), None
     if is_workbook(path):
