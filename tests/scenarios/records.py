@@ -57,3 +57,10 @@ def correlation(first, second):
 
 def lag_correlation(values, lag=1):
     return correlation(values[:, lag:], values[:, :-lag])
+
+
+def wind_set(profiles, probabilities=None, forecast=100):
+    """Scenarios of the wind under a flat forecast, with a load of 500 MW."""
+    profiles = np.array(profiles, dtype=float)
+    flat = su.Scenario({"load": np.full(profiles.shape[1], 500), "wind": forecast})
+    return su.ScenarioSet(flat, np.dstack([np.full(profiles.shape, 500), profiles]), probabilities)

@@ -5,14 +5,7 @@ from scipy.stats import norm
 
 import stochuc as su
 from stochuc import scenarios as steps
-from stochuc.scenarios._reduced_set import ReducedSet
-from tests.scenarios.records import PAPER, SUN, WIND, Z_99, noise, series
-
-
-def wind_set(profiles, probabilities=None, forecast=100):
-    profiles = np.array(profiles, dtype=float)
-    flat = su.Scenario({"load": np.full(profiles.shape[1], 500), "wind": forecast})
-    return su.ScenarioSet(flat, np.dstack([np.full(profiles.shape, 500), profiles]), probabilities)
+from tests.scenarios.records import PAPER, SUN, WIND, Z_99, noise, series, wind_set
 
 
 def test_profiles_stay_in_the_forecasts_range_and_follow_its_shape():
@@ -85,47 +78,6 @@ def test_weights_survive_a_product_that_would_underflow():
     assert second / first == pytest.approx(0.24173 / 0.38292, rel=1e-4)
 
 
-@pytest.mark.parametrize(("reduction", "low"), [("centroids", 12), ("medoids", 11)])
-def test_each_cluster_is_kept_with_its_weight(reduction, low):
-    scenarios = wind_set([[10], [11], [16], [200]], [0.1, 0.2, 0.1, 0.6])
-    reduced = steps.reduce_scenarios(scenarios, 2, reduction=reduction)
-    found = sorted(zip(series(reduced, "wind")[:, 0], reduced.probabilities, strict=True))
-    assert np.array(found) == pytest.approx(np.array([[low, 0.4], [200, 0.6]]))
-
-
-def test_repeated_scenarios_merge():
-    reduced = steps.reduce_scenarios(wind_set([[1], [1], [1], [5], [5]]), 4)
-    assert sorted(reduced.probabilities) == pytest.approx([0.4, 0.6])
-
-
-def test_keeping_the_tails_keeps_the_spread_and_each_periods_worst_case():
-    full = wind_set(100 + 15 * np.random.default_rng(0).normal(size=(2000, 12)))
-    tails, centroids = (
-        steps.reduce_scenarios(full, 100, reduction=each) for each in ("tails", "centroids")
-    )
-    assert (series(tails, "wind").min(axis=0) == series(full, "wind").min(axis=0)).all()
-    assert tails.report.summary()["spread_ratio"] == pytest.approx(1, abs=0.05)
-    assert centroids.report.summary()["spread_ratio"] < 0.8
-    assert tails.mean()["wind"] == pytest.approx(100, abs=3)
-
-
-def test_the_report_compares_spread_and_worst_net_load():
-    report = ReducedSet(wind_set([[90], [110]]), wind_set([[60], [140]])).report
-    assert report.table.iloc[0].to_dict() == {
-        **{"full_mean": 400, "full_spread": 40, "full_worst": 440},
-        **{"reduced_mean": 400, "reduced_spread": 10, "reduced_worst": 410},
-    }
-    assert report.summary()["largest_worst_case_miss"] == 30
-    assert "25% of the spread" in str(report)
-
-
-@pytest.mark.parametrize("centres", [[100], [50, 100, 150]])
-def test_bic_finds_the_number_of_clusters(centres):
-    random = np.random.default_rng(0)
-    profiles = random.choice(centres, (600, 1)) + random.normal(0, 3, (600, 4))
-    assert steps.estimate_cluster_count(wind_set(profiles), most=5) == len(centres)
-
-
 def test_phi_is_fitted_per_hour_and_never_across_a_gap():
     values = pd.Series(noise(30_000, 0.9), pd.date_range("2021", periods=30_000, freq="30min"))
     assert steps.fit_phi(values.to_numpy()) == pytest.approx(0.9, abs=0.01)
@@ -142,24 +94,3 @@ def test_phi_needs_enough_varying_values(values, words):
 def test_phi_needs_a_step_that_is_a_number():
     with pytest.raises(su.InputError, match="step_hours is '1'"):
         steps.fit_phi(noise(99), step_hours="1")
-
-
-def test_the_energy_score_by_hand():
-    # Misses of 0 and 5, and two members 5 apart.
-    assert steps.energy_score([[0, 0], [3, 4]], [0, 0]) == pytest.approx(2.5 - 1.25)
-    assert steps.energy_score([[0, 0], [3, 4]], [0, 0], weights=[0.8, 0.2]) == pytest.approx(
-        1 - 0.8
-    )
-
-
-@pytest.mark.parametrize(
-    ("members", "outcome", "weights", "words"),
-    [
-        ([[1, 2]], [1, np.nan], None, "outcome has a missing"),
-        ([[1], [2]], [1], [np.inf, 1], "weights has a missing or infinite"),
-        (su.ScenarioSet(PAPER), PAPER.values, None, "pass their `values`"),
-    ],
-)
-def test_the_energy_score_refuses_what_it_cannot_score(members, outcome, weights, words):
-    with pytest.raises(su.InputError, match=words):
-        steps.energy_score(members, outcome, weights=weights)
