@@ -46,16 +46,15 @@ def load_case(
         InputError: There is no such case, or its files cannot be used.
     """
     options = ReadOptions(decimal, date_order, encoding)
-    if not isinstance(source, str | PathLike) and not is_network(source):
+    if is_network(source):
+        case = read_pypsa(source, "PyPSA network", getattr(source, "name", "") or "network")
+    elif not isinstance(source, str | PathLike):
         raise InputError(
             f"load_case got {type(source).__name__}. Give a path, the name of a built-in case "
             "or a PyPSA network."
         )
-    path = None if is_network(source) else as_path(source)
-    if path and path.is_dir() and not find_table(path, "units") and (rts := find_source_data(path)):
+    elif not _has_units(path := as_path(source)) and (rts := find_source_data(path)):
         return read_rts(rts, date, hours, options)
-    if path is None:
-        case = read_pypsa(source, "PyPSA network", getattr(source, "name", "") or "network")
     else:
         case = _read_path(source, path, options)
     if date is not None or hours is not None:
@@ -68,12 +67,12 @@ def load_case(
 
 def _read_path(source: FilePath, path: Path, options: ReadOptions) -> Case:
     if isinstance(source, str) and source in BUILTIN_CASES:
-        if not (path.is_dir() and find_table(path, "units")):
+        if not _has_units(path):
             return builtin_case(source)
         warn(f"{source} is read from the folder of that name, and is not the built-in case.")
     if path.is_dir():
         exported = all((path / f"{stem}.csv").is_file() for stem in ("buses", "generators"))
-        if exported and not find_table(path, "units"):
+        if exported and not _has_units(path):
             return read_pypsa_path(path)
         return with_optional_tables(read_case_folder(path, options), path, options)
     if is_workbook(path):
@@ -88,3 +87,7 @@ def _read_path(source: FilePath, path: Path, options: ReadOptions) -> Case:
     near = difflib.get_close_matches(str(source), BUILTIN_CASES, n=1)
     remedy = f"Did you mean {near[0]}?" if near else f"Built in: {', '.join(BUILTIN_CASES)}."
     raise InputError(f"{source} is not a file, a folder or a built-in case. {remedy}")
+
+
+def _has_units(path: Path) -> bool:
+    return path.is_dir() and find_table(path, "units") is not None

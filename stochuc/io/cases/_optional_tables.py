@@ -138,7 +138,9 @@ def _stores(table: Columns, buses: list[str] | None) -> list[Storage]:
     table.refuse(both, "initial_mwh", "but the store is cyclic. Leave it empty")
     stores = []
     for at, (name, bus) in enumerate(zip(table.names("name"), _places(table, buses), strict=True)):
-        settings: dict[str, Any] = {k: float(v[at]) for k, v in given.items() if v[at] == v[at]}
+        settings: dict[str, Any] = {
+            k: float(v[at]) for k, v in given.items() if not np.isnan(v[at])
+        }
         if cyclic[at]:
             settings["initial_mwh"] = "cyclic"
         try:

@@ -84,7 +84,10 @@ def _add_thermal(builder: CaseBuilder, name: str, data: Record, bus: str) -> Non
     else:
         power = data.number("initial_p_output", least=0)
         as_usual = (power > before_a_stop) == (power > builder.units[name]["shutdown_ramp"])
-        (builder.set_initial_power if as_usual else builder.ramp_from)(name, power, before_a_stop)
+        if as_usual:
+            builder.set_initial_power(name, power, before_a_stop)
+        else:
+            builder.ramp_from(name, power, before_a_stop)
 
     fixed = each_period(data, "fixed_commitment", count, None)
     if any(value not in (0, 1, None) for value in fixed):

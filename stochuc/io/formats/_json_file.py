@@ -19,7 +19,7 @@ def looks_like_json(start: bytes) -> bool:
     return start.startswith(_GZIP) or start.lstrip(_BEFORE_THE_FIRST_SIGN)[:1] in (b"{", b"[")
 
 
-def read_json(path: Path, encoding: str | None = None) -> Any:
+def read_json(path: Path, encoding: str | None) -> Any:
     def unique(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
         if len(found := dict(pairs)) < len(pairs):
             twice = Counter(key for key, _ in pairs).most_common(1)[0][0]

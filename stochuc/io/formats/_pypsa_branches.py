@@ -8,14 +8,12 @@ import numpy as np
 from stochuc.data._arrays import Array
 from stochuc.io.formats._builder import CaseBuilder, compact
 from stochuc.io.formats._buses import add_buses
-from stochuc.io.formats._pypsa_components import Asset, assets
+from stochuc.io.formats._pypsa_components import COMMITMENT, Asset, assets
 from stochuc.rules._links import Link
 from stochuc.rules._network import Interface
 
 # These act through the effective reactance, or only in AC power flow.
 _ELECTRICAL = ("x", "r", "g", "b", "tap_ratio", "tap_side", "tap_position", "model", "v_ang_min")
-_COMMITMENT = """start_up_cost shut_down_cost stand_by_cost min_up_time min_down_time
-    up_time_before down_time_before p_init"""
 
 
 def add_network(builder: CaseBuilder, network: Any, weights: Array) -> Array:
@@ -81,5 +79,5 @@ def _link(asset: Asset, network: Any, weights: Array) -> Link:
         price=compact(asset.series("marginal_cost") * weights),
     )
     unused = [f"{n}{port[3:]}" for port in ports for n in ("efficiency", "delay", "cyclic_delay")]
-    asset.finish(*_COMMITMENT.split(), *unused)
+    asset.finish(*COMMITMENT, *unused)
     return link

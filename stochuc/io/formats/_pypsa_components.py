@@ -15,6 +15,11 @@ _HARMLESS = """name type carrier control q_set weight length terrain_factor num_
     maintenance_events cyclic_delay p_nom_min p_nom_max p_nom_set s_nom_min s_nom_max s_nom_set
     e_nom_min e_nom_max e_nom_set state_of_charge_initial_per_period e_initial_per_period
     cyclic_state_of_charge_per_period e_cyclic_per_period active"""
+# PyPSA reads these only where a component is committable or has ramp limits.
+COMMITMENT = (
+    *("start_up_cost", "shut_down_cost", "stand_by_cost", "min_up_time", "min_down_time"),
+    *("up_time_before", "down_time_before", "p_init"),
+)
 
 
 class Asset:

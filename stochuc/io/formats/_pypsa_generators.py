@@ -6,15 +6,10 @@ import numpy as np
 
 from stochuc.data._arrays import Array
 from stochuc.io.formats._builder import NOISE, CaseBuilder, compact
-from stochuc.io.formats._pypsa_components import Asset
+from stochuc.io.formats._pypsa_components import COMMITMENT, Asset
 from stochuc.rules._links import Exchange
 from stochuc.rules._start_stop_floors import StartStopFloors
 
-# PyPSA reads these only where a generator is committable.
-_COMMITMENT = (
-    *("start_up_cost", "shut_down_cost", "stand_by_cost", "min_up_time", "min_down_time"),
-    *("up_time_before", "down_time_before"),
-)
 _RAMPS = ("ramp_limit_up", "ramp_limit_down", "ramp_limit_start_up", "ramp_limit_shut_down")
 
 
@@ -49,7 +44,7 @@ def add_generators(
             builder.add_source(asset.name, least, most, cost=cost, bus=bus)
         else:
             _add_unit(builder, asset, least, most, cost)
-        asset.finish(*_COMMITMENT, "p_init", "efficiency", "e_sum_min", "e_sum_max")
+        asset.finish(*COMMITMENT, "efficiency", "e_sum_min", "e_sum_max")
     if any(floors.values()):
         builder.rules.append(StartStopFloors(**floors))
 

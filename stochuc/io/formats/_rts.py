@@ -29,16 +29,8 @@ _RESERVE_TEXT = (
 _BUS_DATA = ("BaseKV", "Bus Type", "MVAR*", "V Mag", "V Angle", "Sub Area", "Zone", "lat", "lng")
 _BRANCH_DATA = ("R", "B", "LTE Rating", "Perm OutRate", "Duration", "Tran OutRate", "Length")
 _DC_DATA = (
-    "Control Mode",
-    "R Line",
-    "R Compound",
-    "V Mag*",
-    "Margin",
-    "Metered*",
-    "Line*",
-    "MTTR*",
-    "From*",
-    "To*",
+    *("Control Mode", "R Line", "R Compound", "V Mag*", "Margin"),
+    *("Metered*", "Line*", "MTTR*", "From*", "To*"),
 )
 
 

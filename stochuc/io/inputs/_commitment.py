@@ -9,7 +9,7 @@ from stochuc.data._errors import InputError
 from stochuc.data._limits import MAX_PERIODS, MAX_UNITS, refuse_above
 from stochuc.data._units import Units
 from stochuc.io._arguments import FilePath, require_type
-from stochuc.io.inputs._periods import PERIOD_NAMES, in_order, read_periods, refuse_repeated_names
+from stochuc.io.inputs._periods import PERIOD_NAMES, in_order, read_periods
 from stochuc.io.tables._names import folded
 from stochuc.io.tables._options import ReadOptions
 from stochuc.io.tables._table import Column, Table, read_table
@@ -67,7 +67,7 @@ def load_commitment(
         raise InputError(f"{table.source} has no units. Add a column of 1 and 0 for each.")
     refuse_above(MAX_UNITS, len(units), "units", table.source)
     names = [column.title for column in units]
-    refuse_repeated_names(table, names)
+    table.refuse_repeated(names)
     states = np.column_stack([_states(table, column) for column in units])
     order = in_order(table, labels)
     commitment = pd.DataFrame(states, labels, names).iloc[order]

@@ -5,11 +5,15 @@ from collections.abc import Iterator
 import numpy as np
 import pandas as pd
 
-from stochuc.data._errors import InputError
 from stochuc.data._limits import MAX_PERIODS, refuse_above
 from stochuc.data._scenario import Scenario
 from stochuc.io._arguments import FilePath
-from stochuc.io.inputs._periods import PERIOD_NAMES, in_order, read_periods, refuse_repeated_names
+from stochuc.io.inputs._periods import (
+    PERIOD_NAMES,
+    in_order,
+    read_periods,
+    step_hours,
+)
 from stochuc.io.tables._clock_changes import epoch_seconds, may_be_change
 from stochuc.io.tables._options import ReadOptions
 from stochuc.io.tables._table import Column, Table, read_table
@@ -44,12 +48,7 @@ def load_forecast(
 def read_forecast(path: FilePath, options: ReadOptions) -> Scenario:
     table = read_table(path, options, expected=(*PERIOD_NAMES, "load"), usual_sheet="forecast")
     refuse_above(MAX_PERIODS, len(table), "periods", table.source)
-    load = table.find("load")
-    if load is None:
-        raise InputError(
-            f"{table.source}: column 'load' is missing. Add it, or rename one of "
-            f"{table.listing(table.columns)}."
-        )
+    load = table.require("load")
     _drop_skipped_hour(table, load)
     labels, columns = read_periods(table, table.columns)
     series = []
@@ -62,9 +61,9 @@ def read_forecast(path: FilePath, options: ReadOptions) -> Scenario:
         table.notes.append("there is no hour or time column, so each row was read as one hour.")
         labels = pd.RangeIndex(1, len(table) + 1, name="hour")
     order = in_order(table, labels)
-    step = Scenario(pd.DataFrame({"load": 0}, labels[order]), source=table.source).step_hours
+    step = step_hours(table, labels[order])
     names = [_series_name(column, load) for column in series]
-    refuse_repeated_names(table, names)
+    table.refuse_repeated(names)
     values = np.column_stack([table.power(column, step) for column in series])
     table.report()
     return Scenario(pd.DataFrame(values, labels, names).iloc[order], source=table.source)

@@ -17,7 +17,7 @@ from stochuc.io.tables._options import ReadOptions
 from stochuc.io.tables._table import Column, Table, read_table
 from stochuc.io.tables._timeline import find_timeline, usual_step
 
-Columns = str | int | Mapping[str, str | int]
+ColumnChoice = str | int | Mapping[str, str | int]
 
 _MISSING_NUMBERS = (-999, -9999, -99999, -999999)
 _SERIES_WORDS = {
@@ -30,8 +30,8 @@ _SERIES_WORDS = {
 def load_history(
     path: FilePath,
     *,
-    forecast: Columns = "forecast",
-    actual: Columns = "actual",
+    forecast: ColumnChoice = "forecast",
+    actual: ColumnChoice = "actual",
     time: str | int | Sequence[str | int] | None = None,
     decimal: str | None = None,
     date_order: str | None = None,
@@ -101,7 +101,9 @@ def load_history(
     )
 
 
-def _by_series(forecast: Columns, actual: Columns) -> dict[str, tuple[str | int, str | int]]:
+def _by_series(
+    forecast: ColumnChoice, actual: ColumnChoice
+) -> dict[str, tuple[str | int, str | int]]:
     if not isinstance(forecast, Mapping) and not isinstance(actual, Mapping):
         return {"": (forecast, actual)}
     if isinstance(forecast, Mapping) and isinstance(actual, Mapping):

@@ -5,7 +5,7 @@ import pandas as pd
 
 from stochuc.data._arrays import Array
 from stochuc.data._errors import InputError
-from stochuc.data._scenario import period_name
+from stochuc.data._scenario import Scenario, period_name
 from stochuc.io.tables._clock_changes import epoch_seconds, without_clock_changes
 from stochuc.io.tables._table import Column, Table
 from stochuc.io.tables._timeline import find_timeline, is_time_column
@@ -54,10 +54,9 @@ def in_order(table: Table, labels: pd.Index) -> Array:
     return np.asarray(labels.argsort())
 
 
-def refuse_repeated_names(table: Table, names: list[str]) -> None:
-    if (again := pd.Index(names).duplicated()).any():
-        twice = names[int(np.argmax(again))]
-        raise InputError(f"{table.source}: column {twice!r} appears twice. Remove or rename one.")
+def step_hours(table: Table, periods: pd.Index) -> float:
+    """The distance between ordered labels, which is refused unless it is even."""
+    return Scenario(pd.DataFrame({"load": 0}, periods), source=table.source).step_hours
 
 
 def _is_sum_of_others(

@@ -14,7 +14,7 @@ from stochuc.data._limits import refuse_oversized_set
 from stochuc.data._scenario import Scenario, ScenarioSet, as_scenario_set, period_name
 from stochuc.io._arguments import FilePath, as_path, require_type
 from stochuc.io._files import replace_file
-from stochuc.io.inputs._periods import PERIOD_NAMES, read_periods, refuse_repeated_names
+from stochuc.io.inputs._periods import PERIOD_NAMES, read_periods, step_hours
 from stochuc.io.tables._body import SUMMARY_LABEL
 from stochuc.io.tables._names import folded, key_of
 from stochuc.io.tables._options import ReadOptions
@@ -53,17 +53,9 @@ def load_scenarios(
         text=("scenario",),
         usual_sheet="scenarios",
     )
-    scenario, probability = table.find("scenario"), table.find("probability", "prob", "weight")
-    if scenario is None:
-        raise InputError(
-            f"{table.source}: column 'scenario' is missing. Add it. "
-            f"The columns are {table.listing(table.columns)}."
-        )
+    scenario, probability = table.require("scenario"), table.find("probability", "prob", "weight")
+    _drop_summary_row(table, scenario, len(forecast))
     row_names = table.text(scenario)
-    if len(table) % len(forecast) == 1 < len(table) and SUMMARY_LABEL.fullmatch(row_names[-1]):
-        table.notes.append(f"skipped row {table.rows[-1]} below the data ({row_names[-1]!r}).")
-        table.keep_rows(np.arange(len(table) - 1))
-        row_names = row_names[:-1]
     table.refuse(row_names == "", scenario, "but each row needs its scenario. Fill it in")
     codes, names = pd.factorize(row_names)
     refuse_oversized_set(len(names), len(forecast), len(forecast.series), table.source)
@@ -119,6 +111,15 @@ def label_columns(scenarios: ScenarioSet) -> list[tuple[str, Any]]:
     ]
 
 
+def _drop_summary_row(table: Table, scenario: Column, periods: int) -> None:
+    """A scenario may be called "mean", so only a single row that is left over is dropped."""
+    if len(table) % periods == 1 < len(table):
+        label = table.text(scenario)[-1]
+        if SUMMARY_LABEL.fullmatch(label):
+            table.notes.append(f"skipped row {table.rows[-1]} below the data ({label!r}).")
+            table.keep_rows(np.arange(len(table) - 1))
+
+
 def _period_positions(
     table: Table, labels: pd.Index, codes: Array, names: Array, forecast: Scenario
 ) -> Array:
@@ -156,7 +157,7 @@ def _compare_periods(table: Table, periods: pd.Index, forecast: Scenario) -> Non
     counted = periods.equals(pd.RangeIndex(1, len(periods) + 1))
     if list(periods) == list(forecast.periods) or (counted and forecast.step_hours == 1):
         return
-    step = Scenario(pd.DataFrame({"load": 0}, periods), source=table.source).step_hours
+    step = step_hours(table, periods)
     if len(periods) > 1 and not counted and not np.isclose(step, forecast.step_hours):
         raise InputError(
             f"{table.source}: the periods are {step * 60:g} minutes long, and the forecast's are "
@@ -183,7 +184,7 @@ def _series_columns(
             found.append((matches[0], column))
         else:
             unknown.append(column)
-    refuse_repeated_names(table, [series[at] for at, _ in found])
+    table.refuse_repeated([series[at] for at, _ in found])
     absent = [*set(series) - {series[at] for at, _ in found}, "probability"]
     for column in unknown:
         if column.is_text:

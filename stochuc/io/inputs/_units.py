@@ -7,11 +7,9 @@ import numpy as np
 import pandas as pd
 
 from stochuc.data._arrays import Array
-from stochuc.data._errors import InputError
 from stochuc.data._limits import MAX_UNITS, refuse_above
 from stochuc.data._units import DEFAULTS, FLAG_COLUMNS, NUMERIC_COLUMNS, Units
 from stochuc.io._arguments import FilePath
-from stochuc.io.inputs._periods import refuse_repeated_names
 from stochuc.io.tables._body import SUMMARY_LABEL
 from stochuc.io.tables._cells import is_missing, is_number
 from stochuc.io.tables._names import key_of
@@ -49,12 +47,7 @@ def read_units(path: FilePath, options: ReadOptions) -> Units:
         path, options, expected=("name", *NUMERIC_COLUMNS), text=_NAME_KEYS, usual_sheet="units"
     )
     refuse_above(MAX_UNITS, len(table), "units", table.source)
-    names = table.find(*_NAME_KEYS)
-    if names is None:
-        raise InputError(
-            f"{table.source}: column 'name' is missing. Add it. "
-            f"The columns are {table.listing(table.columns)}."
-        )
+    names = table.require(*_NAME_KEYS)
     _drop_total_row(table, names)
     columns = [("name", table.text(names))]
     for column in table.columns:
@@ -64,7 +57,7 @@ def read_units(path: FilePath, options: ReadOptions) -> Units:
             columns.append((_KNOWN[column.key], _known_values(table, column)))
         elif column is not names:
             columns.append((column.name, _other_values(table, column)))
-    refuse_repeated_names(table, [name for name, _ in columns])
+    table.refuse_repeated([name for name, _ in columns])
     table.report()
     return Units(pd.DataFrame(dict(columns)), source=table.source, rows=table.rows.tolist())
 

@@ -31,11 +31,7 @@ class Columns:
         return len(self.table)
 
     def column(self, name: str) -> Column:
-        if (column := self.table.find(name)) is None:
-            raise InputError(
-                f"{self.source}: column {name!r} is missing. Add it. "
-                f"The columns are {self.table.listing(self.table.columns)}."
-            )
+        column = self.table.require(name)
         self._read.append(column)
         return column
 

@@ -77,6 +77,15 @@ class Table:
                 return next((column for column in found if column.title == key), found[0])
         return None
 
+    def require(self, *keys: str) -> Column:
+        """As `find`, for a column that the table must have."""
+        if (column := self.find(*keys)) is None:
+            raise InputError(
+                f"{self.source}: column {keys[0]!r} is missing. Add it, or rename one of "
+                f"{self.listing(self.columns)}."
+            )
+        return column
+
     def select(self, wanted: str | int, flag: str) -> Column:
         """The column that a user means by a name, a 1-based position or a part of a name."""
         text, columns = str(wanted), self.columns
@@ -185,6 +194,14 @@ class Table:
         if faulty.any():
             raise self.fault(int(np.argmax(faulty)), column, cause)
 
+    def refuse_repeated(self, names: list[str]) -> None:
+        """`names` are what the columns came to be called, however their titles were spelt."""
+        if (again := pd.Index(names).duplicated()).any():
+            twice = names[int(np.argmax(again))]
+            raise InputError(
+                f"{self.source}: column {twice!r} appears twice. Remove or rename one."
+            )
+
     def keep_rows(self, kept: Array) -> None:
         self.rows = self.rows[kept]
         for column in self.columns:
@@ -243,7 +260,7 @@ def read_table(
     *,
     expected: Collection[str] = (),
     text: Collection[str] = (),
-    usual_sheet: str = "",
+    usual_sheet: str | None = None,
 ) -> Table:
     """Read a CSV file, other delimited text or a workbook.
 
@@ -258,7 +275,7 @@ def read_table(
     notes: list[str] = []
     source, separator = str(path), None
     if is_workbook(path):
-        data, sheet = read_sheet(path, options, usual_sheet or "\0none", notes)
+        data, sheet = read_sheet(path, options, usual_sheet, notes)
         source, separator = f"{path}, sheet {sheet}", ","
     else:
         data = read_text(path, options.encoding, notes)

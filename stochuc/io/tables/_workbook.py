@@ -25,7 +25,7 @@ def sheet_names(path: Path) -> list[str]:
 
 
 def read_sheet(
-    path: Path, options: ReadOptions, usual_name: str, notes: list[str]
+    path: Path, options: ReadOptions, usual_name: str | None, notes: list[str]
 ) -> tuple[bytes, str]:
     """The sheet's text and its name."""
     mark = options.decimal or "."
@@ -80,13 +80,18 @@ def _rows(sheet: Any) -> Iterator[Any]:
 
 
 def _choose_sheet(
-    sheets: list[Any], wanted: str | int | None, usual_name: str, path: Path, notes: list[str]
+    sheets: list[Any],
+    wanted: str | int | None,
+    usual_name: str | None,
+    path: Path,
+    notes: list[str],
 ) -> Any:
     names = [sheet.title for sheet in sheets]
     if wanted in names:
         return sheets[names.index(wanted)]
+    sought = usual_name if wanted is None else str(wanted)
     for sheet in sheets:
-        if folded(sheet.title) == folded(usual_name if wanted is None else str(wanted)):
+        if sought is not None and folded(sheet.title) == folded(sought):
             return sheet
     if wanted is not None:
         if str(wanted).isdecimal() and 1 <= int(wanted) <= len(sheets):
