@@ -219,3 +219,19 @@ def test_a_case_s_own_rules_are_not_dropped_in_silence(tmp_path):
     with pytest.raises(su.InputError, match=r"cannot hold: .*lake"):
         su.save_case(case, tmp_path)
     assert list(tmp_path.iterdir()) == []
+
+
+@pytest.mark.parametrize("name", ["wind_kw", "wind GW", "hydro_mwh", "wind_mw"])
+def test_a_series_whose_name_ends_in_a_unit_is_not_converted_again(name, tmp_path, notes):
+    forecast = su.Scenario({"load": [1, 2], name: [30, 40]}, step_hours=0.5)
+    su.save_case(su.Case(su.load_case("ten-unit").units, forecast), tmp_path)
+    su.save_scenarios(forecast, tmp_path / "scenarios.csv")
+    assert su.load_case(tmp_path).forecast[name].tolist() == [30, 40]
+    assert su.load_scenarios(tmp_path / "scenarios.csv", forecast)[0][name].tolist() == [30, 40]
+    assert not notes()
+
+
+def test_a_step_that_a_single_period_cannot_show_is_not_lost(tmp_path):
+    case = su.Case(su.load_case("ten-unit").units, su.Scenario({"load": [1]}, step_hours=0.25))
+    with pytest.raises(su.InputError, match=r"one period of 0\.25 hours"):
+        su.save_case(case, tmp_path)

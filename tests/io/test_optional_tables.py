@@ -79,3 +79,24 @@ def test_a_fault_names_its_place(tmp_path, stem, old, new, message):
 def test_half_a_network_is_refused(tmp_path, absent, message):
     with pytest.raises(su.InputError, match=message):
         load(tmp_path, {stem: text for stem, text in NETWORK.items() if stem != absent})
+
+
+@pytest.mark.parametrize(
+    ("stem", "meant"), [("cost_curve", "cost_curves"), ("Startup Costs", "startup_costs")]
+)
+def test_a_table_with_nearly_the_right_name_is_warned_of(tmp_path, stem, meant, notes):
+    assert not load(tmp_path, {stem: "unit\n", "scenarios": "", "scenario_costs": ""}).rules
+    assert (
+        notes() == f"{tmp_path}: '{stem}.csv' was not read. Call it {meant!r} if it is that table."
+    )
+
+
+def test_buses_that_are_the_same_number_are_not_mixed_up(tmp_path):
+    tables = {
+        "units": BASE["units"].replace(",1\n", ",1.1\n").replace(",2\n", ",1.10\n"),
+        "forecast": "hour,load\n1,10\n2,60\n",
+        "buses": "name,load_share\n1.1,0\n1.10,1\n",
+        "lines": "name,from_bus,to_bus,reactance\nmain,1.1,1.10,0.1\n",
+    }
+    with pytest.raises(su.InputError, match=r"unit far may be at bus '1\.1' or '1\.10'"):
+        load(tmp_path, tables)

@@ -81,6 +81,11 @@ def save_case(case: Case, folder: FilePath) -> None:
 
 def _in_hours(forecast: Scenario) -> Scenario:
     """A file's step is the distance between its labels, so periods that are counted need hours."""
-    if len(forecast) == 1 or Scenario(forecast.table).step_hours == forecast.step_hours:
+    if Scenario(forecast.table).step_hours == forecast.step_hours:
         return forecast
+    if len(forecast) == 1:
+        raise InputError(
+            f"forecast.csv cannot hold one period of {forecast.step_hours:g} hours, as a single "
+            "row is read as an hour. Add a second period."
+        )
     return Scenario(forecast.table.set_axis((np.arange(len(forecast)) + 1) * forecast.step_hours))

@@ -1,5 +1,6 @@
 """The optional tables of a case folder or workbook: network, sources, storage and costs."""
 
+import difflib
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -8,11 +9,11 @@ import numpy as np
 import pandas as pd
 
 from stochuc._case import Case
-from stochuc.data._errors import InputError
+from stochuc.data._errors import InputError, warn
 from stochuc.data._units import Units
 from stochuc.io.formats._builder import NOISE, Pairs
 from stochuc.io.tables._columns import Columns
-from stochuc.io.tables._finding import find_table
+from stochuc.io.tables._finding import find_table, table_files
 from stochuc.io.tables._names import folded
 from stochuc.io.tables._options import ReadOptions
 from stochuc.io.tables._workbook import sheet_names
@@ -72,13 +73,21 @@ def with_optional_tables(case: Case, path: Path, options: ReadOptions) -> Case:
 
 
 def _find_tables(path: Path, options: ReadOptions) -> dict[str, Columns]:
-    sheets = {} if path.is_dir() else {folded(sheet): sheet for sheet in sheet_names(path)}
-    tables = {}
-    for stem, layout in _TABLES.items():
-        if path.is_dir() and (file := find_table(path, stem)):
-            tables[stem] = Columns(file, options, *layout)
-        elif folded(stem) in sheets:
-            tables[stem] = Columns(path, replace(options, sheet=sheets[folded(stem)]), *layout)
+    if path.is_dir():
+        files = {stem: file for stem in _TABLES if (file := find_table(path, stem))}
+        tables = {stem: Columns(file, options, *_TABLES[stem]) for stem, file in files.items()}
+        names = {folded(file.stem): file.name for file in table_files(path)}
+    else:
+        names = {folded(sheet): sheet for sheet in sheet_names(path)}
+        tables = {
+            stem: Columns(path, replace(options, sheet=names[folded(stem)]), *layout)
+            for stem, layout in _TABLES.items()
+            if folded(stem) in names
+        }
+    for stem in _TABLES:
+        near = difflib.get_close_matches(folded(stem), names, n=1, cutoff=0.85)
+        if near and stem not in tables:
+            warn(f"{path}: {names[near[0]]!r} was not read. Call it {stem!r} if it is that table.")
     return tables
 
 
@@ -105,14 +114,20 @@ def _with_bus_names(units: Units, buses: list[str], path: Path) -> Units:
     if "bus" not in units:
         raise InputError(f"{path}: with a network, the units need a column 'bus'. Add it.")
     # The table of units reads a column of digits as numbers.
-    known: dict[Any, str] = dict(zip(pd.to_numeric(buses, errors="coerce"), buses, strict=True))
-    known |= {bus: bus for bus in buses}
-    for name, bus in zip(units.names, units["bus"], strict=True):
-        if pd.isna(bus) or bus not in known:
+    meanings: dict[Any, list[str]] = {bus: [bus] for bus in buses}
+    for number, bus in zip(pd.to_numeric(buses, errors="coerce"), buses, strict=True):
+        meanings.setdefault(number, []).append(bus)
+    for name, given in zip(units.names, units["bus"], strict=True):
+        if pd.isna(given) or given not in meanings:
             raise InputError(
-                f"{path}: unit {name} is at bus {bus}, which the table buses lacks. Correct it."
+                f"{path}: unit {name} is at bus {given}, which the table buses lacks. Correct it."
             )
-    return units.assign(bus=[known[bus] for bus in units["bus"]])
+        if len(meanings[given]) > 1:
+            raise InputError(
+                f"{path}: unit {name} may be at bus {' or '.join(map(repr, meanings[given]))}, "
+                "which are the same number. Put a letter in the buses' names."
+            )
+    return units.assign(bus=[meanings[given][0] for given in units["bus"]])
 
 
 def _renewables(table: Columns, sources: list[str], buses: list[str] | None) -> Renewables:

@@ -152,6 +152,7 @@ def _battery(name: str, row: pd.Series, bus: str, folder: Path, options: ReadOpt
         raise InputError(f"{table.source}: {name} needs one row whose position is head.")
     table.table.keep_rows(own)
     capacity, initial = (1000 * float(table.numbers(volume)[0]) for volume in volumes)
+    table.table.report()
     return Storage(
         name,
         capacity,

@@ -40,6 +40,9 @@ class DayAhead:
         return by_hour[positions, self._times.hour]
 
     def finish(self, *harmless: str) -> None:
+        """Warn of what was assumed in the files, and refuse the series that nobody asked for."""
+        for table, _ in self._files.values():
+            table.table.report()
         for category, name, parameter in self._unread:
             if parameter not in harmless:
                 raise InputError(
@@ -77,5 +80,4 @@ class DayAhead:
             )
         kept, positions = np.unique(positions, return_inverse=True)
         table.table.keep_rows(kept)
-        table.table.report()
         return table, positions

@@ -21,7 +21,7 @@ def key_of(title: str) -> str:
 
 
 def escaped(name: str) -> str:
-    """The name, behind an apostrophe if a spreadsheet would run it or the reader would trim it."""
+    """The name, behind an apostrophe if a spreadsheet would run it or the reader misread it."""
     return f"'{name}" if _needs_escape(name) else name
 
 
@@ -39,4 +39,6 @@ def unescaped(cells: Sequence[str]) -> list[str]:
 
 def _needs_escape(name: str) -> bool:
     name = name.lstrip("'")
-    return name.startswith(_FORMULA_STARTS) or name != name.strip() or bool(split_unit(name)[1])
+    # What is written is in MW already, so a series called wind_kw must not be converted again.
+    states_unit = split_unit(name)[1] or split_trailing_unit(name)[1].lower() not in ("", "mw")
+    return name.startswith(_FORMULA_STARTS) or name != name.strip() or bool(states_unit)

@@ -1,3 +1,4 @@
+import re
 import shutil
 import warnings
 
@@ -96,6 +97,18 @@ def test_an_initial_state_can_be_given(editable):
     units = su.load_case(editable, date="2020-01-01", hours=2).units.table
     state = units.loc[["101_CT_1", "101_CT_2"], ["initial_hours", "initial_power"]]
     assert state.to_numpy().tolist() == [[-7, 0], [3, 12.5]]
+
+
+def test_what_is_guessed_in_a_series_or_skipped_in_storage_is_said(editable, notes):
+    storage, pointers = editable / "storage.csv", editable / "timeseries_pointers.csv"
+    storage.write_text("Our stores\n" + storage.read_text())
+    pointers.write_text(re.sub(r"[^,]*Reg_Up\.csv", "own.csv", pointers.read_text()))
+    (editable / "own.csv").write_text(
+        'Year,Month,Day,Period,Reg_Up\n2020,1,1,1,950\n2020,1,1,2,"1,100"\n'
+    )
+    su.load_case(editable, date="2020-01-01", hours=2)
+    assert "'Our stores'" in notes()
+    assert "1,100 in Reg_Up was read as 1100" in notes()
 
 
 def test_an_unknown_column_is_refused(editable):
