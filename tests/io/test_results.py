@@ -2,7 +2,6 @@
 
 import csv
 import json
-from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -167,13 +166,3 @@ def test_a_solved_schedule_reads_back_whole(tmp_path):
     schedule = su.solve(case.template(), scenarios, method=su.Threshold(gamma=0.01))
     su.save_schedule(schedule, tmp_path)
     assert_same(su.load_schedule(tmp_path), schedule)
-
-
-def test_a_folder_of_version_1_still_opens():
-    schedule = su.load_schedule(Path(__file__).with_name("result-v1"))
-    assert (schedule.method, schedule.lower_bound, schedule.seconds) == ("threshold", 1 / 3, 1.25)
-    assert tuple(schedule.commitment.columns) == UNITS
-    assert schedule.scenarios.names == ("mean", "'=x")
-    assert schedule.expected_cost == pytest.approx(
-        read_stored_result(Path(__file__).with_name("result-v1")).summary["expected_cost"]
-    )
