@@ -100,3 +100,8 @@ def test_buses_that_are_the_same_number_are_not_mixed_up(tmp_path):
     }
     with pytest.raises(su.InputError, match=r"unit far may be at bus '1\.1' or '1\.10'"):
         load(tmp_path, tables)
+
+
+def test_a_column_of_remarks_is_the_user_s(tmp_path):
+    case = load(tmp_path, {"storage": "name,capacity_mwh,discharge_mw,Remarks\npond,8,20,new\n"})
+    assert case.rules[0].capacity_mwh == 8

@@ -40,7 +40,7 @@ _TABLES = {
     "startup_costs": (("unit",), ("hours_off", "cost")),
 }
 _FLAGS = {"": 0, "0": 0, "no": 0, "n": 0, "false": 0, "1": 1, "yes": 1, "y": 1, "true": 1}
-_REMARKS = ("note*", "comment*", "description")
+_REMARKS = ("note*", "comment*", "remark*", "description")
 
 
 def with_optional_tables(case: Case, path: Path, options: ReadOptions) -> Case:
