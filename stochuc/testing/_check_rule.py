@@ -13,8 +13,8 @@ from stochuc.data._schedule import Schedule
 from stochuc.data._units import Units
 from stochuc.model._rule import Rule
 from stochuc.model._template import Template
-from stochuc.testing._comparison import Comparison
 from stochuc.testing._systems import small_systems
+from stochuc.testing._trial import Trial
 
 Rules = Rule | Iterable[Rule]
 
@@ -56,6 +56,8 @@ def check_rule(
     """
     if case is None and scenarios is not None:
         raise InputError("Scenarios need their case. Pass both, or neither.")
+    if case is not None and not isinstance(case, Case):
+        raise InputError(f"Expected a case, and got {type(case).__name__}. Use load_case or Case.")
     if isinstance(rule, type):
         raise InputError(f"{rule.__name__} is a class. Call it to make a rule.")
     if case is None:
@@ -66,20 +68,20 @@ def check_rule(
         rule = list(rule)
 
     def with_rule(system: Case) -> Template:
-        made = rule if isinstance(rule, Rule | Iterable) else rule(system)
+        made = rule(system) if callable(rule) and not isinstance(rule, Rule) else rule
         return _holding(system.template(), list(made) if isinstance(made, Iterable) else [made])
 
     rows = {}
     for system, drawn in systems:
         system = replace(system, units=system.units.assign(**(columns or {})))
         backwards = replace(system, units=Units(system.units.table.iloc[::-1]))
-        comparison = Comparison(system.name, with_rule(system), drawn, gap, holds)
-        rows[system.name] = comparison.run(system.template(), with_rule(backwards))
+        trial = Trial(system.name, with_rule(system), drawn, gap, holds)
+        rows[system.name] = trial.run(system.template(), with_rule(backwards))
     table = pd.DataFrame.from_dict(rows, orient="index").rename_axis("system")
     if (table["extensive"] == float("inf")).all():
         raise AssertionError(
             "No system has a schedule with the rule, so little was checked. Loosen the rule, or "
-            f"pass a case that suits it. {comparison.infeasibility}"
+            f"pass a case that suits it. {trial.infeasibility}"
         )
     return table
 

@@ -78,3 +78,12 @@ def test_a_vector_along_the_wrong_axis_is_caught():
     rule = in_dispatch(lambda d: [d.power <= np.full(len(d.periods), 200)])
     with pytest.raises(AssertionError, match="'6 half-hours': Rule Custom"):
         check_rule(rule)
+
+
+@pytest.mark.parametrize(
+    ("arguments", "words"),
+    [((3,), "not a rule"), ((MaxStarts(1), CASE.template()), "Expected a case")],
+)
+def test_what_is_no_rule_or_no_case_is_refused(arguments, words):
+    with pytest.raises(su.InputError, match=words):
+        check_rule(*arguments)

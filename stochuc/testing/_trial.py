@@ -19,7 +19,9 @@ from stochuc.model._template import Template
 
 
 @dataclass
-class Comparison:
+class Trial:
+    """`infeasibility` keeps the reason that the first solve without a schedule gave."""
+
     system: str
     template: Template
     scenarios: ScenarioSet
