@@ -1,6 +1,7 @@
 """What a schedule costs and risks, over scenarios that it was or was not chosen on."""
 
-from dataclasses import dataclass, fields
+from collections.abc import Iterator
+from dataclasses import dataclass, fields, replace
 from typing import Any
 
 import numpy as np
@@ -12,9 +13,11 @@ from stochuc.data._scenario import ScenarioSet
 from stochuc.data._schedule import SHORTFALL_TOLERANCE, Schedule
 from stochuc.methods._solve import evaluate
 from stochuc.model._template import Template
+from stochuc.studies._inputs import shortfall_prices
+from stochuc.studies._own_rules import hindsight_notes
+from stochuc.studies._statistics import Interval, is_sample, mean_interval, share_interval
 from stochuc.studies.checker._totals import tail_mean
 
-Interval = tuple[float, float]
 # With fewer draws that shed load, the mean of the costs is far from normally distributed.
 _FEW_EVENTS = 10
 
@@ -111,30 +114,26 @@ def assess(
     check_levels(level, confidence)
     if (template is None) != (fresh is None):
         raise InputError("To assess out of sample, give both template= and fresh=.")
-    if template is not None and fresh is not None:
-        schedule = evaluate(
-            template,
-            schedule.commitment,
-            fresh,
-            jobs=jobs,
-            scheduler=scheduler,
-            **shortfall_prices(schedule),
-        )
+    if template is None or fresh is None:
+        return assessment_of(schedule, schedule, level, confidence)
+    prices = shortfall_prices(schedule)
+    judged = evaluate(
+        template, schedule.commitment, fresh, jobs=jobs, scheduler=scheduler, **prices
+    )
+    found = assessment_of(judged, schedule, level, confidence)
+    notes = (*found.notes, *hindsight_notes(template, judged.scenarios.forecast))
+    return replace(found, notes=notes)
+
+
+def assessment_of(
+    schedule: Schedule, chosen: Schedule, level: float, confidence: float
+) -> Assessment:
+    """`schedule` is the commitment of `chosen`, dispatched on the scenarios to judge it by."""
     scenarios, weights = schedule.scenarios, schedule.scenarios.probabilities
     costs = schedule.scenario_costs.sum(axis=1).rename("cost")
     short = schedule.quantities["energy_not_served"].values.sum(axis=2) > SHORTFALL_TOLERANCE
-    events = int(short.any(axis=1).sum())
-
-    notes, sampled = [], False
-    if schedule.method not in ("evaluate", "forecast"):
-        notes.append("These are the scenarios that the schedule was chosen on, which flatter it.")
-    elif not (sampled := is_sample(scenarios)):
-        notes.append("An interval needs two or more independent, equally weighted scenarios.")
-    elif 0 < events < _FEW_EVENTS:
-        notes.append(
-            f"Only {events} of the draws shed load, at a high price, so the cost's interval is "
-            "rough. Use more draws."
-        )
+    shedding, seen = int(short.any(axis=1).sum()), _count_seen(chosen, scenarios)
+    sampled = seen < len(scenarios) and is_sample(scenarios)
     return Assessment(
         scenarios=len(scenarios),
         expected_cost=schedule.expected_cost,
@@ -144,14 +143,14 @@ def assess(
         level=level,
         worst_cost=float(costs.max()),
         loss_of_load_probability=float(weights @ short.any(axis=1)),
-        loss_of_load_interval=_share_interval(events, len(costs), confidence) if sampled else None,
+        loss_of_load_interval=share_interval(shedding, len(costs), confidence) if sampled else None,
         loss_of_load_hours=float(weights @ short.sum(axis=1)) * scenarios.forecast.step_hours,
         energy_not_served=schedule.expected_energy_not_served,
         energy_surplus=schedule.expected_energy_surplus,
         reserve_not_served=schedule.expected_reserve_not_served,
         reserve_met_probability=schedule.reserve_met_probability,
         curtailment=float(weights @ curtailment(schedule)),
-        notes=tuple(notes),
+        notes=tuple(_caveats(scenarios, seen, shedding)),
         costs=costs,
     )
 
@@ -163,38 +162,40 @@ def check_levels(level: float, confidence: float) -> None:
         raise InputError(f"confidence is {confidence}. Give a share between 0 and 1, as in 0.95.")
 
 
-def shortfall_prices(schedule: Schedule) -> dict[str, Any]:
-    return {name: schedule.settings[name] for name in ("voll", "vrns") if name in schedule.settings}
-
-
-def is_sample(scenarios: ScenarioSet) -> bool:
-    return len(scenarios) > 1 and bool(np.allclose(scenarios.probabilities * len(scenarios), 1))
-
-
 def curtailment(schedule: Schedule) -> Array:
     """MWh in each scenario."""
     scenarios, used = schedule.scenarios, schedule.quantities.get("renewable_power")
     spilled = np.zeros(len(scenarios))
-    for column, name in enumerate(used.columns if used else ()):
-        if used and name in scenarios.forecast.series:
+    if used is None:
+        return spilled
+    for column, name in enumerate(used.columns):
+        if name in scenarios.forecast.series:
             offered = scenarios.values[:, :, scenarios.forecast.series.index(name)]
             spilled += np.maximum(offered - used.values[:, :, column], 0).sum(axis=1)
     return spilled * scenarios.forecast.step_hours
 
 
-def mean_interval(sample: Array, confidence: float) -> Interval:
-    from scipy.special import stdtrit
+def _count_seen(chosen: Schedule, scenarios: ScenarioSet) -> int:
+    """How many of the scenarios the schedule was chosen on."""
+    if chosen.method in ("evaluate", "forecast"):
+        return 0
+    known = {values.tobytes() for values in chosen.scenarios.values}
+    return sum(values.tobytes() in known for values in scenarios.values)
 
-    error = sample.std(ddof=1) / np.sqrt(len(sample))
-    half = stdtrit(len(sample) - 1, (1 + confidence) / 2) * error
-    return float(sample.mean() - half), float(sample.mean() + half)
 
-
-def _share_interval(events: int, count: int, confidence: float) -> Interval:
-    """Clopper and Pearson's, which still says something when nothing happened."""
-    from scipy.special import betaincinv
-
-    tail = (1 - confidence) / 2
-    low = betaincinv(events, count - events + 1, tail) if events else 0.0
-    high = betaincinv(events + 1, count - events, 1 - tail) if events < count else 1.0
-    return float(low), float(high)
+def _caveats(scenarios: ScenarioSet, seen: int, shedding: int) -> Iterator[str]:
+    if seen == len(scenarios):
+        yield "These are the scenarios that the schedule was chosen on, which flatter it."
+        return
+    if seen:
+        yield (
+            f"The schedule was chosen on {seen:,} of the {len(scenarios):,} draws, which flatter "
+            "it. Draw with another seed."
+        )
+    if not is_sample(scenarios):
+        yield "An interval needs two or more independent, equally weighted scenarios."
+    elif 0 < shedding < _FEW_EVENTS:
+        yield (
+            f"Only {shedding} of the draws shed load, at a high price, so the cost's interval is "
+            "rough. Use more draws."
+        )

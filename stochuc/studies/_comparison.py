@@ -1,24 +1,24 @@
 """Methods side by side on the same fresh draws."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
+from html import escape
+from numbers import Integral
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
 from stochuc.data._arrays import Array
 from stochuc.data._errors import InputError
-from stochuc.data._scenario import ScenarioSet, as_scenario_set
+from stochuc.data._scenario import Scenario, ScenarioSet, as_scenario_set
 from stochuc.data._schedule import Schedule
-from stochuc.methods._method import Method
-from stochuc.methods._scenario_commitment import ScenarioCommitment
-from stochuc.methods._settings import GAP, Settings
-from stochuc.methods._solve import METHODS, evaluate, solve, start_run
+from stochuc.methods._settings import GAP, Progress, Settings
 from stochuc.model._template import VOLL, VRNS, Template
-from stochuc.studies._assessment import Assessment, assess, check_levels, is_sample, mean_interval
+from stochuc.studies._assessment import Assessment, assessment_of, check_levels
+from stochuc.studies._contest import Contender, Contest, Entrant, baseline_of, labelled
+from stochuc.studies._own_rules import hindsight_notes
+from stochuc.studies._statistics import is_sample, mean_interval
 
-Contender = Method | str | Schedule
 _STOCHASTIC = ("partition", "extensive")
 _RISKS = (
     "cvar",
@@ -42,16 +42,22 @@ class Comparison:
             and its `meaning`. The first needs the method "partition" or "extensive".
         schedules: By label, as they were chosen.
         assessments: By label, on the fresh draws.
+        notes: What limits these figures, with each schedule's and assessment's own notes.
     """
 
     table: pd.DataFrame
     values: pd.DataFrame
     schedules: Mapping[str, Schedule]
     assessments: Mapping[str, Assessment]
+    notes: tuple[str, ...]
 
     def summary(self) -> dict[str, Any]:
-        """Both tables as JSON values."""
-        return {"methods": self.table.to_dict("index"), "values": self.values.to_dict("index")}
+        """Both tables and the notes as JSON values."""
+        return {
+            "methods": self.table.to_dict("index"),
+            "values": self.values.to_dict("index"),
+            "notes": list(self.notes),
+        }
 
     def __repr__(self) -> str:
         lines = [
@@ -59,15 +65,17 @@ class Comparison:
             f"({row.low:,.2f} to {row.high:,.2f}), {row.meaning}."
             for name, row in self.values.iterrows()
         ]
-        return "\n".join([self.table.T.to_string(float_format="{:,.3f}".format), *lines])
+        table = self.table.T.to_string(float_format="{:,.3f}".format)
+        return "\n".join([table, *lines, *self.notes])
 
     def _repr_html_(self) -> str:
-        return str(self.table.to_html() + self.values.to_html())
+        notes = "".join(f"<p>{escape(note)}</p>" for note in self.notes)
+        return f"{self.table.to_html()}{self.values.to_html()}{notes}"
 
 
 def compare(
     template: Template,
-    scenarios: ScenarioSet,
+    scenarios: Scenario | ScenarioSet,
     fresh: ScenarioSet,
     methods: Sequence[Contender] | Mapping[str, Contender] = ("forecast", "threshold", "partition"),
     *,
@@ -75,12 +83,14 @@ def compare(
     level: float = 0.95,
     confidence: float = 0.95,
     gap: float = GAP,
+    time_limit: float | None = None,
     solver: str = "auto",
     voll: float = VOLL,
     vrns: float = VRNS,
     allow_shortfall: bool = False,
     jobs: int | None = None,
     scheduler: Any = None,
+    progress: Callable[[Progress], None] | None = None,
 ) -> Comparison:
     """Choose a schedule by each method on `scenarios`, and judge them all on `fresh`.
 
@@ -95,112 +105,89 @@ def compare(
         level: As for `assess`.
         confidence: As for `assess`.
         gap: As for `solve`.
+        time_limit: Seconds for the whole call, shared between the methods and the draws with
+            foresight. The notes say what it cut short. A schedule that is in hand is always
+            judged on every draw.
         solver: As for `solve`.
         voll: As for `solve`.
         vrns: As for `solve`.
         allow_shortfall: As for `solve`.
         jobs: As for `solve`.
         scheduler: As for `solve`.
+        progress: As for `solve`. Each stage begins with the method's label.
+
+    Raises:
+        NoScheduleError: The time ran out before the forecast schedule was found.
     """
     check_levels(level, confidence)
     if not is_sample(fresh := as_scenario_set(fresh)):
         raise InputError("fresh must be two or more equally weighted draws. Use draw_scenarios.")
-    if foresight_draws < 0 or foresight_draws == 1:
-        raise InputError(f"foresight_draws is {foresight_draws}. Give 2 or more, or 0 for none.")
-    dispatching: dict[str, Any] = {"voll": voll, "vrns": vrns, "jobs": jobs, "scheduler": scheduler}
-    choosing: dict[str, Any] = {**dispatching, "gap": gap, "solver": solver}
-    schedules = {
-        label: contender
-        if isinstance(contender, Schedule)
-        else solve(template, scenarios, contender, allow_shortfall=allow_shortfall, **choosing)
-        for label, contender in _labelled(methods).items()
-    }
-    if any(schedule.status == "interrupted" for schedule in schedules.values()):
-        raise KeyboardInterrupt
-    assessments = {
-        label: assess(
-            evaluate(template, schedule.commitment, fresh, **dispatching),
-            level=level,
-            confidence=confidence,
-        )
-        for label, schedule in schedules.items()
-    }
-    costs = {label: assessment.costs.to_numpy() for label, assessment in assessments.items()}
-    baseline = costs[next(n for n, schedule in schedules.items() if schedule.method == "forecast")]
-
-    def estimate(sample: Array) -> list[float]:
-        return [float(sample.mean()), *mean_interval(sample, confidence)]
-
-    table = pd.DataFrame(
-        [
-            estimate(costs[label])
-            + estimate(baseline - costs[label])
-            + [getattr(assessments[label], risk) for risk in _RISKS]
-            + [schedule.seconds]
-            for label, schedule in schedules.items()
-        ],
-        pd.Index(list(schedules), name="method"),
-        [
-            *("expected_cost", "cost_low", "cost_high", "saving", "saving_low", "saving_high"),
-            *_RISKS,
-            "seconds",
-        ],
+    if not isinstance(foresight_draws, Integral) or foresight_draws < 0 or foresight_draws == 1:
+        raise InputError(f"foresight_draws is {foresight_draws!r}. Give 2 or more, or 0 for none.")
+    settings = Settings(
+        gap=gap,
+        time_limit=time_limit,
+        solver=solver,
+        voll=voll,
+        vrns=vrns,
+        allow_shortfall=allow_shortfall,
+        jobs=jobs,
+        scheduler=scheduler,
+        progress=progress,
     )
+    contenders = labelled(methods)
+    contest = Contest(template, scenarios, fresh, foresight_draws, settings)
+    notes = hindsight_notes(template, fresh.forecast)
+    entrants = contest.entrants(contenders)
+    foresight = contest.costs_with_foresight()
 
-    values = {}
-    stochastic = next((n for n, s in schedules.items() if s.method in _STOCHASTIC), None)
-    if stochastic is not None:
-        meaning = "an estimate of its saving against the forecast schedule"
-        saving = baseline - costs[stochastic]
-        values["stochastic_solution"] = [*estimate(saving), len(saving), stochastic, meaning]
-    if foresight_draws:
-        best = stochastic or str(table["expected_cost"].idxmin())
-        settings = Settings(allow_shortfall=True, **choosing)
-        bounds = _costs_with_foresight(template, fresh[:foresight_draws], settings)
-        regret = costs[best][: len(bounds)] - bounds
-        meaning = "an estimate of an upper bound, from each draw's proved least cost"
-        values["perfect_information"] = [*estimate(regret), len(regret), best, meaning]
-    columns = ["value", "low", "high", "draws", "method", "meaning"]
+    baseline = entrants[baseline_of(contenders)].costs
+    assessments, rows = {}, {}
+    for label, entrant in entrants.items():
+        assessments[label] = assessment_of(entrant.judged, entrant.chosen, level, confidence)
+        rows[label] = _row(entrant, assessments[label], baseline)
+        notes += [f"{label}: {n}" for n in (*entrant.chosen.notes, *assessments[label].notes)]
     return Comparison(
-        table=table,
-        values=pd.DataFrame(list(values.values()), list(values), columns),
-        schedules=schedules,
+        table=pd.DataFrame.from_dict(rows, orient="index").rename_axis("method"),
+        values=_values(entrants, baseline, foresight, confidence),
+        schedules={label: entrant.chosen for label, entrant in entrants.items()},
         assessments=assessments,
+        notes=(*contest.notes, *notes),
     )
 
 
-def _labelled(methods: Sequence[Contender] | Mapping[str, Contender]) -> dict[str, Contender]:
-    def name(contender: Contender) -> str:
-        if isinstance(contender, Schedule):
-            return contender.method
-        if isinstance(contender, Method):
-            return contender.name
-        if contender not in METHODS:
-            raise InputError(f"There is no method {contender!r}. Use {', '.join(METHODS)}.")
-        return contender
-
-    if isinstance(methods, Mapping):
-        labelled = dict(methods)
-    else:
-        listed = [methods] if isinstance(methods, str | Method | Schedule) else list(methods)
-        labelled = {name(contender): contender for contender in listed}
-        if len(labelled) < len(listed):
-            raise InputError("Two methods have one name. Label them, as {label: method}.")
-    if "forecast" in [name(contender) for contender in labelled.values()]:
-        return labelled
-    if "forecast" in labelled:
-        raise InputError("The label 'forecast' is kept for the forecast schedule. Use another.")
-    return {"forecast": "forecast", **labelled}
+def _row(entrant: Entrant, assessment: Assessment, baseline: Array) -> dict[str, float]:
+    saving = baseline - entrant.costs
+    cost_low, cost_high = mean_interval(entrant.costs, assessment.confidence)
+    saving_low, saving_high = mean_interval(saving, assessment.confidence)
+    return {
+        "expected_cost": float(entrant.costs.mean()),
+        "cost_low": cost_low,
+        "cost_high": cost_high,
+        "saving": float(saving.mean()),
+        "saving_low": saving_low,
+        "saving_high": saving_high,
+        **{risk: getattr(assessment, risk) for risk in _RISKS},
+        "seconds": entrant.chosen.seconds,
+    }
 
 
-def _costs_with_foresight(template: Template, draws: ScenarioSet, settings: Settings) -> Array:
-    """Lower bounds. Shortfalls are priced, as they are for the schedules that these bound."""
-    bounds = np.empty(len(draws))
-    with start_run(template, draws, settings) as run:
-        task = ScenarioCommitment(run.choice, run.folding, run.solver, settings.gap, np.inf)
-        names = [f"the unit commitment of draw {name}" for name in draws.names]
-        for position, solved in run.workers.map(task, list(draws.values), names, long=True):
-            if solved.status == "interrupted":
-                raise KeyboardInterrupt
-            bounds[position] = solved.bound
-    return bounds
+def _values(
+    entrants: Mapping[str, Entrant], baseline: Array, foresight: Array, confidence: float
+) -> pd.DataFrame:
+    def row(sample: Array, label: str, meaning: str) -> list[Any]:
+        low, high = mean_interval(sample, confidence)
+        return [float(sample.mean()), low, high, len(sample), label, meaning]
+
+    rows = {}
+    stochastic = [label for label, each in entrants.items() if each.chosen.method in _STOCHASTIC]
+    best = stochastic[0] if stochastic else min(entrants, key=lambda n: entrants[n].costs.mean())
+    costs = entrants[best].costs
+    if stochastic:
+        meaning = "an estimate of its saving against the forecast schedule"
+        rows["stochastic_solution"] = row(baseline - costs, best, meaning)
+    if len(foresight) > 1:
+        meaning = "an estimate of an upper bound, from each draw's proved least cost"
+        rows["perfect_information"] = row(costs[: len(foresight)] - foresight, best, meaning)
+    columns = ["value", "low", "high", "draws", "method", "meaning"]
+    return pd.DataFrame(list(rows.values()), list(rows), columns)

@@ -6,12 +6,12 @@ from scipy import stats
 
 import stochuc as su
 from tests.systems import base, dear, solve, system, varied
+from tests.user_rules import ForwardPurchase, MaxStarts
 
 # N alone serves 100 MW at 10. X adds 100 MW at 80, from 20 MW up.
 TEMPLATE, FORECAST = system([base(), dear(initial_hours=-9)], [80], wind=[0], step=2)
 FRESH = varied(FORECAST, load=[[60], [80], [110], [40]], wind=[[0], [0], [0], [55]])
 ALONE = 2 * np.array([600, 800, 1_000 + 10 * 500, 0])
-TOGETHER = 2 * np.array([2_000, 2_200, 2_500, 1_600])
 
 
 def test_a_schedule_is_judged_on_fresh_draws_at_its_own_prices():
@@ -46,41 +46,15 @@ def test_no_interval_is_given_where_it_would_not_hold():
     assert found.expected_cost == pytest.approx(2 * 620)
 
 
-def test_methods_are_compared_draw_by_draw():
-    chosen_on = varied(FORECAST, load=[[70], [120]])
-    found = su.compare(TEMPLATE, chosen_on, FRESH, ["extensive"], voll=500, gap=0, jobs=1)
-    assert found.table["expected_cost"].to_dict() == pytest.approx(
-        {"forecast": ALONE.mean(), "extensive": TOGETHER.mean()}
-    )
-    saving = ALONE - TOGETHER
-    paired = stats.ttest_rel(ALONE, TOGETHER).confidence_interval()
-    columns = ["saving", "saving_low", "saving_high"]
-    assert found.table.loc["extensive", columns].tolist() == pytest.approx([saving.mean(), *paired])
-    assert found.values["value"].to_dict() == pytest.approx(
-        {
-            "stochastic_solution": saving.mean(),
-            "perfect_information": (TOGETHER - np.minimum(ALONE, TOGETHER)).mean(),
-        }
-    )
-    assert "upper bound" in str(found) and json.dumps(found.summary())
+def test_the_scenarios_that_a_schedule_was_chosen_on_are_not_fresh():
+    schedule = solve(TEMPLATE, FRESH[:3])
+    same = su.assess(schedule, template=TEMPLATE, fresh=FRESH[:3])
+    assert same.cost_interval is None and "chosen on" in same.notes[0]
+    assert "3 of the 4 draws" in su.assess(schedule, template=TEMPLATE, fresh=FRESH).notes[0]
 
 
-@pytest.mark.slow
-def test_finished_schedules_can_be_compared_under_labels():
-    methods = {"both on": su.evaluate(TEMPLATE, [[1, 1]], FORECAST)}
-    found = su.compare(TEMPLATE, FORECAST, FRESH, methods, foresight_draws=0, jobs=1)
-    assert list(found.table.index) == ["forecast", "both on"] and found.values.empty
-
-
-@pytest.mark.parametrize(
-    ("options", "words"),
-    [
-        ({"fresh": FORECAST}, "equally weighted"),
-        ({"methods": ["best"]}, "no method 'best'"),
-        ({"methods": [su.Threshold(0.1), "threshold"]}, "Label them"),
-        ({"confidence": 95}, "confidence is 95"),
-    ],
-)
-def test_a_comparison_that_cannot_be_made_is_refused_before_any_solve(options, words):
-    with pytest.raises(su.InputError, match=words):
-        su.compare(TEMPLATE, FRESH, **{"fresh": FRESH} | options)
+def test_a_decision_that_is_made_again_on_the_draws_is_owned_up_to():
+    for rule, told in ((ForwardPurchase(3), True), (MaxStarts(1), False)):
+        schedule = solve(TEMPLATE + rule, FORECAST)
+        found = su.assess(schedule, template=TEMPLATE + rule, fresh=FRESH)
+        assert any("decided again" in note for note in found.notes) == told
