@@ -1,6 +1,7 @@
 """The trade-off between cost and reserve that gamma sets."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable
+from numbers import Real
 from typing import Any
 
 import pandas as pd
@@ -10,16 +11,17 @@ from stochuc.data._schedule import Schedule
 from stochuc.methods._gamma import sweep_rows
 from stochuc.methods._settings import Settings
 from stochuc.methods._solve import start_run
-from stochuc.methods._threshold import check_gamma
 from stochuc.model._template import Template
+from stochuc.studies._inputs import shortfall_prices
+from stochuc.studies.checker._books import require_same_units
 
-PAPER_GAMMAS = (0.0001, 0.001, *(n / 100 for n in range(1, 11)), 0.2, 0.3, 0.4, 0.5)
+_PAPER_GAMMAS = (0.0001, 0.001, *(n / 100 for n in range(1, 11)), 0.2, 0.3, 0.4, 0.5)
 
 
 def sweep_gamma(
     template: Template,
     schedule: Schedule,
-    gammas: Sequence[float] = PAPER_GAMMAS,
+    gammas: Iterable[float] = _PAPER_GAMMAS,
     *,
     jobs: int | None = None,
     scheduler: Any = None,
@@ -36,12 +38,15 @@ def sweep_gamma(
         jobs: As for `solve`.
         scheduler: As for `solve`.
     """
-    if schedule.commitment_probability is None:
+    if not isinstance(schedule, Schedule) or schedule.commitment_probability is None:
         raise InputError("A gamma sweep needs a schedule made with method=Threshold().")
-    for gamma in gammas:
-        check_gamma(gamma)
-    prices = {name: schedule.settings[name] for name in ("voll", "vrns")}
-    settings = Settings(jobs=jobs, scheduler=scheduler, **prices)
+    listed: list[Any] = list(gammas) if isinstance(gammas, Iterable) else []
+    if not listed or not all(isinstance(g, Real) and 0 < float(g) <= 1 for g in listed):
+        raise InputError(
+            f"gammas is {listed or gammas!r}. Give a list of probabilities above 0 and up to 1."
+        )
+    settings = Settings(jobs=jobs, scheduler=scheduler, **shortfall_prices(schedule))
     with start_run(template, schedule.scenarios, settings) as run:
+        require_same_units(run.units, schedule)
         probability = schedule.commitment_probability[list(run.units.names)].to_numpy()
-        return pd.DataFrame(sweep_rows(run, probability, gammas)).set_index("gamma")
+        return pd.DataFrame(sweep_rows(run, probability, listed)).set_index("gamma")

@@ -88,5 +88,5 @@ def test_a_meshed_network_with_shed_load_agrees_with_the_model():
 )
 def test_a_line_that_the_network_lacks_is_named(congested, options):
     template, schedule = congested
-    with pytest.raises(su.InputError, match="line.*'ad'"):
+    with pytest.raises(su.InputError, match=r"line.*'ad'"):
         su.check(template.replace(su.Network(LINES, {"c": 1}, **options)), schedule)

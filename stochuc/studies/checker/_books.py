@@ -115,3 +115,11 @@ class Books:
         """Of a table with a column per rule, the columns of the rules that are not checked."""
         quantity = self.schedule.quantities.get(name)
         return [] if quantity is None else [c for c in quantity.columns if c not in self.applied]
+
+
+def require_same_units(units: Units, schedule: Schedule) -> None:
+    if odd := sorted(set(units.names) ^ set(schedule.commitment.columns)):
+        raise InputError(
+            f"The schedule is for other units: {odd[0]!r} is in only one of it and the case. "
+            "Give the case that it was made for."
+        )

@@ -36,7 +36,7 @@ from stochuc.studies.checker import (
     _units,
 )
 from stochuc.studies.checker._audit import Audit, NotRecordedError
-from stochuc.studies.checker._books import Books, Entry
+from stochuc.studies.checker._books import Books, Entry, require_same_units
 from stochuc.studies.checker._report import CheckReport, violation_table
 
 Checks = Mapping[type, Callable[[Audit, Entry], None]]
@@ -117,11 +117,7 @@ def audit_schedule(template: Template, schedule: Schedule) -> tuple[Books, tuple
     if not isinstance(template, Template) or not isinstance(schedule, Schedule):
         raise InputError("Give a template, such as case.template(), and then a schedule.")
     units = template.units
-    if odd := sorted(set(units.names) ^ set(schedule.commitment.columns)):
-        raise InputError(
-            f"The schedule is for other units: {odd[0]!r} is in only one of it and the case. "
-            "Give the case that it was made for."
-        )
+    require_same_units(units, schedule)
     entries, unchecked = _entries(template, schedule)
     books = Books(units, schedule, entries)
     off_by = np.abs(books.stated_on - books.on)[None]
