@@ -29,9 +29,8 @@ class Duals:
         if self.model.recompile is None:
             return self._solve(self.model.matrices, values)
         parts = [self._solve(self.model.recompile(scenario), scenario[None]) for scenario in values]
-        if {duals.shape[1] for _, duals in parts} != {
-            len(self.model.matrices.dispatch_program.lazy)
-        }:
+        rows = len(self.model.matrices.dispatch_program.row_lower)
+        if any(duals.shape[1] != rows for _, duals in parts):
             raise InputError("A rule has other constraints in each scenario, so it has no prices.")
         return np.concatenate([cost for cost, _ in parts]), sp.vstack([d for _, d in parts], "csr")
 

@@ -1,5 +1,6 @@
 """Prices under a fixed commitment, and what the units earn at them."""
 
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -16,10 +17,11 @@ from stochuc.methods._settings import Settings
 from stochuc.methods._solve import start_run
 from stochuc.model._soft import firm
 from stochuc.model._template import Template
+from stochuc.rules._power_balance import PowerBalance
 from stochuc.rules._reserve import Reserve
-from stochuc.rules._spinning_reserve import SpinningReserve
-from stochuc.studies._assessment import shortfall_prices
 from stochuc.studies._duals import Duals
+from stochuc.studies._inputs import shortfall_prices
+from stochuc.studies._revenues import energy_revenue, reserve_revenue
 from stochuc.studies._shadow_prices import ShadowPrices
 from stochuc.studies.checker._check import audit_schedule
 
@@ -34,7 +36,7 @@ class Prices:
     Attributes:
         energy: A row per scenario and period, and a column per bus, or the one column "system".
         reserve: Likewise with a column per reserve rule. A product's price includes those of the
-            products that it counts toward.
+            products that it counts toward. A unit earns that of a zonal one only in the zone.
         expected_energy: The probability-weighted mean of `energy`, with a row per period.
         expected_reserve: Likewise of `reserve`.
         profits: A row per unit, with its expected `energy_revenue`, `reserve_revenue`, `cost`,
@@ -113,23 +115,24 @@ def prices(
             f"{odd[0]} is in only one of the template and the schedule. Prices need the rules "
             "that the schedule was made with."
         )
-    scenarios, notes = schedule.scenarios, []
+    scenarios = schedule.scenarios
     settings = Settings(jobs=jobs, scheduler=scheduler, **shortfall_prices(schedule))
     with start_run(template, scenarios, settings) as run:
         shadow = _shadow_prices(run, schedule)
-    if shadow.matrices.dispatch_program.integer.any():
-        notes.append("The dispatch has integer decisions. They are fixed at their optimum.")
-    parts = schedule.scenario_costs.columns
-    if costly := [n for n in unchecked if any(p == n or p.startswith(f"{n}.") for p in parts)]:
-        notes.append(f"The costs of {', '.join(costly)} are not counted in the units' profits.")
 
-    balance = next(
-        label for label, rule in template.rules.items() if firm(rule).shortfall == "energy"
-    )
-    energy, reserve = shadow.of_requirement(balance), _reserve_prices(template, shadow)
-    earnings = _earnings(template, schedule, energy, shadow.buses, reserve)
-    profit = sum(earnings.values()) - books.unit_costs
-    accounts = earnings | {
+    energy = shadow.of_requirement(_balance(template))
+    duals = {
+        label: shadow.of_requirement(label).sum(axis=2)
+        for label, rule in template.rules.items()
+        if firm(rule).shortfall == "reserve"
+    }
+    reserve = _reserve_prices(template, duals)
+    revenues = {
+        "energy_revenue": energy_revenue(books, energy, shadow.buses),
+        "reserve_revenue": reserve_revenue(books, template, duals),
+    }
+    profit = sum(revenues.values()) - books.unit_costs
+    accounts = revenues | {
         "cost": books.unit_costs,
         "profit": profit,
         "make_whole": np.maximum(-profit, 0),
@@ -139,7 +142,8 @@ def prices(
     units = pd.Index(books.names, name="unit")
     names = pd.Index(scenarios.names, name="scenario")
     index = pd.MultiIndex.from_product([names, periods])
-    products = np.concatenate([energy[:, :, :0], *reserve.values()], axis=2)
+    # The empty first part gives the shape where there is no reserve rule.
+    products = np.dstack([energy[:, :, :0], *reserve.values()])
     return Prices(
         energy=pd.DataFrame(np.vstack(list(energy)), index, list(shadow.buses)),
         reserve=pd.DataFrame(np.vstack(list(products)), index, list(reserve)),
@@ -147,9 +151,17 @@ def prices(
         expected_reserve=pd.DataFrame(np.tensordot(weights, products, 1), periods, list(reserve)),
         profits=pd.DataFrame({name: weights @ money for name, money in accounts.items()}, units),
         scenario_profits=pd.DataFrame(profit, names, units),
-        notes=tuple(notes),
+        notes=tuple(_caveats(schedule, shadow, unchecked)),
         _shadow=shadow,
     )
+
+
+def _caveats(schedule: Schedule, shadow: ShadowPrices, unchecked: Sequence[str]) -> Iterator[str]:
+    if shadow.matrices.dispatch_program.integer.any():
+        yield "The dispatch has integer decisions. They are fixed at their optimum."
+    parts = schedule.scenario_costs.columns
+    if costly := [n for n in unchecked if any(p == n or p.startswith(f"{n}.") for p in parts)]:
+        yield f"The costs of {', '.join(costly)} are not counted in the units' profits."
 
 
 def _shadow_prices(run: Run, schedule: Schedule) -> ShadowPrices:
@@ -178,52 +190,20 @@ def _shadow_prices(run: Run, schedule: Schedule) -> ShadowPrices:
     return ShadowPrices(model.matrices, scenarios, duals)
 
 
-def _reserve_prices(template: Template, shadow: ShadowPrices) -> dict[str, Array]:
+def _balance(template: Template) -> str:
+    """The label of the rule that prices energy. A user's energy requirement may stand beside it."""
     rules = {label: firm(rule) for label, rule in template.rules.items()}
-    own = {
-        label: shadow.of_requirement(label).sum(axis=2, keepdims=True)
-        for label, rule in rules.items()
-        if rule.shortfall == "reserve"
-    }
+    labels = [label for label, rule in rules.items() if rule.shortfall == "energy"]
+    return next((label for label in labels if isinstance(rules[label], PowerBalance)), labels[0])
+
+
+def _reserve_prices(template: Template, duals: Mapping[str, Array]) -> dict[str, Array]:
+    """Each product's own dual, plus those of the products that it counts toward."""
+    rules = {label: firm(template.rules[label]) for label in duals}
     products = {label: rule for label, rule in rules.items() if isinstance(rule, Reserve)}
-    return own | {
-        label: own[label]
-        + sum(
-            own[wider]
-            for wider, other in products.items()
-            if rule.name in other.includes and other.direction == rule.direction
-        )
-        for label, rule in products.items()
-    }
-
-
-def _earnings(
-    template: Template,
-    schedule: Schedule,
-    energy: Array,
-    buses: tuple[str, ...],
-    reserve: dict[str, Array],
-) -> dict[str, Array]:
-    """As scenarios by units."""
-    units, hours = template.units, schedule.scenarios.forecast.step_hours
-
-    def paid(name: str, price: Array) -> Array:
-        quantity = schedule.quantities[name]
-        order = pd.Index(quantity.columns).get_indexer(units.names)
-        return hours * np.einsum("st,stu->su", price, quantity.values)[:, order]
-
-    power = schedule.quantities["power"]
-    column = pd.Index(power.columns).get_indexer(units.names)
-    places = [str(bus) for bus in units["bus"]] if len(buses) > 1 else [buses[0]] * len(units)
-    sold = [
-        (energy[:, :, bus] * power.values[:, :, unit]).sum(axis=1)
-        for unit, bus in zip(column, pd.Index(buses).get_indexer(places), strict=True)
-    ]
-    for_reserve = np.zeros((len(energy), len(units)))
-    for label, price in reserve.items():
-        rule = firm(template.rules[label])
-        if isinstance(rule, SpinningReserve):
-            for_reserve += paid("available", price[:, :, 0]) - paid("power", price[:, :, 0])
-        elif isinstance(rule, Reserve):
-            for_reserve += paid(f"reserve_{rule.name}", price[:, :, 0])
-    return {"energy_revenue": hours * np.column_stack(sold), "reserve_revenue": for_reserve}
+    found = dict(duals)
+    for label, rule in products.items():
+        for wider, other in products.items():
+            if rule.name in other.includes and other.direction == rule.direction:
+                found[label] = found[label] + duals[wider]
+    return found

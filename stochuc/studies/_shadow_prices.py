@@ -22,7 +22,10 @@ class ShadowPrices:
 
     @property
     def buses(self) -> tuple[str, ...]:
-        return self.matrices.records["energy_not_served"].names
+        """A user's own energy requirement has a column in the record too, under its label."""
+        labels = {rule.label for rule in self.matrices.rules}
+        columns = self.matrices.records["energy_not_served"].names
+        return tuple(name for name in columns if name not in labels)
 
     def of_requirement(self, label: str) -> Array:
         """Per MWh, as scenarios by periods by the columns of the rule's priced constraints."""
@@ -31,10 +34,10 @@ class ShadowPrices:
         # Rows run down one column of a constraint after another, so a stable sort keeps them apart.
         rows = rows[np.argsort(self.matrices.row_period[rows], kind="stable")]
         periods = len(self.scenarios.forecast)
-        if (
-            np.bincount(self.matrices.row_period[rows], minlength=periods) * periods != len(rows)
-        ).any():
+        rows_in_period = np.bincount(self.matrices.row_period[rows], minlength=periods)
+        if (rows_in_period * periods != len(rows)).any():
             raise InputError(f"{label} does not hold in every period alike, so it has no price.")
+        # Adding zero turns -0.0 into 0.0.
         prices = self._columns(rows).toarray() * self._signs(rows)
         return prices.reshape(len(prices), periods, -1) / self.scenarios.forecast.step_hours + 0.0
 

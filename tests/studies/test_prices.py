@@ -8,6 +8,7 @@ import pytest
 import stochuc as su
 from tests.studies.schedules import triangle
 from tests.systems import backup, base, cheap, dear, solve, system, varied
+from tests.user_rules import in_dispatch
 
 
 def priced(template, scenarios):
@@ -146,3 +147,23 @@ def test_the_energy_price_lies_between_the_costs_of_a_little_less_and_a_little_m
     price = su.prices(template, schedule, jobs=1).energy.loc["1", "system"].to_numpy()
     assert (price <= (costs[1:25] - costs[0]) / 0.01 + 1e-3).all()
     assert (price >= (costs[0] - costs[25:]) / 0.01 - 1e-3).all()
+
+
+def test_reserve_held_outside_a_zone_does_not_earn_that_zones_price():
+    # N gives up 10 MW at a loss of 40 for the north. S, in the south, is paid only its own 2.
+    south = base(name="S", marginal_cost=60, zone="south")
+    units = [base(zone="north"), south, backup(zone="south")]
+    fast = su.Reserve("fast", mw=15, price={"N": 100, "S": 2})
+    north = su.Reserve("north", mw=10, zone="north", includes="fast")
+    _, prices = priced(*system(units, [150], fast, north))
+    assert prices.profits["reserve_revenue"].tolist() == pytest.approx([10 * 40, 15 * 2, 0])
+
+
+def test_a_users_own_energy_requirement_is_not_taken_for_the_balance():
+    def local_supply(dispatch):
+        yield dispatch.power >= dispatch.per_unit({"N": 0, "B": 20})
+
+    rule = in_dispatch(local_supply, "Local", shortfall="energy", measure="MW")
+    _, prices = priced(*system([base(), backup()], [70], rule))
+    assert prices.energy["system"].tolist() == pytest.approx([10])
+    assert prices.shadow_price("Local").tolist() == pytest.approx([0, 40])
