@@ -143,5 +143,5 @@ def test_version_1_opens(tmp_path):
     )
     assert (scenario["bound"], partition["bound"]) == (2500, 2600)
     assert partition["group"].tolist() == [0, 1, 0]
-    assert (day.row["realised_cost"], day.costs) == (2700, {"Generators.energy": 2700})
+    assert (day.row.realised_cost, day.costs) == (2700, {"Generators.energy": 2700})
     assert day.quantities["power"].values.tolist() == [[[80, 0], [100, 30]]]

@@ -10,6 +10,7 @@ import pytest
 import stochuc as su
 from stochuc.studies.rolling import _settlement
 from tests.systems import backup, base, cheap, dear
+from tests.user_rules import ForwardPurchase
 
 # N serves all of the net load at 10, so a day's cost is known by arithmetic.
 LOAD = 70 + np.arange(24.0)
@@ -244,7 +245,7 @@ def test_a_saved_day_is_not_reused_for_another_forecast(solves, tmp_path):
 
 
 def test_a_backtest_reads_back_whole_and_damage_is_named(result, tmp_path):
-    su.save_backtest(result, tmp_path, extra_files={"report.html": "<p>"})
+    su.save_backtest(result, tmp_path)
     loaded = su.load_backtest(tmp_path)
     assert loaded.summary() == result.summary() and loaded.settings == result.settings
     for name in ("days", "costs", "commitment", "forecast", "actual", "scaling"):
@@ -288,3 +289,19 @@ def test_a_backtest_of_format_version_1_still_opens():
     assert loaded.days["status"].tolist() == ["settled", "skipped"]
     assert loaded.realised_cost == pytest.approx(10 * net_load.sum())
     assert loaded.dispatch()["N"].tolist() == pytest.approx(net_load.tolist())
+
+
+@pytest.mark.slow
+def test_a_days_scenarios_stay_above_what_must_be_taken():
+    # The forecast is 10 MW or more, and so is what happens; many draws around it are not.
+    history = changed(HISTORY, "actual", slice("2021-03-09", None), 150.0)
+    template = CASE.template().replace(su.Renewables(minimum={"wind": 9}))
+    result = run(history=history, template=template, method="extensive", count=10, days=1)
+    assert result.realised_cost == pytest.approx(10 * (LOAD - 15).sum())
+
+
+@pytest.mark.slow
+def test_the_notes_say_what_a_backtest_cannot_do_for_a_users_rule(result):
+    notes = " ".join(run(template=CASE.template() + ForwardPurchase(3)).notes)
+    assert "Each day starts ForwardPurchase afresh" in notes and "decided again" in notes
+    assert not any("of your own" in note for note in result.notes)

@@ -7,6 +7,7 @@ import pytest
 import stochuc as su
 from tests.studies.schedules import LINES
 from tests.systems import backup, base, cheap, dear, solve, system
+from tests.user_rules import EmissionCap
 
 
 def rolled(template, forecast, window, **options):
@@ -126,3 +127,28 @@ def test_a_window_with_no_schedule_is_named():
         rolled(*problem, 1)
     with pytest.raises(su.InputError, match="whole periods"):
         rolled(*problem, 1.5)
+
+
+def test_a_unit_keeps_its_own_state_when_a_function_reorders_the_units():
+    units, load = [cheap(min_down=3), backup()], [60, 60, 0, 50, 50, 50]
+    forward, forecast = system(units, load)
+    backward, _ = system(units[::-1], load)
+    result = rolled(lambda part: forward if part.periods[0] == 1 else backward, forecast, 3)
+    assert result.days["realised_cost"].tolist() == pytest.approx([1_200, 5_500])
+    assert result.commitment["A"].tolist() == [1, 1, 0, 0, 0, 1]
+
+
+def test_units_that_change_between_windows_are_refused():
+    both, forecast = system([cheap(), backup()], [50, 50])
+    other, _ = system([dear(), backup()], [50, 50])
+    with pytest.raises(su.InputError, match="same units"):
+        rolled(lambda part: both if part.periods[0] == 1 else other, forecast, 1)
+
+
+def test_a_users_rule_starts_afresh_in_each_window_and_the_notes_say_so():
+    template, forecast = system([base(co2=1.0), backup(co2=0.0)], [50, 50])
+    result = rolled(template + su.Soft(EmissionCap(30), 99), forecast, 1)
+    assert result.dispatch()["N"].tolist() == pytest.approx([30, 30])
+    assert "Each window starts EmissionCap afresh" in result.notes[0]
+    assert rolled(template + EmissionCap(30), forecast, 2).notes == ()
+    assert rolled(template + su.Emissions(at_most=30), forecast, 1).notes == ()

@@ -1,19 +1,18 @@
 """A long forecast, solved a window at a time."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from dataclasses import replace
-from functools import partial
 from os import PathLike
 
 import numpy as np
 
 from stochuc.data._errors import InfeasibleError, InputError
-from stochuc.data._scenario import Scenario, ScenarioSet, period_name
+from stochuc.data._scenario import Scenario, period_name
 from stochuc.methods._settings import GAP, Progress, Settings
 from stochuc.model._template import VOLL, VRNS, Template
 from stochuc.studies.rolling._result import Backtest
-from stochuc.studies.rolling._roll import Roll, whole_periods
-from stochuc.studies.rolling._window import Window
+from stochuc.studies.rolling._roll import Roll
+from stochuc.studies.rolling._window import Window, whole_periods
 
 
 def solve_rolling(
@@ -34,7 +33,8 @@ def solve_rolling(
     """The deterministic unit commitment of a long forecast, one window after another.
 
     Each window starts from the hours on and off, the output and the stored energy that the one
-    before it left. The result's `days` has a row per window. Other options are as for `solve`.
+    before it left; a state that a rule of your own keeps is not carried over. The result's `days`
+    has a row per window. Other options are as for `solve`.
 
     Args:
         template: The rules, or a function that makes them from a window's forecast.
@@ -62,8 +62,10 @@ def solve_rolling(
         checkpoint=checkpoint,
         progress=progress,
     )
-    roll, total = Roll(template, forecast, "forecast", settings), -(-len(forecast) // kept)
-    result = roll.run(_windows(forecast, kept, ahead), total, str(forecast.periods.name))
+    roll = Roll(template, forecast, "forecast", settings, "window")
+    firsts = range(0, len(forecast), kept)
+    windows = (_window(forecast, first, kept, ahead) for first in firsts)
+    result = roll.run(windows, len(firsts), str(forecast.periods.name))
     if len(failed := np.flatnonzero(result.days["status"] == "infeasible")):
         name, note = period_name(result.days.index, failed[0]), result.days["note"].iloc[failed[0]]
         raise InfeasibleError(f"In the window from {name}: {note}")
@@ -71,16 +73,14 @@ def solve_rolling(
     return replace(result, settings={**result.settings, **asked})
 
 
-def _windows(forecast: Scenario, kept: int, ahead: int) -> Iterator[Window]:
-    table = forecast.table
-    for first in range(0, len(forecast), kept):
-        positions = np.arange(first, min(first + kept + ahead, len(forecast)))
-        seen = Scenario(table.iloc[positions], step_hours=forecast.step_hours)
-        yield Window(
-            label=forecast.periods[first],
-            name=f"the window from {period_name(forecast.periods, first)}",
-            forecast=seen,
-            actual=seen.values[:kept],
-            positions=positions,
-            scenarios=partial(ScenarioSet, seen),
-        )
+def _window(forecast: Scenario, first: int, kept: int, ahead: int) -> Window:
+    positions = np.arange(first, min(first + kept + ahead, len(forecast)))
+    seen = Scenario(forecast.table.iloc[positions], step_hours=forecast.step_hours)
+    return Window(
+        label=forecast.periods[first],
+        name=f"the window from {period_name(forecast.periods, first)}",
+        forecast=seen,
+        actual=seen.values[:kept],
+        positions=positions,
+        scenarios=lambda _: seen,
+    )

@@ -8,7 +8,7 @@ import pandas as pd
 
 from stochuc.data._errors import InputError
 
-ENERGIES = ("energy_not_served", "energy_surplus", "reserve_not_served", "curtailment")
+_ENERGIES = ("energy_not_served", "energy_surplus", "reserve_not_served", "curtailment")
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -56,7 +56,7 @@ class Backtest:
     @property
     def totals(self) -> pd.Series:
         """The realised cost, the MWh short, in surplus and curtailed, and the starts."""
-        return self.days[["realised_cost", *ENERGIES, "starts"]].sum()
+        return self.days[["realised_cost", *_ENERGIES, "starts"]].sum()
 
     def dispatch(self, quantity: str = "power") -> pd.DataFrame:
         """A recorded quantity as it was settled, with a row per period."""

@@ -2,14 +2,15 @@
 
 import time
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
 from stochuc.data._arrays import Array
 from stochuc.data._commitment import unit_states
-from stochuc.data._errors import InfeasibleError, NoScheduleError
+from stochuc.data._errors import InfeasibleError, OutOfTimeError
+from stochuc.data._scenario import Scenario, ScenarioSet
 from stochuc.data._schedule import Quantity, Schedule
 from stochuc.methods._method import Method
 from stochuc.methods._settings import Settings
@@ -20,11 +21,7 @@ from stochuc.model._stages import Dispatch
 from stochuc.model._template import Template
 from stochuc.studies._assessment import curtailment
 from stochuc.studies.rolling._state import State, level_of, storage_rules
-from stochuc.studies.rolling._window import Settled, Window
-
-
-class OutOfTimeError(NoScheduleError):
-    """The run's time ended before this window was committed."""
+from stochuc.studies.rolling._window import Row, Settled, Window
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,61 +44,67 @@ def commit_and_settle(
 ) -> Settled:
     """`template_for` gives the rules for the window's first so many periods."""
     began = time.monotonic()
-    row: dict[str, Any] = {"status": "settled", "note": "", "filled_hours": window.filled_hours}
-    template, scenarios = template_for(len(window.forecast)), window.scenarios()
-
-    def plan(allow_shortfall: bool) -> Schedule:
-        if (left := deadline - time.monotonic()) <= 0:
-            raise OutOfTimeError
-        options = settings.affecting_the_answer()
-        options.update(
-            allow_shortfall=allow_shortfall, jobs=settings.jobs, scheduler=settings.scheduler
-        )
-        try:
-            found = solve(
-                template, scenarios, method, time_limit=left if left < np.inf else None, **options
-            )
-        except NoScheduleError as error:
-            if isinstance(error, InfeasibleError) or "time limit" not in str(error):
-                raise
-            raise OutOfTimeError from None
-        # A search that was cut short is not kept, so that a resumed run gives the same answer.
-        if found.status == "interrupted":
-            raise KeyboardInterrupt
-        if found.status == "time_limit":
-            raise OutOfTimeError
-        return found
-
+    row = Row(status="settled", filled_hours=window.filled_hours)
+    template = template_for(len(window.forecast))
+    scenarios = window.scenarios(template)
     try:
         try:
-            planned = plan(settings.allow_shortfall)
+            planned = _plan(template, scenarios, method, settings, deadline)
         except InfeasibleError as error:
             if settings.allow_shortfall:
                 raise
-            row |= {"status": "shortfall_allowed", "note": str(error)}
-            planned = plan(True)
+            row = replace(row, status="shortfall_allowed", note=str(error))
+            lenient = replace(settings, allow_shortfall=True)
+            planned = _plan(template, scenarios, method, lenient, deadline)
         realised = _settle(window, template_for, planned.commitment.to_numpy(), settings)
     except InfeasibleError as error:
         seconds = time.monotonic() - began
-        return Settled(row | {"status": "infeasible", "note": str(error), "seconds": seconds})
+        return Settled(replace(row, status="infeasible", note=str(error), seconds=seconds))
 
     on = realised.commitment.to_numpy()
     costs = {p: float(c) for p, c in realised.costs.items() if not p.startswith(_Handover.__name__)}
-    row |= {
-        "realised_cost": sum(costs.values()),
-        "energy_not_served": realised.expected_energy_not_served,
-        "energy_surplus": realised.expected_energy_surplus,
-        "reserve_not_served": realised.expected_reserve_not_served,
-        "curtailment": float(curtailment(realised)[0]),
-        "starts": float(unit_states(on, template.units.initially_on)[1].sum()),
-        "planned_cost": planned.expected_cost,
-        "gap": planned.gap,
-        "seconds": time.monotonic() - began,
-    }
+    row = replace(
+        row,
+        realised_cost=sum(costs.values()),
+        energy_not_served=realised.expected_energy_not_served,
+        energy_surplus=realised.expected_energy_surplus,
+        reserve_not_served=realised.expected_reserve_not_served,
+        curtailment=float(curtailment(realised)[0]),
+        starts=float(unit_states(on, template.units.initially_on)[1].sum()),
+        planned_cost=planned.expected_cost,
+        gap=planned.gap,
+        seconds=time.monotonic() - began,
+    )
     quantities = {
         n: Quantity(np.array(q.values), q.columns) for n, q in realised.quantities.items()
     }
     return Settled(row, on, costs, quantities)
+
+
+def _plan(
+    template: Template,
+    scenarios: Scenario | ScenarioSet,
+    method: Method,
+    settings: Settings,
+    deadline: float,
+) -> Schedule:
+    if (left := deadline - time.monotonic()) <= 0:
+        raise OutOfTimeError
+    planned = solve(
+        template,
+        scenarios,
+        method,
+        time_limit=left if left < np.inf else None,
+        jobs=settings.jobs,
+        scheduler=settings.scheduler,
+        **settings.affecting_the_answer(),
+    )
+    # A search that was cut short is not kept, so that a resumed run gives the same answer.
+    if planned.status == "interrupted":
+        raise KeyboardInterrupt
+    if planned.status == "time_limit":
+        raise OutOfTimeError
+    return planned
 
 
 def _settle(

@@ -5,12 +5,13 @@ from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from stochuc.data._arrays import Array
 from stochuc.data._errors import InputError
 from stochuc.data._schedule import Quantity
 from stochuc.model._rule import Rule
-from stochuc.model._soft import Soft
+from stochuc.model._soft import Soft, firm
 from stochuc.model._template import Template
 from stochuc.rules._generators import Generators
 from stochuc.rules._storage import Storage
@@ -21,11 +22,11 @@ class State:
     """Empty before the first window, where the template's own initial state holds.
 
     Attributes:
-        units: The columns `initial_hours` and `initial_power`.
+        units: The columns `initial_hours` and `initial_power`, by name.
         stores: By name, the fields to replace.
     """
 
-    units: Mapping[str, Array] = field(default_factory=dict)
+    units: pd.DataFrame | None = None
     stores: Mapping[str, Mapping[str, Any]] = field(default_factory=dict)
 
     def applied_to(self, template: Template) -> Template:
@@ -40,7 +41,15 @@ class State:
             return rule
         if not isinstance(rule, Generators):
             raise InputError(f"{rule.label} cannot be given a new initial state. Use Generators.")
-        return replace(rule, units=rule.units.assign(**self.units)) if self.units else rule
+        if self.units is None:
+            return rule
+        if odd := sorted(set(rule.units.names) ^ set(self.units.index)):
+            raise InputError(
+                f"The unit {odd[0]!r} is in the template of only some windows. Give each the same "
+                "units, and take one out of service with FixedStatus."
+            )
+        state = self.units.loc[list(rule.units.names)]
+        return replace(rule, units=rule.units.assign(**state.to_dict("list")))
 
 
 def state_after(
@@ -62,12 +71,12 @@ def state_after(
         final = level if store.initial_mwh == "cyclic" else float(store.initial_mwh)
         final = final if store.final_mwh is None else store.final_mwh
         stores[store.name] = {"initial_mwh": level, "final_mwh": final, "initial_loss": True}
-    return State({"initial_hours": hours, "initial_power": power}, stores)
+    table = pd.DataFrame({"initial_hours": hours, "initial_power": power}, list(units.names))
+    return State(table, stores)
 
 
 def storage_rules(template: Template) -> list[Storage]:
-    rules = [rule.rule if isinstance(rule, Soft) else rule for rule in template]
-    return [rule for rule in rules if isinstance(rule, Storage)]
+    return [rule for rule in map(firm, template) if isinstance(rule, Storage)]
 
 
 def level_of(store: Storage, quantities: Mapping[str, Quantity], period: int) -> float:

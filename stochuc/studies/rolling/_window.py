@@ -2,14 +2,16 @@
 
 import json
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field
+from dataclasses import asdict, dataclass, field
 from typing import Any
 
 import numpy as np
 
 from stochuc.data._arrays import Array
+from stochuc.data._errors import InputError
 from stochuc.data._scenario import Scenario, ScenarioSet
 from stochuc.data._schedule import Quantity
+from stochuc.model._template import Template
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -21,7 +23,7 @@ class Window:
         forecast: Over all its periods.
         actual: What happened in the kept periods, as periods by series.
         positions: For each period, the one of the template's own horizon whose data it takes.
-        scenarios: Makes what the commitment is chosen on.
+        scenarios: Makes what the commitment is chosen on, given the window's rules.
         basis: All that `scenarios` depends on, as arrays and JSON values.
     """
 
@@ -30,7 +32,7 @@ class Window:
     forecast: Scenario
     actual: Array
     positions: Array
-    scenarios: Callable[[], Scenario | ScenarioSet]
+    scenarios: Callable[[Template], Scenario | ScenarioSet]
     basis: tuple[Any, ...] = ()
     filled_hours: float = 0.0
 
@@ -54,11 +56,29 @@ class Gap:
     reason: str
 
 
+@dataclass(frozen=True, kw_only=True)
+class Row:
+    """A window's line in `Backtest.days`. A figure that does not apply is None."""
+
+    status: str
+    realised_cost: float | None = None
+    energy_not_served: float | None = None
+    energy_surplus: float | None = None
+    reserve_not_served: float | None = None
+    curtailment: float | None = None
+    starts: float | None = None
+    planned_cost: float | None = None
+    gap: float | None = None
+    filled_hours: float | None = None
+    seconds: float | None = None
+    note: str = ""
+
+
 @dataclass(frozen=True, eq=False)
 class Settled:
-    """`row` is its line in the table of days. Without a settlement, `on` is None."""
+    """What a window came to. Without a settlement, `on` is None."""
 
-    row: Mapping[str, Any]
+    row: Row
     on: Array | None = None
     costs: Mapping[str, float] = field(default_factory=dict)
     quantities: Mapping[str, Quantity] = field(default_factory=dict)
@@ -66,7 +86,7 @@ class Settled:
     def as_arrays(self) -> dict[str, Any]:
         columns = {name: quantity.columns for name, quantity in self.quantities.items()}
         arrays = {f"quantity_{n}": q.values for n, q in enumerate(self.quantities.values())}
-        text = json.dumps({"row": self.row, "costs": self.costs, "columns": columns})
+        text = json.dumps({"row": asdict(self.row), "costs": self.costs, "columns": columns})
         return {"text": np.array(text), **arrays} | ({} if self.on is None else {"on": self.on})
 
     @staticmethod
@@ -76,4 +96,15 @@ class Settled:
             name: Quantity(arrays[f"quantity_{number}"], tuple(columns))
             for number, (name, columns) in enumerate(stored["columns"].items())
         }
-        return Settled(stored["row"], arrays.get("on"), stored["costs"], quantities)
+        return Settled(Row(**stored["row"]), arrays.get("on"), stored["costs"], quantities)
+
+
+def whole_periods(hours: float, step_hours: float, option: str, least: int) -> int:
+    """The periods in the `hours` that the user gave as `option`."""
+    periods = hours / step_hours if isinstance(hours, int | float | np.number) else np.nan
+    if not least <= periods + 1e-6 < np.inf or abs(periods - round(periods)) > 1e-6:
+        raise InputError(
+            f"{option} is {hours!r}. Give hours that make {least} or more whole periods of "
+            f"{step_hours:g} h."
+        )
+    return round(periods)
