@@ -62,7 +62,7 @@ def test_tables_read_the_same_with_semicolons_or_as_sheets(tmp_path):
         ("lines", "limit", "rating", "'rating' is repeated or not supported"),
         ("units", "40,2", "40,7", "unit near is at bus 7"),
         ("sources", "wind", "sun", "not a source in the forecast"),
-        ("storage", "0.8", "80", "row 2: Storage.pond.: charge_efficiency must lie"),
+        ("storage", "0.8", "80", "row 2: Storage.pond.: charge_efficiency is out of range"),
         ("storage", "pond,8", "pond,", "capacity_mwh is empty"),
         ("buses", "2,1", "2,0", "buses.csv.*positive sum"),
     ],
