@@ -78,6 +78,7 @@ def compared(**options):
     return su.compare(TEMPLATE, CHOSEN_ON, FRESH, ["extensive"], voll=500, jobs=1, **options)
 
 
+@pytest.mark.slow
 def test_progress_names_the_method_and_counts_the_draws_with_foresight():
     steps = []
     compared(progress=steps.append)
@@ -123,6 +124,7 @@ def test_the_time_limit_is_shared_and_what_it_cuts_short_is_stated(searches):
     assert "extensive: the time limit" in found.notes[0] and "0 of the 4 draws" in found.notes[1]
 
 
+@pytest.mark.slow
 def test_a_method_for_which_no_time_is_left_is_left_out_and_named(searches):
     searches.seconds = [895]
     found = compared(time_limit=900, foresight_draws=0)

@@ -53,6 +53,7 @@ def test_the_scenarios_that_a_schedule_was_chosen_on_are_not_fresh():
     assert "3 of the 4 draws" in su.assess(schedule, template=TEMPLATE, fresh=FRESH).notes[0]
 
 
+@pytest.mark.slow
 def test_a_decision_that_is_made_again_on_the_draws_is_owned_up_to():
     for rule, told in ((ForwardPurchase(3), True), (MaxStarts(1), False)):
         schedule = solve(TEMPLATE + rule, FORECAST)

@@ -129,6 +129,7 @@ def test_a_window_with_no_schedule_is_named():
         rolled(*problem, 1.5)
 
 
+@pytest.mark.slow
 def test_a_unit_keeps_its_own_state_when_a_function_reorders_the_units():
     units, load = [cheap(min_down=3), backup()], [60, 60, 0, 50, 50, 50]
     forward, forecast = system(units, load)
@@ -138,6 +139,7 @@ def test_a_unit_keeps_its_own_state_when_a_function_reorders_the_units():
     assert result.commitment["A"].tolist() == [1, 1, 0, 0, 0, 1]
 
 
+@pytest.mark.slow
 def test_units_that_change_between_windows_are_refused():
     both, forecast = system([cheap(), backup()], [50, 50])
     other, _ = system([dear(), backup()], [50, 50])

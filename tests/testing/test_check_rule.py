@@ -35,7 +35,8 @@ def test_sound_rules_pass_on_the_small_systems():
 @slow
 def test_a_risk_rule_can_be_checked():
     scenarios = varied(CASE.forecast, load=[[60, 0, 50], [80, 0, 50]])
-    assert check_rule(su.CVaR(1, 0.5), CASE, scenarios)["partition"].tolist() == close([1300])
+    table = check_rule(su.CVaR(weight=1, level=0.5), CASE, scenarios)
+    assert table["partition"].tolist() == close([1300])
 
 
 def forgetful(units):
