@@ -29,7 +29,7 @@ class VehicleFleet(su.DispatchRule):
 
     def constraints(self, dispatch):
         charging = dispatch.variable(upper=self.mw)
-        dispatch.inject(-charging, at=self.bus)
+        dispatch.inject(-charging, bus=self.bus)
         dispatch.offer_reserve(charging)
         dispatch.record("charging", charging, [self.name])
         yield dispatch.step_hours * cp.sum(charging) >= self.mwh

@@ -21,7 +21,7 @@ def main():
 
     print("weight  hours of gas  mean cost  mean of the dearest 10%")
     for weight in (0, 0.5, 0.9):
-        schedule = su.solve(template + su.CVaR(weight, level=0.9), scenarios)
+        schedule = su.solve(template + su.CVaR(weight=weight, level=0.9), scenarios)
         hours, tail = schedule.commitment["gas"].sum(), su.assess(schedule, level=0.9).cvar
         print(f"{weight:6}{hours:14}{schedule.expected_cost:11,.0f}{tail:25,.0f}")
 

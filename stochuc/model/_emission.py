@@ -7,7 +7,10 @@ import cvxpy as cp
 
 @dataclass(eq=False)
 class Emission:
-    """`hard` and `lazy` hold the ids of the constraints so marked; `labels` is by variable id."""
+    """`hard` and `lazy` hold the ids of the constraints so marked; `labels` is by variable id.
+
+    `passes_on` is whether the rule gave other rules a term of a sum, or a decision.
+    """
 
     rule: str
     constraints: list[cp.Constraint] = field(default_factory=list)
@@ -17,3 +20,4 @@ class Emission:
     records: dict[str, tuple[cp.Expression, tuple[str, ...]]] = field(default_factory=dict)
     slacks: list[tuple[str, cp.Variable]] = field(default_factory=list)
     labels: dict[int, tuple[str, ...]] = field(default_factory=dict)
+    passes_on: bool = False

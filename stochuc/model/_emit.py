@@ -6,33 +6,37 @@ from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
 
-import cvxpy as cp
-
-from stochuc.data._errors import InputError, RuleError
+from stochuc.data._errors import InputError, RuleError, warn
 from stochuc.model._emission import Emission
-from stochuc.model._rule import Hard, Lazy, Rule
-from stochuc.model._soft import each_constraint
+from stochuc.model._mistakes import LIBRARIES, explain, refuse_unsound, refusing_to_branch
+from stochuc.model._rule import Hard, Lazy, Rule, each_constraint
 from stochuc.model._stages import Commitment, Dispatch
 
 
 def emit(rules: Mapping[str, Rule], stage: Commitment | Dispatch) -> list[Emission]:
     """Each rule's share of the stage, after the template's own."""
-    emissions = []
-    for label, rule in rules.items():
-        emission = stage._emission = Emission(label)
-        with blaming(label):
+    emissions = [_emit_one(label, rule, stage) for label, rule in rules.items()]
+    return [stage._close(), *emissions]
+
+
+def _emit_one(label: str, rule: Rule, stage: Commitment | Dispatch) -> Emission:
+    emission = stage._emission = Emission(label)
+    with blaming(label):
+        with refusing_to_branch():
             if isinstance(stage, Commitment):
                 yielded = rule.commitment_constraints(stage)
             else:
                 yielded = rule.dispatch_constraints(stage)
-            for item in each_constraint(yielded):
-                constraint = item.constraint if isinstance(item, Hard | Lazy) else item
-                emission.constraints.append(constraint)
-                if isinstance(item, Hard | Lazy):
-                    (emission.hard if isinstance(item, Hard) else emission.lazy).add(constraint.id)
-            _require_convex(emission)
-        emissions.append(emission)
-    return [stage._close(), *emissions]
+            items = list(each_constraint(yielded))
+        for item in items:
+            constraint = item.constraint if isinstance(item, Hard | Lazy) else item
+            emission.constraints.append(constraint)
+            if isinstance(item, Hard | Lazy):
+                (emission.hard if isinstance(item, Hard) else emission.lazy).add(constraint.id)
+        refuse_unsound(emission, stage)
+    if yielded is None and not (emission.costs or emission.records or emission.passes_on):
+        warn(f"Rule {label} adds nothing to the model. Put `yield` before each constraint.")
+    return emission
 
 
 @contextmanager
@@ -47,42 +51,16 @@ def blaming(label: str) -> Iterator[None]:
             raise
         except Exception as error:
             place = "" if isinstance(error, InputError) else _place(error)
-            blamed = RuleError(f"Rule {label}{place}: {_cause(error)}")
+            blamed = RuleError(f"Rule {label}{place}: {explain(error)}")
             blamed._culprit = f"Rule {label}"
             raise blamed from error
 
 
-def _cause(error: Exception) -> str:
-    if isinstance(error, InputError):
-        return str(error)
-    if isinstance(error, Warning) and "``*``" in str(error):
-        return (
-            "* between arrays is a matrix product in CVXPY. Use cp.multiply for an "
-            "elementwise product, or @ for a matrix product."
-        )
-    if isinstance(error, AttributeError) and _wants_dispatch(error):
-        return f"{error.name} is known only in a scenario. Subclass DispatchRule."
-    return f"{type(error).__name__}: {error}"
-
-
-def _wants_dispatch(error: AttributeError) -> bool:
-    name = str(error.name)
-    in_dispatch = name in ("power", "available", "load") or hasattr(Dispatch, name)
-    return isinstance(error.obj, Commitment) and in_dispatch
-
-
 def _place(error: Exception) -> str:
-    for frame in reversed(traceback.extract_tb(error.__traceback__)):
-        if frame.name.endswith("constraints") or frame.name == "premium":
-            return f" ({Path(frame.filename).name}, line {frame.lineno})"
+    """The last line of the user's own code that was run."""
+    for frame, line in reversed(list(traceback.walk_tb(error.__traceback__))):
+        if not frame.f_globals.get("__name__", "").startswith(
+            (*LIBRARIES, "stochuc.", "contextlib")
+        ):
+            return f" ({Path(frame.f_code.co_filename).name}, line {line})"
     return ""
-
-
-def _require_convex(emission: Emission) -> None:
-    remedy = "Keep it linear, or convex by CVXPY's rules; a product of two variables is neither."
-    for number, constraint in enumerate(emission.constraints, 1):
-        if not constraint.is_dcp():
-            raise InputError(f"constraint {number} is not convex. {remedy}")
-    for _, cost in emission.costs:
-        if not cp.Minimize(cost).is_dcp():
-            raise InputError(f"its cost is not convex. {remedy}")

@@ -1,7 +1,7 @@
 """Per-unit and per-period data, and shifts and windows along time."""
 
 from collections.abc import Mapping, Sequence
-from typing import Any
+from typing import Any, overload
 
 import cvxpy as cp
 import numpy as np
@@ -10,7 +10,8 @@ import scipy.sparse as sp
 
 from stochuc.data._arrays import Array
 from stochuc.data._errors import InputError
-from stochuc.data._scenario import Scenario, period_name
+from stochuc.data._periods import is_unlabelled, period_name
+from stochuc.data._scenario import Scenario
 from stochuc.data._units import Units
 
 # Times within this many hours are equal, so that 0.1 + 0.2 does not owe another period.
@@ -58,7 +59,8 @@ class Horizon:
         if numbers.isna().any():
             what = data if isinstance(data, str) else "value"
             raise InputError(
-                f"unit {numbers.index[numbers.isna()][0]} has no number as its {what}. Fill it in."
+                f"unit {numbers.index[numbers.isna()][0]} has no number as its {what}. "
+                "Fill it in, or give per_unit a default."
             )
         return numbers.to_numpy(dtype=float)
 
@@ -66,6 +68,8 @@ class Horizon:
         """One row per period: from a number, a sequence, or a table labelled by period."""
         if isinstance(data, Mapping):
             data = pd.Series(data)
+        elif isinstance(data, pd.Series | pd.DataFrame) and is_unlabelled(data):
+            data = data.to_numpy() if len(data) == len(self.periods) else data
         if isinstance(data, pd.Series | pd.DataFrame):
             if not (known := self.periods.isin(data.index)).all():
                 missing = period_name(self.periods, int(np.argmin(known)))
@@ -80,9 +84,15 @@ class Horizon:
             raise InputError(f"its data has {len(values)} periods, not {len(self.periods)}.")
         return values
 
-    def positions(self, names: str | Sequence[str]) -> Array:
-        """The columns of the named units, as in `dispatch.power[:, positions]`."""
-        names = [names] if isinstance(names, str) else list(names)
+    @overload
+    def positions(self, names: str) -> int: ...  # type: ignore[overload-overlap]
+    @overload
+    def positions(self, names: Sequence[str]) -> Array: ...
+    def positions(self, names: str | Sequence[str]) -> int | Array:
+        """The column of one unit, or those of a list, as in `dispatch.power[:, positions]`."""
+        if isinstance(names, str):
+            return int(self.positions([names])[0])
+        names = list(names)
         found = pd.Index(self.units.names).get_indexer(names)
         if (found < 0).any():
             raise InputError(f"there is no unit named {names[int(np.argmin(found))]!r}.")

@@ -18,7 +18,8 @@ from stochuc.data._errors import (
     OutOfTimeError,
     unbounded_cost,
 )
-from stochuc.data._scenario import Scenario, ScenarioSet
+from stochuc.data._scenario import Scenario
+from stochuc.data._scenario_set import ScenarioSet
 from stochuc.data._units import Units
 from stochuc.model._broadcasts import BroadcastRemover
 from stochuc.model._canonical import canonicalise
@@ -101,6 +102,7 @@ class Problem:
             InfeasibleError: It has no solution. `stochuc.solve` says why.
             NoScheduleError: The gap was not proved in time. The tables hold any solution found.
         """
+        solver = str(solver).lower()
         check_search_options(solver, gap, time_limit)
         deadline = time.monotonic() + (np.inf if time_limit is None else time_limit)
         objective = self.problem.objective.expr
@@ -155,6 +157,10 @@ class Problem:
     def costs(self) -> pd.Series:
         """The objective by part. Each part is named for its rule."""
         return pd.Series({part: float(_value(self._costs[part])) for part in sorted(self._costs)})
+
+    def __repr__(self) -> str:
+        solved = "solved" if self._zero.value is not None else "not solved"
+        return f"<problem: {len(self._units)} units, {len(self._scenarios)} scenarios, {solved}>"
 
     def _forget_solution(self) -> None:
         for variable in self.problem.variables():

@@ -2,13 +2,16 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+from collections.abc import Generator, Iterable, Iterator
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, ClassVar, Literal
 
 import cvxpy as cp
+import numpy as np
+import pandas as pd
 
 from stochuc.data._arrays import Array
+from stochuc.data._errors import InputError
 from stochuc.data._units import Units
 
 if TYPE_CHECKING:
@@ -107,3 +110,35 @@ class RiskRule(Rule):
         falls, or when several scenarios are merged into their mean: lower bounds rest on that.
         """
         raise NotImplementedError("it has no `premium` method")
+
+
+def each_constraint(yielded: Any) -> Iterator[cp.Constraint | Hard | Lazy]:
+    """What a rule yielded or returned, refusing anything that is not a constraint."""
+    if yielded is None:
+        return
+    if isinstance(yielded, Generator):
+        yielded = _with_returned(yielded)
+    elif isinstance(yielded, cp.Expression | np.ndarray) or not isinstance(yielded, Iterable):
+        yielded = [yielded]
+    for item in yielded:
+        constraint = item.constraint if isinstance(item, Hard | Lazy) else item
+        if isinstance(item, list | tuple):
+            yield from each_constraint(item)
+        elif isinstance(constraint, cp.Constraint):
+            yield item
+        else:
+            kind = type(constraint).__name__
+            raise InputError(f"it yielded {kind}, not a constraint. {_remedy(constraint)}")
+
+
+def _with_returned(generator: Generator[Any, None, Any]) -> Iterator[Any]:
+    if (returned := (yield from generator)) is not None:
+        yield returned
+
+
+def _remedy(yielded: Any) -> str:
+    if isinstance(yielded, cp.Expression):
+        return "Compare it with <=, >= or ==, or pass it to add_cost."
+    if isinstance(yielded, pd.Series | pd.DataFrame):
+        return "Turn a pandas table into numbers first, with per_unit or per_period."
+    return "One side of a comparison must be an expression, such as units.on."

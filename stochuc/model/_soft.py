@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
@@ -12,7 +11,7 @@ from cvxpy.constraints import Equality, Inequality
 
 from stochuc.data._errors import InputError
 from stochuc.data._units import Units
-from stochuc.model._rule import Constraints, Hard, Lazy, RiskRule, Rule
+from stochuc.model._rule import Constraints, Hard, Lazy, RiskRule, Rule, each_constraint
 
 if TYPE_CHECKING:
     from stochuc.model._stages import Commitment, Dispatch, Stage
@@ -56,14 +55,17 @@ class Soft(Rule):
     def dispatch_constraints(self, dispatch: Dispatch) -> Constraints:
         return self._softened(self.rule.dispatch_constraints(dispatch), dispatch)
 
-    def _softened(self, constraints: Constraints, stage: Stage) -> Iterator[Any]:
-        for item in each_constraint(constraints):
-            if isinstance(item, Hard):
-                yield item
-            elif isinstance(item, Lazy):
-                yield Lazy(self._with_slack(item.constraint, stage))
-            else:
-                yield self._with_slack(item, stage)
+    def _softened(self, constraints: Constraints | None, stage: Stage) -> Any:
+        if constraints is None:  # passed on, since it may mean a forgotten `yield`
+            return None
+        return (self._softened_item(item, stage) for item in each_constraint(constraints))
+
+    def _softened_item(self, item: cp.Constraint | Hard | Lazy, stage: Stage) -> Any:
+        if isinstance(item, Hard):
+            return item
+        if isinstance(item, Lazy):
+            return Lazy(self._with_slack(item.constraint, stage))
+        return self._with_slack(item, stage)
 
     def _with_slack(self, constraint: cp.Constraint, stage: Stage) -> cp.Constraint:
         if not isinstance(constraint, Equality | Inequality):
@@ -84,24 +86,3 @@ class Soft(Rule):
 
 def firm(rule: Rule) -> Rule:
     return rule.rule if isinstance(rule, Soft) else rule
-
-
-def each_constraint(yielded: Any) -> Iterator[Any]:
-    """What a rule yielded or returned, refusing anything that is not a constraint."""
-    if yielded is None:
-        return
-    if isinstance(yielded, cp.Expression | np.ndarray) or not hasattr(yielded, "__iter__"):
-        yielded = [yielded]
-    for item in yielded:
-        constraint = item.constraint if isinstance(item, Hard | Lazy) else item
-        if isinstance(item, list | tuple):
-            yield from each_constraint(item)
-        elif isinstance(constraint, cp.Constraint):
-            yield item
-        else:
-            remedy = (
-                "Compare it with <=, >= or ==, or pass it to add_cost."
-                if isinstance(constraint, cp.Expression)
-                else "One side of a comparison must be an expression, such as units.on."
-            )
-            raise InputError(f"it yielded {type(constraint).__name__}, not a constraint. {remedy}")

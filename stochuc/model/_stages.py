@@ -10,7 +10,7 @@ import scipy.sparse as sp
 
 from stochuc.data._arrays import Array
 from stochuc.data._commitment import unit_states
-from stochuc.data._errors import InputError
+from stochuc.data._errors import InputError, warn
 from stochuc.data._scenario import Scenario
 from stochuc.data._units import Units
 from stochuc.model._emission import Emission
@@ -41,20 +41,38 @@ class Stage(Horizon):
         self._own = self._emission = Emission(TEMPLATE)
         self._sums: dict[Hashable, tuple[cp.Variable, list[cp.Expression]]] = {}
 
+    def __setattr__(self, name: str, value: Any) -> None:
+        if not name.startswith("_") and name in vars(self):
+            raise InputError(
+                f"it assigns to {name}, which all rules share. Use a name of its own; "
+                "to add load, inject negative power."
+            )
+        super().__setattr__(name, value)
+
+    def __repr__(self) -> str:
+        size = f"{len(self.periods)} periods by {len(self.units)} units"
+        return f"<{type(self).__name__.lower()} stage: {size}>"
+
     def variable(
         self,
-        columns: Sequence[str] | None = None,
+        columns: str | Sequence[str] | None = None,
         *,
         lower: Any = 0.0,
         upper: Any = np.inf,
         integer: bool = False,
     ) -> cp.Variable:
-        """A new variable with a row per period, and a column for each label in `columns`."""
-        shape = (len(self.periods),) if columns is None else (len(self.periods), len(columns))
+        """A new variable with a row per period, and a column for each label in a list of them."""
+        if isinstance(columns, int):
+            raise InputError("variable() takes its columns' labels, as in ['north', 'south'].")
+        if isinstance(lower, cp.Expression) or isinstance(upper, cp.Expression):
+            raise InputError("a variable's bounds are numbers. Yield any other as a constraint.")
+        shape: tuple[int, ...] = (len(self.periods),)
+        if columns is not None and not isinstance(columns, str):
+            shape += (len(columns),)
         bounds = [np.broadcast_to(bound, shape).astype(float) for bound in (lower, upper)]
         variable = cp.Variable(shape, bounds=bounds, integer=integer)
         if columns is not None:
-            self._emission.labels[variable.id] = tuple(map(str, columns))
+            self._emission.labels[variable.id] = _labels(columns)
         return variable
 
     def add_cost(self, cost: Any, part: str = "") -> None:
@@ -68,6 +86,7 @@ class Stage(Horizon):
             raise InputError(f"what it adds to {key} is not linear. Give it a variable.")
         self.total(key, term.shape)
         self._sums[key][1].append(term)
+        self._emission.passes_on = True
 
     def total(self, key: Hashable, shape: tuple[int, ...]) -> cp.Expression:
         """The sum of what all rules, earlier or later, contribute under `key`."""
@@ -87,7 +106,9 @@ class Stage(Horizon):
         return [rule for rule in map(firm, self._rules) if isinstance(rule, kind)]
 
     def _close(self) -> Emission:
-        for total, terms in self._sums.values():
+        for key, (total, terms) in self._sums.items():
+            if not terms:
+                warn(f"No rule contributes to the sum {key!r}, so it is zero. Check its spelling.")
             definition = total == sum(terms)
             self._own.constraints.append(definition)
             self._own.hard.add(definition.id)
@@ -135,6 +156,7 @@ class Commitment(Stage):
     def share(self, name: str, decision: cp.Expression) -> None:
         """Let the dispatch of every scenario read a decision, with `dispatch.shared(name)`."""
         self._shared[name] = decision
+        self._emission.passes_on = True
 
 
 class Dispatch(Stage):
@@ -213,15 +235,15 @@ class Dispatch(Stage):
             raise InputError(f"no rule shares a decision named {name!r}.")
         return self._commitment._shared[name]
 
-    def inject(self, power: cp.Expression, at: Any = None) -> None:
+    def inject(self, power: cp.Expression, bus: Any = None) -> None:
         """Add power to the balance; negative power is drawn from it.
 
-        `power` has a row per period. `at` is a bus, or one for each column, and matters only
+        `power` has a row per period. `bus` is one name, or one for each column, and matters only
         where the template has a network.
         """
         power = self._by_period(power)
         width = power.shape[1]
-        places = [at] * width if np.ndim(at) == 0 else list(at)
+        places = [bus] * width if np.ndim(bus) == 0 else list(bus)
         if len(places) != width:
             raise InputError(f"it injects {width} columns of power at {len(places)} buses.")
         columns = np.zeros(width, int)
@@ -230,7 +252,7 @@ class Dispatch(Stage):
             if (columns < 0).any():
                 place = places[int(np.argmin(columns))]
                 raise InputError(
-                    "the template has a network, and it names no bus. Give it one."
+                    "the template has a network, and it names no bus. Give it one with bus=."
                     if pd.isna(place)
                     else f"the network has no bus {place!r}."
                 )
@@ -243,7 +265,9 @@ class Dispatch(Stage):
         self.contribute("reserve", cp.sum(self._by_period(power), axis=1))
         self._record_by_rule("offered_reserve", self._by_period(power))
 
-    def record(self, name: str, x: cp.Expression, columns: Sequence[str] | None = None) -> None:
+    def record(
+        self, name: str, x: cp.Expression, columns: str | Sequence[str] | None = None
+    ) -> None:
         """Keep a linear expression with a row per period, for `schedule.dispatch(name)`.
 
         Rules that record under one name share a table.
@@ -251,9 +275,15 @@ class Dispatch(Stage):
         x = self._by_period(x)
         if columns is None:
             columns = [name] if x.shape[1] == 1 else [str(n + 1) for n in range(x.shape[1])]
-        if len(columns) != x.shape[1] or not x.is_affine() or name in self._emission.records:
-            raise InputError(f"record {name!r} once, as a linear expression with a label a column.")
-        self._emission.records[name] = (x, tuple(map(str, columns)))
+        if len(labels := _labels(columns)) != x.shape[1]:
+            raise InputError(
+                f"it records {x.shape[1]} columns of {name!r} with {len(labels)} labels."
+            )
+        if not x.is_affine():
+            raise InputError(f"what it records as {name!r} is not linear. Give it a variable.")
+        if name in self._emission.records:
+            raise InputError(f"it records {name!r} twice. Record it once, or under two names.")
+        self._emission.records[name] = (x, labels)
 
     def _record_by_rule(self, name: str, power: cp.Expression) -> None:
         """Keep each rule's total, so that the checker can allow for the rules it does not know."""
@@ -269,3 +299,7 @@ class Dispatch(Stage):
                 f"it gives shape {x.shape}. Give {len(self.periods)} rows, one a period."
             )
         return x if x.ndim == 2 else x[:, None]
+
+
+def _labels(columns: str | Sequence[str]) -> tuple[str, ...]:
+    return (columns,) if isinstance(columns, str) else tuple(map(str, columns))

@@ -1,5 +1,6 @@
 """A set of rules, and the three problems that it specialises into."""
 
+import difflib
 from collections import Counter
 from collections.abc import Iterable, Iterator, Mapping
 from html import escape
@@ -8,7 +9,8 @@ from typing import Any, cast
 
 from stochuc.data._commitment import commitment_array
 from stochuc.data._errors import InputError, RuleError
-from stochuc.data._scenario import Scenario, ScenarioSet, as_scenario_set
+from stochuc.data._scenario import Scenario
+from stochuc.data._scenario_set import ScenarioSet, as_scenario_set
 from stochuc.data._units import Units
 from stochuc.model._problem import Problem
 from stochuc.model._rule import CommitmentRule, DispatchRule, RiskRule, Rule
@@ -36,12 +38,10 @@ class Template:
                     f"{rule!r} is not a rule. Subclass CommitmentRule or DispatchRule."
                 )
             _check_declaration(firm(rule))
-        for (_, name), group in _grouped(rules).items():
-            if len(group) > 1 and (name or not firm(group[0]).repeatable):
-                raise InputError(
-                    f"The template already holds {group[0].label}. "
-                    "Swap it with template.replace(...)."
-                )
+        if clashing := _clash(rules):
+            raise InputError(
+                f"The template already holds {clashing.label}. Swap it with template.replace(...)."
+            )
         self._rules = _labelled(rules)
 
     @property
@@ -64,6 +64,8 @@ class Template:
 
     def replace(self, *rules: Rule) -> "Template":
         """Swap each rule for the one of its kind and name. A subclass is of its parent's kind."""
+        if any(rule is held for rule in rules[:-1] for held in self) and _clash(rules):
+            raise InputError("replace takes only the new rule, and finds the old one by itself.")
         held, replaced = _grouped(self), set[int]()
         for key, group in _grouped(Template(*rules)).items():
             for new in map(firm, group):
@@ -76,9 +78,17 @@ class Template:
                 replaced.update(map(id, old))
         return Template(*(rule for rule in self if id(rule) not in replaced), *rules)
 
-    def without(self, *which: Selector) -> "Template":
+    def without(self, *which: Selector | Iterable[Selector]) -> "Template":
         """Remove rules."""
-        dropped = {label for selector in which for label in self._matching(selector)}
+        lists: list[Any] = [
+            each if isinstance(each, list | tuple | set) else [each] for each in which
+        ]
+        dropped = {
+            label
+            for selectors in lists
+            for selector in selectors
+            for label in self._matching(selector)
+        }
         return Template(*(rule for label, rule in self._rules.items() if label not in dropped))
 
     def soften(self, which: Selector, price: float) -> "Template":
@@ -156,12 +166,24 @@ def _check_declaration(rule: Rule) -> None:
             f"Rule {rule.label}: shortfall is {rule.shortfall!r}. Give 'energy' or 'reserve'."
         )
     stages = ("commitment_constraints", "dispatch_constraints")
-    staged = any(getattr(type(rule), stage) is not getattr(Rule, stage) for stage in stages)
-    if hasattr(rule, "constraints") and not staged:
+    unused = [stage for stage in stages if getattr(type(rule), stage) is getattr(Rule, stage)]
+    own = [name for name in dir(type(rule)) if name not in stages and not name.startswith("_")]
+    for stage in unused:
+        if near := difflib.get_close_matches(stage, own, n=1, cutoff=0.85):
+            raise RuleError(f"Rule {rule.label}: nothing calls {near[0]}. Rename it to {stage}.")
+    if hasattr(rule, "constraints") and len(unused) == len(stages):
         raise RuleError(
             f"Rule {rule.label} does not say at which stage its constraints hold. "
             "Subclass CommitmentRule or DispatchRule."
         )
+
+
+def _clash(rules: Iterable[Rule]) -> Rule | None:
+    """A rule that may stand in a template only once, and is there twice."""
+    for (_, name), group in _grouped(rules).items():
+        if len(group) > 1 and (name or not firm(group[0]).repeatable):
+            return group[0]
+    return None
 
 
 def _related(one: type, other: type) -> bool:

@@ -9,7 +9,7 @@ from stochuc.data._errors import InputError
 from stochuc.model._rule import RiskRule
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class CVaR(RiskRule):
     """Minimise (1 - weight) times the expected cost, plus weight times its CVaR.
 

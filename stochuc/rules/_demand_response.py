@@ -37,6 +37,6 @@ class DemandResponse(DispatchRule):
             raise InputError("give it a size: a positive mw, or a load_share from 0 to 1.")
         given_up = dispatch.variable()
         yield Hard(given_up <= size + self.load_share * dispatch.load)
-        dispatch.inject(given_up, at=self.bus)
+        dispatch.inject(given_up, bus=self.bus)
         dispatch.add_cost(dispatch.step_hours * (dispatch.per_period(self.price) @ given_up))
         dispatch.record("demand_response", given_up, [self.name])

@@ -52,7 +52,11 @@ class Generators(Rule):
     def dispatch_constraints(self, dispatch: Dispatch) -> Constraints:
         if not dispatch.enforces(Ramping):  # whose rows imply these
             yield Hard(dispatch.available <= cp.multiply(dispatch.on, dispatch.per_unit("p_max")))
-        dispatch.inject(dispatch.power, at=list(self.units["bus"]) if "bus" in self.units else None)
+        if len(dispatch.buses) > 1 and "bus" not in self.units:
+            raise InputError("the template has a network. Give the units a column 'bus'.")
+        dispatch.inject(
+            dispatch.power, bus=list(self.units["bus"]) if "bus" in self.units else None
+        )
         dispatch.offer_reserve(dispatch.available - dispatch.power)
         dispatch.add_cost(dispatch.energy @ dispatch.per_unit("marginal_cost"), "energy")
         if chords := self._chords():

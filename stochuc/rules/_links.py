@@ -35,8 +35,8 @@ class Link(DispatchRule):
 
     def constraints(self, dispatch: Dispatch) -> Constraints:
         flow = _priced_flow(dispatch, self.minimum, self.maximum, self.price)
-        dispatch.inject(-flow, at=self.from_bus)
-        dispatch.inject(cp.multiply(flow, dispatch.per_period(self.efficiency)), at=self.to_bus)
+        dispatch.inject(-flow, bus=self.from_bus)
+        dispatch.inject(cp.multiply(flow, dispatch.per_period(self.efficiency)), bus=self.to_bus)
         dispatch.record("link_flow", flow, [self.name])
         return ()
 
@@ -64,7 +64,7 @@ class Exchange(DispatchRule):
 
     def constraints(self, dispatch: Dispatch) -> Constraints:
         bought = _priced_flow(dispatch, self.minimum, self.maximum, self.price)
-        dispatch.inject(bought, at=self.bus)
+        dispatch.inject(bought, bus=self.bus)
         if self.gives_reserve:
             dispatch.offer_reserve(dispatch.per_period(self.maximum) - bought)
         dispatch.record("exchange", bought, [self.name])

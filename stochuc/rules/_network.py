@@ -15,6 +15,7 @@ from stochuc.data._errors import InputError, warn
 from stochuc.data._grid import Grid
 from stochuc.model._rule import Constraints, DispatchRule, Hard, Lazy
 from stochuc.model._stages import Dispatch
+from stochuc.rules._links import Link
 
 
 @dataclass(frozen=True)
@@ -79,10 +80,11 @@ class Network(DispatchRule):
         grid = self._grid
         lines, names = grid.lines, list(grid.lines.index)
         export = dispatch.variable(grid.buses, lower=-np.inf)
-        dispatch.inject(-export, at=grid.buses)
+        dispatch.inject(-export, bus=grid.buses)
         yield Hard(export @ grid.islands() == 0)
         if not names:
             return
+        _warn_of_stranded_load(grid, dispatch)
         shift = grid.shift_factors()
         flow = export @ sp.csr_array(shift.T)
         dispatch.record("flow", flow, names)
@@ -126,6 +128,18 @@ class Network(DispatchRule):
         values = np.r_[np.ones(len(pair)), np.round(factors[watched, outage], 12)]
         where = (np.r_[watched, lost[outage]], np.r_[pair, pair])
         return watched, sp.csr_array((values, where), shape=(len(names), len(pair)))
+
+
+def _warn_of_stranded_load(grid: Grid, dispatch: Dispatch) -> None:
+    reached = {*grid.lines["from_bus"], *grid.lines["to_bus"]}
+    reached |= {
+        str(bus) for link in dispatch.rules_of(Link) for bus in (link.from_bus, link.to_bus)
+    }
+    reached |= set(map(str, dispatch.units["bus"])) if "bus" in dispatch.units else set()
+    loaded = np.atleast_2d(grid.load_shares).any(axis=0)
+    for bus in np.array(grid.buses)[loaded].tolist():
+        if bus not in reached:
+            warn(f"Network: bus {bus!r} has load, and no line, link or unit. Check its spelling.")
 
 
 def _within(

@@ -60,7 +60,12 @@ class Renewables(DispatchRule):
             yield used[:, floored] >= minimum[:, floored]
         if (taken := np.flatnonzero(share.any(axis=0))).size:
             yield used[:, taken] >= cp.multiply(available, share)[:, taken]
-        dispatch.inject(used, at=[self.buses.get(name) for name in sources])
+        if len(dispatch.buses) > 1 and (lost := [n for n in sources if n not in self.buses]):
+            raise InputError(
+                f"the template has a network, and {lost[0]} has no bus. Give it one with "
+                f"template.replace(su.Renewables(buses={{{lost[0]!r}: ...}}))."
+            )
+        dispatch.inject(used, bus=[self.buses.get(name) for name in sources])
         dispatch.record("renewable_power", used, sources)
         for part, price, power in (
             ("curtailment", by_source(self.curtailment_cost), available - used),

@@ -57,8 +57,11 @@ class Reserve(DispatchRule):
             object.__setattr__(self, "includes", (self.includes,))
         given = self.renewable_share
         shares = list(given.values()) if isinstance(given, Mapping) else [given]
-        if not all(share >= 0 for share in (self.load_share, *shares)):
-            raise InputError(f"{self.label}: a share is negative or missing. Give zero or more.")
+        for share in (self.load_share, *shares):
+            if not 0 <= share <= 1:
+                raise InputError(
+                    f"{self.label}: a share is {share}. Give 0 to 1, as in 0.1 for 10%."
+                )
 
     def constraints(self, dispatch: Dispatch) -> Constraints:
         held = dispatch.variable(dispatch.units.names, upper=self._most_held(dispatch))

@@ -10,6 +10,8 @@ from stochuc.data._errors import InputError
 from stochuc.model._rule import Constraints, DispatchRule, Hard
 from stochuc.model._stages import Dispatch
 
+_VAST = 1e15
+
 
 @dataclass(frozen=True)
 class Storage(DispatchRule):
@@ -69,10 +71,10 @@ class Storage(DispatchRule):
             )
         full, initial = self.capacity_mwh, 0.0 if self.initial_mwh == "cyclic" else self.initial_mwh
         for setting, value, least, most in (
-            ("capacity_mwh", full, 0, 1e15),
-            ("discharge_mw", self.discharge_mw, 0, 1e15),
-            ("charge_mw", 0 if self.charge_mw is None else self.charge_mw, 0, 1e15),
-            ("inflow_mw", self.inflow_mw, 0, 1e15),
+            ("capacity_mwh", full, 0, _VAST),
+            ("discharge_mw", self.discharge_mw, 0, _VAST),
+            ("charge_mw", 0 if self.charge_mw is None else self.charge_mw, 0, _VAST),
+            ("inflow_mw", self.inflow_mw, 0, _VAST),
             ("charge_efficiency", self.charge_efficiency, 1e-6, 1),
             ("discharge_efficiency", self.discharge_efficiency, 1e-6, 1),
             ("loss_per_hour", self.loss_per_hour, 0, 1),
@@ -82,7 +84,8 @@ class Storage(DispatchRule):
             ("final_mwh", self.final_mwh or 0, 0, full),
         ):
             if not np.all((least <= np.asarray(value)) & (np.asarray(value) <= most)):
-                raise InputError(f"{self.label}: {setting} must lie from {least:g} to {most:g}.")
+                allowed = "zero or more" if most == _VAST else f"{round(least, 3):g} to {most:g}"
+                raise InputError(f"{self.label}: {setting} is out of range. Give {allowed}.")
 
     def constraints(self, dispatch: Dispatch) -> Constraints:
         hours, inflow = dispatch.step_hours, dispatch.per_period(self.inflow_mw)
@@ -118,7 +121,7 @@ class Storage(DispatchRule):
             yield Hard(charge <= cp.multiply(charging, most_in))
             yield Hard(discharge <= cp.multiply(1 - charging, most_out))
 
-        dispatch.inject(discharge - charge, at=self.bus)
+        dispatch.inject(discharge - charge, bus=self.bus)
         for price, amount in (
             (self.charge_cost, charge),
             (self.discharge_cost, discharge),

@@ -59,7 +59,7 @@ def test_replacing_spares_rules_that_only_share_a_base_class():
     [
         (lambda t: t + su.LiteralRamping(), "already holds Ramping"),
         (lambda t: t + su.Storage("a", 1, 1) + su.Storage("a", 2, 2), r"holds Storage\(a\)"),
-        (lambda t: t + su.CVaR() + su.CVaR(0.1), "already holds CVaR"),
+        (lambda t: t + su.CVaR() + su.CVaR(weight=0.1), "already holds CVaR"),
         (lambda t: t + MaxStarts, "MaxStarts is a class"),
         (lambda t: t + "Ramping", "'Ramping' is not a rule"),
         (lambda t: t.replace(MaxStarts(1)), "no MaxStarts to replace"),

@@ -16,10 +16,10 @@ def insured(*rules):
 @pytest.mark.parametrize(
     ("risk", "runs", "objective"),
     [
-        (su.CVaR(1, 0), 0, 950),
-        (su.CVaR(0.05, 0.9), 0, 0.95 * 950 + 0.05 * 5000),
-        (su.CVaR(0.5, 0.8), 1, 0.5 * 1190 + 0.5 * 1550),
-        (su.CVaR(1, 0.95), 1, 2000),
+        (su.CVaR(weight=1, level=0), 0, 950),
+        (su.CVaR(weight=0.05, level=0.9), 0, 0.95 * 950 + 0.05 * 5000),
+        (su.CVaR(weight=0.5, level=0.8), 1, 0.5 * 1190 + 0.5 * 1550),
+        (su.CVaR(weight=1, level=0.95), 1, 2000),
     ],
 )
 @compiling_once()
@@ -48,7 +48,7 @@ def test_risk_covers_a_convex_cost():
         def constraints(self, dispatch):
             dispatch.add_cost(cp.pos(dispatch.power[:, 0] - 60))
 
-    template, scenarios = insured(su.CVaR(0.5, 0.8), Wear())
+    template, scenarios = insured(su.CVaR(weight=0.5, level=0.8), Wear())
     objective = 0.5 * 1194 + 0.5 * 1570
     assert solve(template, scenarios).objective == close(objective)
     assert template.extensive_form(scenarios).solve() == close(objective)
@@ -56,4 +56,4 @@ def test_risk_covers_a_convex_cost():
 
 def test_a_level_of_one_is_refused():
     with pytest.raises(su.InputError, match="level from 0 to below 1"):
-        su.CVaR(0.5, 1)
+        su.CVaR(weight=0.5, level=1)
