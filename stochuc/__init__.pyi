@@ -10,7 +10,7 @@ from .data._errors import StochucError as StochucError
 from .data._errors import StochucWarning as StochucWarning
 from .data._history import History as History
 from .data._scenario import Scenario as Scenario
-from .data._scenario import ScenarioSet as ScenarioSet
+from .data._scenario_set import ScenarioSet as ScenarioSet
 from .data._schedule import Quantity as Quantity
 from .data._schedule import Schedule as Schedule
 from .data._units import Units as Units

@@ -6,6 +6,7 @@ from html import escape
 import numpy as np
 
 from stochuc.data._arrays import Array
+from stochuc.data._errors import InputError
 from stochuc.data._scenario import Scenario
 from stochuc.data._units import Units
 from stochuc.model._horizon import Horizon
@@ -39,6 +40,10 @@ class Case:
     rules: tuple[Rule, ...] = ()
 
     def __post_init__(self) -> None:
+        if not isinstance(self.name, str):
+            raise InputError("A case's third argument is its name. Give rules as rules=[...].")
+        rules = (self.rules,) if isinstance(self.rules, Rule) else tuple(self.rules)
+        object.__setattr__(self, "rules", rules)
         if not isinstance(self.units, Units):
             object.__setattr__(self, "units", Units(self.units))
         if not isinstance(self.forecast, Scenario):
@@ -81,9 +86,12 @@ class Case:
         return floors
 
     def __repr__(self) -> str:
+        title = "case" if self.name == "case" else f"case {self.name}"
+        sources = [name for name in self.forecast.series if name != "load"]
+        renewables = ", ".join(sources) if len(sources) <= 3 else len(sources)
         return (
-            f"<case {self.name}: {len(self.units)} units, {len(self.forecast)} periods, "
-            f"peak load {self.forecast['load'].max():,.0f} MW>"
+            f"<{title}: {len(self.units)} units, {len(self.forecast)} periods, "
+            f"peak load {self.forecast['load'].max():,.0f} MW, renewables: {renewables or 'none'}>"
         )
 
     def _repr_html_(self) -> str:

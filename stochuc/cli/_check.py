@@ -34,7 +34,11 @@ def check(
     system = _inputs.read_case(case, day, reading)
     if isinstance(weight := stored.get("cvar_weight"), float):
         level = stored.get("cvar_level")
-        risk = su.CVaR(weight, level) if isinstance(level, float) else su.CVaR(weight)
+        risk = (
+            su.CVaR(weight=weight, level=level)
+            if isinstance(level, float)
+            else su.CVaR(weight=weight)
+        )
         system = replace(system, rules=(*system.rules, risk))
     report = su.check_folder(system, folder, reserve=reserve)
     _result.conclude(report.summary(), _lines(report, folder), as_json=as_json)

@@ -37,7 +37,7 @@ def make_template(case: su.Case, rules: Rules, *, shows_cvar: bool = False) -> s
     template = case.template(reserve=rules.reserve)
     if rules.cvar_weight:
         level = {} if rules.cvar_level is None else {"level": rules.cvar_level}
-        return template + su.CVaR(rules.cvar_weight, **level)
+        return template + su.CVaR(weight=rules.cvar_weight, **level)
     if not shows_cvar:
         warn_ignored(rules.given("cvar_level"), "CVaR has no weight without --cvar-weight")
     return template

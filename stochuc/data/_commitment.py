@@ -7,14 +7,20 @@ import pandas as pd
 
 from stochuc.data._arrays import Array
 from stochuc.data._errors import InputError
-from stochuc.data._scenario import period_name
+from stochuc.data._periods import period_name
 from stochuc.data._units import Units
 
 
 def commitment_array(commitment: Any, units: Units, periods: pd.Index) -> Array:
     """Zeros and ones, as periods by units. A table's columns and rows may come in any order."""
-    if isinstance(commitment, dict | pd.DataFrame):
-        commitment = _aligned(pd.DataFrame(commitment), units, periods)
+    if isinstance(commitment, dict):
+        scalars = all(np.ndim(value) == 0 for value in commitment.values())
+        try:
+            commitment = pd.DataFrame(commitment, periods if scalars else None)
+        except ValueError:
+            raise InputError(f"Give each unit of the commitment {len(periods)} periods.") from None
+    if isinstance(commitment, pd.DataFrame):
+        commitment = _aligned(commitment, units, periods)
     try:
         on = np.asarray(commitment, dtype=float)
     except (TypeError, ValueError):
@@ -41,6 +47,8 @@ def _aligned(table: pd.DataFrame, units: Units, periods: pd.Index) -> pd.DataFra
     table = table.rename(columns=str)
     if periods.name in table and periods.name not in units.names:
         table = table.set_index(periods.name)
+    if units.names[0] not in table and set(units.names) <= set(map(str, table.index)):
+        raise InputError("The commitment has a row per unit. Transpose it to a row per period.")
     if missing := [name for name in units.names if name not in table]:
         raise InputError(f"The commitment has no column for unit {missing[0]}. Add it.")
     if unknown := [name for name in table if name not in units.names]:

@@ -1,6 +1,6 @@
 """Buses and lines, and the linear algebra of DC power flow."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -20,8 +20,12 @@ class Grid:
 
     def __init__(self, lines: Any, load: Any):
         self.lines = _checked_lines(pd.DataFrame(lines))
+        if not isinstance(load, Mapping | pd.Series | pd.DataFrame):
+            raise InputError(
+                f"Network: load is {load!r}. Give each bus's share, as in {{'north': 1}}."
+            )
         by_period = isinstance(load, pd.DataFrame)
-        weights = (load if by_period else pd.DataFrame([dict(load)])).rename(columns=str)
+        weights = pd.DataFrame(load if by_period else [dict(load)]).rename(columns=str)
         ends = [*self.lines["from_bus"], *self.lines["to_bus"]]
         self.buses = tuple(dict.fromkeys([*weights.columns, *ends]))
         weights = weights.reindex(columns=list(self.buses), fill_value=0.0).astype(float)

@@ -10,7 +10,7 @@ import pandas as pd
 
 from stochuc.data._arrays import Array
 from stochuc.data._errors import InputError
-from stochuc.data._scenario import ScenarioSet
+from stochuc.data._scenario_set import ScenarioSet
 
 SHORTFALLS = ("energy_not_served", "energy_surplus", "reserve_not_served")
 # Shortfalls below this many MW are solver noise.
@@ -113,7 +113,7 @@ class Schedule:
         return self._expected_energy("reserve_not_served")
 
     def dispatch(self, quantity: str = "power") -> pd.DataFrame:
-        """A recorded quantity, with a row per scenario and period."""
+        """A recorded quantity or "curtailment", with a row per scenario and period."""
         found, periods = self._quantity(quantity), self.commitment.index
         index = pd.MultiIndex.from_product(
             [self.scenarios.names, periods], names=["scenario", periods.name]
@@ -149,8 +149,23 @@ class Schedule:
         }
 
     def __repr__(self) -> str:
+        risk = f", with risk {self.objective:,.2f}" if self.risk_cost else ""
         gap = "" if self.gap is None else f", gap {self.gap:.4%}"
-        return f"<schedule: {self.method}, {self.status}, cost {self.expected_cost:,.2f}{gap}>"
+        cost = f"cost {self.expected_cost:,.2f}"
+        return f"<schedule: {self.method}, {self.status}, {cost}{risk}{gap}>"
+
+    def __str__(self) -> str:
+        figures = self.costs.add_prefix("  ").to_dict() | {
+            "Energy not served, MWh": self.expected_energy_not_served,
+            "Reserve not served, MWh": self.expected_reserve_not_served,
+        }
+        table = pd.Series(figures).to_string(float_format="{:,.2f}".format)
+        return "\n".join([repr(self), table, *self.notes])
+
+    def __getattribute__(self, name: str) -> Any:
+        # Editing a table, as before evaluating another commitment, must not change this result.
+        value = object.__getattribute__(self, name)
+        return value.copy() if isinstance(value, pd.DataFrame) else value
 
     def _repr_html_(self) -> str:
         figures = {key.replace("_", " "): value for key, value in self.summary().items()}
@@ -164,9 +179,17 @@ class Schedule:
         )
 
     def _quantity(self, name: str) -> Quantity:
-        if name not in self.quantities:
-            raise InputError(f"No rule recorded {name!r}. Choose from {sorted(self.quantities)}.")
-        return self.quantities[name]
+        if name in self.quantities:
+            return self.quantities[name]
+        if name == "curtailment" and (used := self.quantities.get("renewable_power")):
+            sources = [self.scenarios.forecast.series.index(source) for source in used.columns]
+            unused = self.scenarios.values[:, :, sources] - used.values
+            return Quantity(np.maximum(unused, 0), used.columns)
+        if name in self.scenarios.names:
+            raise InputError(
+                f"{name!r} is a scenario. Take its rows with .dispatch().loc[{name!r}]."
+            )
+        raise InputError(f"No rule recorded {name!r}. Choose from {sorted(self.quantities)}.")
 
     def _total(self, name: str) -> Array:
         return self._quantity(name).values.sum(axis=2)

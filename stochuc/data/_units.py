@@ -2,7 +2,7 @@
 
 import difflib
 from collections.abc import Callable, Sequence
-from typing import Any
+from typing import Any, NoReturn
 
 import numpy as np
 import pandas as pd
@@ -77,6 +77,8 @@ class Units:
         """A copy with columns added or replaced. A mapping changes only the units it names."""
         table = self._given.copy()
         for column, values in columns.items():
+            if column not in table:
+                self._warn_if_near(column, NUMERIC_COLUMNS, cutoff=0.85)
             if isinstance(values, dict | pd.Series):
                 given = dict(values)
                 if unknown := [name for name in given if name not in table.index]:
@@ -102,6 +104,9 @@ class Units:
     def __contains__(self, column: str) -> bool:
         return column in self._table
 
+    def __iter__(self) -> NoReturn:
+        raise InputError("Loop over units.names, or over the rows of units.table.")
+
     def __len__(self) -> int:
         return len(self._table)
 
@@ -123,6 +128,10 @@ class Units:
         if frame.columns.has_duplicates:
             twice = frame.columns[frame.columns.duplicated()][0]
             raise InputError(f"{self._source}: column {twice!r} appears twice. Remove one.")
+        if "p_max" in frame.index and "p_max" not in frame:
+            raise InputError(
+                f"{self._source} has a column per unit. Transpose it to a row per unit."
+            )
         if "name" in frame:
             frame = frame.set_index("name")
         elif isinstance(frame.index, pd.RangeIndex):
@@ -143,11 +152,14 @@ class Units:
                 remedy = f"Rename {near[0]!r} if that is it." if near else "Add it."
                 raise InputError(f"{self._source}: column {column!r} is missing. {remedy}")
         for column in others:
-            if near := difflib.get_close_matches(column, absent, n=1, cutoff=0.7):
-                warn(
-                    f"{self._source}: no built-in rule reads column {column!r}. "
-                    f"Rename it if you meant {near[0]!r}."
-                )
+            self._warn_if_near(column, absent, cutoff=0.7)
+
+    def _warn_if_near(self, column: str, known: Sequence[str], cutoff: float) -> None:
+        if near := difflib.get_close_matches(column, known, n=1, cutoff=cutoff):
+            warn(
+                f"{self._source}: no built-in rule reads column {column!r}. "
+                f"Rename it if you meant {near[0]!r}."
+            )
 
     def _numbers(self, column: str) -> Array:
         default = DEFAULTS.get(column, np.nan)

@@ -6,7 +6,7 @@ from functools import partial
 import numpy as np
 
 from stochuc.data._arrays import Array
-from stochuc.data._scenario import ScenarioSet
+from stochuc.data._scenario_set import ScenarioSet
 from stochuc.methods._method import Choice, Method, no_schedule
 from stochuc.methods._run import Run
 from stochuc.methods._search import solve_commitment

@@ -6,7 +6,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from stochuc.data._arrays import Array
-from stochuc.data._scenario import ScenarioSet
+from stochuc.data._scenario_set import ScenarioSet
 
 
 def group_means(scenarios: ScenarioSet, group: Array) -> tuple[Array, Array]:

@@ -16,6 +16,7 @@ from stochuc.methods._method import GAP_TOLERANCE, Choice, Method, no_schedule
 from stochuc.methods._run import Run
 from stochuc.methods._search import split_counts
 from stochuc.model._risk import premium_slopes
+from stochuc.model._stages import TEMPLATE
 from stochuc.solvers._backends import is_large
 from stochuc.solvers._program import Outcome, Search, Status
 from stochuc.solvers._solve import solve_program
@@ -63,7 +64,8 @@ def _obstacle(run: Run) -> str:
         if len(columns):
             rows = model.matrices.first_rows + dispatch.matrix[:, columns].tocoo().row
             owner = model.matrices.rules[model.matrices.row_rule[rows].max(initial=0)]
-            return f"Rule {owner.label} {fault}"
+            # A variable that is only injected shows in none of its rule's own rows.
+            return f"A rule {fault}" if owner.label == TEMPLATE else f"Rule {owner.label} {fault}"
     return ""
 
 

@@ -9,7 +9,7 @@ import numpy as np
 
 from stochuc.data._arrays import Array
 from stochuc.data._errors import OutOfTimeError, unbounded_cost
-from stochuc.data._scenario import ScenarioSet
+from stochuc.data._scenario_set import ScenarioSet
 from stochuc.methods._backlog import KeepsFailingError
 from stochuc.methods._checkpoint import Checkpoint, fingerprint
 from stochuc.methods._settings import Progress, Settings

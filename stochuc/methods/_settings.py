@@ -39,6 +39,7 @@ class Settings:
     progress: Callable[[Progress], None] | None = None
 
     def __post_init__(self) -> None:
+        object.__setattr__(self, "solver", str(self.solver).lower())
         check_search_options(self.solver, self.gap, self.time_limit)
         for name, price in (("voll", self.voll), ("vrns", self.vrns)):
             if not 0 <= price < np.inf:

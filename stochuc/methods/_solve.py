@@ -7,7 +7,8 @@ from typing import Any
 
 from stochuc.data._commitment import commitment_array
 from stochuc.data._errors import InputError
-from stochuc.data._scenario import Scenario, ScenarioSet, as_scenario_set
+from stochuc.data._scenario import Scenario
+from stochuc.data._scenario_set import ScenarioSet, as_scenario_set
 from stochuc.data._schedule import Schedule
 from stochuc.methods._extensive import Extensive, Forecast
 from stochuc.methods._method import Choice, Method, make_schedule

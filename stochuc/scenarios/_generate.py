@@ -3,7 +3,8 @@
 import numpy as np
 
 from stochuc.data._errors import InputError, warn
-from stochuc.data._scenario import Scenario, ScenarioSet
+from stochuc.data._scenario import Scenario
+from stochuc.data._scenario_set import ScenarioSet
 from stochuc.scenarios._inputs import (
     HasForecast,
     SeriesChoice,

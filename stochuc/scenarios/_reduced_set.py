@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from stochuc.data._arrays import Array
-from stochuc.data._scenario import ScenarioSet
+from stochuc.data._scenario_set import ScenarioSet
 
 _NO_SPREAD = 1e-6
 

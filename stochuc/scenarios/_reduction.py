@@ -6,7 +6,7 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 from stochuc.data._arrays import Array
-from stochuc.data._scenario import ScenarioSet, as_scenario_set
+from stochuc.data._scenario_set import ScenarioSet, as_scenario_set
 from stochuc.scenarios._inputs import random_stream, require_choice, require_whole
 from stochuc.scenarios._reduced_set import ReducedSet, mean_and_spread, net_load
 

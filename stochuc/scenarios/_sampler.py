@@ -6,7 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from stochuc.data._errors import InputError, warn
-from stochuc.data._scenario import Scenario, ScenarioSet
+from stochuc.data._scenario import Scenario
+from stochuc.data._scenario_set import ScenarioSet
 from stochuc.scenarios._inputs import SeriesChoice, Sizes, capacities, renewables
 from stochuc.scenarios.error_model._draws import FittedDraws
 from stochuc.scenarios.error_model._matching import match_series, warn_of_assumptions

@@ -9,7 +9,7 @@ import pandas as pd
 
 from stochuc.data._arrays import Array
 from stochuc.data._errors import InputError
-from stochuc.data._scenario import ScenarioSet
+from stochuc.data._scenario_set import ScenarioSet
 from stochuc.data._schedule import SHORTFALL_TOLERANCE, Schedule
 from stochuc.methods._solve import evaluate
 from stochuc.model._template import Template

@@ -10,7 +10,8 @@ import pandas as pd
 
 from stochuc.data._arrays import Array
 from stochuc.data._errors import InputError
-from stochuc.data._scenario import Scenario, ScenarioSet, as_scenario_set
+from stochuc.data._scenario import Scenario
+from stochuc.data._scenario_set import ScenarioSet, as_scenario_set
 from stochuc.data._schedule import Schedule
 from stochuc.methods._settings import GAP, Progress, Settings
 from stochuc.model._template import VOLL, VRNS, Template

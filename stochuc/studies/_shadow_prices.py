@@ -8,7 +8,7 @@ import scipy.sparse as sp
 
 from stochuc.data._arrays import Array
 from stochuc.data._errors import InputError
-from stochuc.data._scenario import ScenarioSet
+from stochuc.data._scenario_set import ScenarioSet
 from stochuc.model._matrices import NONE, Matrices
 
 

@@ -3,7 +3,7 @@
 import numpy as np
 
 from stochuc.data._arrays import Array
-from stochuc.data._scenario import ScenarioSet
+from stochuc.data._scenario_set import ScenarioSet
 
 Interval = tuple[float, float]
 

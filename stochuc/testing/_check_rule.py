@@ -8,7 +8,8 @@ import pandas as pd
 
 from stochuc._case import Case
 from stochuc.data._errors import InputError
-from stochuc.data._scenario import Scenario, ScenarioSet, as_scenario_set
+from stochuc.data._scenario import Scenario
+from stochuc.data._scenario_set import ScenarioSet, as_scenario_set
 from stochuc.data._schedule import Schedule
 from stochuc.data._units import Units
 from stochuc.model._rule import Rule

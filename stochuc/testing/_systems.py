@@ -6,7 +6,8 @@ import numpy as np
 import pandas as pd
 
 from stochuc._case import Case
-from stochuc.data._scenario import Scenario, ScenarioSet
+from stochuc.data._scenario import Scenario
+from stochuc.data._scenario_set import ScenarioSet
 from stochuc.data._units import Units
 
 _UNITS = {

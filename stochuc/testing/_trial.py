@@ -8,7 +8,7 @@ import cvxpy as cp
 import numpy as np
 
 from stochuc.data._errors import InfeasibleError, RuleError
-from stochuc.data._scenario import ScenarioSet
+from stochuc.data._scenario_set import ScenarioSet
 from stochuc.data._schedule import Schedule
 from stochuc.methods._checkpoint import fingerprint
 from stochuc.methods._solve import evaluate, solve

@@ -78,3 +78,18 @@ def test_a_warning_points_at_the_users_own_line():
     with pytest.warns(su.StochucWarning) as caught:
         su.Case(table(ramp_upp=5), {"load": [50]})
     assert caught[0].filename == __file__
+
+
+def test_assign_warns_of_a_near_miss():
+    with pytest.warns(su.StochucWarning, match="'marginal_costs'.*meant 'marginal_cost'"):
+        su.Units(table()).assign(marginal_costs=5)
+
+
+def test_a_transposed_table_is_called_so():
+    with pytest.raises(su.InputError, match="Transpose"):
+        su.Units(table().set_index("name").T)
+
+
+def test_rules_in_the_place_of_a_cases_name_are_refused():
+    with pytest.raises(su.InputError, match="rules="):
+        su.Case(table(), {"load": [50]}, [su.Ramping()])

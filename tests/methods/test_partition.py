@@ -59,7 +59,7 @@ CHANGES = {
     "demand_response": lambda t: t + su.DemandResponse("mill", 25, load_share=0.2),
     "products": lambda t: t + su.Reserve("down", direction="down", renewable_share=0.2),
     "a_network": networked,
-    "cvar": lambda t: t + su.CVaR(0.7, 0.6),
+    "cvar": lambda t: t + su.CVaR(weight=0.7, level=0.6),
     "a_forward_purchase": lambda t: t + ForwardPurchase(28),
 }
 

@@ -62,7 +62,7 @@ def rich():
         su.StartStopFloors(first={"X": 25}),
         su.PiecewiseCosts({"B": [(0, 0), (30, 30), (200, 540)]}),
         su.VaryingCosts(marginal_cost={"A": [0, 1, 2, 3, 4]}, start_cost={"X": 11}),
-        su.CVaR(0.5, 0.6),
+        su.CVaR(weight=0.5, level=0.6),
         wind=[20] * 5,
     )
     scenarios = varied(forecast, [0.25, 0.75], wind=[[10] * 5, [30] * 5])

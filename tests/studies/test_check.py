@@ -246,7 +246,7 @@ class Diesel(su.DispatchRule):
 
     def constraints(self, dispatch):
         power = dispatch.variable(upper=10)
-        dispatch.inject(power, at=self.bus)
+        dispatch.inject(power, bus=self.bus)
         dispatch.offer_reserve(15 - power)
         dispatch.add_cost(power, "fuel")
         return ()

@@ -5,7 +5,8 @@ import pandas as pd
 
 from stochuc.data._arrays import Array
 from stochuc.data._errors import InputError
-from stochuc.data._scenario import Scenario, period_name
+from stochuc.data._periods import period_name
+from stochuc.data._scenario import Scenario
 from stochuc.io.tables._clock_changes import epoch_seconds, without_clock_changes
 from stochuc.io.tables._table import Column, Table
 from stochuc.io.tables._timeline import find_timeline, is_time_column

@@ -11,7 +11,9 @@ from stochuc._case import Case
 from stochuc.data._arrays import Array
 from stochuc.data._errors import InputError
 from stochuc.data._limits import refuse_oversized_set
-from stochuc.data._scenario import Scenario, ScenarioSet, as_scenario_set, period_name
+from stochuc.data._periods import period_name
+from stochuc.data._scenario import Scenario
+from stochuc.data._scenario_set import ScenarioSet, as_scenario_set
 from stochuc.io._arguments import FilePath, as_path, require_type
 from stochuc.io._files import replace_file
 from stochuc.io.inputs._periods import PERIOD_NAMES, read_periods, step_hours

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from stochuc.data._scenario import ScenarioSet
+from stochuc.data._scenario_set import ScenarioSet
 from stochuc.data._schedule import Quantity, Schedule
 from stochuc.io._arguments import FilePath, require_type
 from stochuc.io.inputs._scenarios import label_columns, scenarios_csv

@@ -4,7 +4,7 @@ import numpy as np
 import plotly.graph_objects as go
 
 from stochuc.data._errors import InputError
-from stochuc.data._scenario import ScenarioSet, as_scenario_set
+from stochuc.data._scenario_set import ScenarioSet, as_scenario_set
 from stochuc.data._schedule import Schedule
 from stochuc.report._arguments import require_kind
 from stochuc.report.plots import _figure

@@ -7,7 +7,8 @@ import numpy as np
 
 from stochuc.data._arrays import Array
 from stochuc.data._errors import warn
-from stochuc.data._scenario import Scenario, ScenarioSet
+from stochuc.data._scenario import Scenario
+from stochuc.data._scenario_set import ScenarioSet
 from stochuc.scenarios._inputs import listed, require_share
 from stochuc.scenarios.paper._interval import StatedError, with_sudden_changes
 from stochuc.scenarios.paper._profiles import ar1_noise, is_flat, phi_per_step, transformed

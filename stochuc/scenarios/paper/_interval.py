@@ -8,7 +8,8 @@ from scipy.special import ndtri
 
 from stochuc.data._arrays import Array
 from stochuc.data._errors import InputError
-from stochuc.data._scenario import Scenario, ScenarioSet, as_scenario_set
+from stochuc.data._scenario import Scenario
+from stochuc.data._scenario_set import ScenarioSet, as_scenario_set
 from stochuc.scenarios._inputs import chosen_series, random_stream, require_share
 
 

@@ -8,7 +8,8 @@ from scipy.special import ndtr
 
 from stochuc.data._arrays import Array
 from stochuc.data._errors import InputError, warn
-from stochuc.data._scenario import Scenario, ScenarioSet
+from stochuc.data._scenario import Scenario
+from stochuc.data._scenario_set import ScenarioSet
 from stochuc.scenarios._inputs import (
     HasForecast,
     chosen_series,

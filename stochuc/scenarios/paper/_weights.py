@@ -4,7 +4,7 @@ import numpy as np
 from scipy.special import ndtr, softmax
 
 from stochuc.data._arrays import Array
-from stochuc.data._scenario import ScenarioSet, as_scenario_set
+from stochuc.data._scenario_set import ScenarioSet, as_scenario_set
 from stochuc.scenarios._inputs import require_share
 
 # Fig. 3: seven segments, one standard deviation wide. The outer two take the tails.

@@ -11,7 +11,8 @@ from stochuc._case import Case
 from stochuc.data._arrays import Array
 from stochuc.data._errors import InputError
 from stochuc.data._history import History
-from stochuc.data._scenario import Scenario, ScenarioSet
+from stochuc.data._scenario import Scenario
+from stochuc.data._scenario_set import ScenarioSet
 from stochuc.model._template import Template
 from stochuc.rules._renewables import Renewables
 from stochuc.scenarios._generate import generate_scenarios

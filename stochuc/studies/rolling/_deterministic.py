@@ -7,7 +7,8 @@ from os import PathLike
 import numpy as np
 
 from stochuc.data._errors import InfeasibleError, InputError
-from stochuc.data._scenario import Scenario, period_name
+from stochuc.data._periods import period_name
+from stochuc.data._scenario import Scenario
 from stochuc.methods._settings import GAP, Progress, Settings
 from stochuc.model._template import VOLL, VRNS, Template
 from stochuc.studies.rolling._result import Backtest

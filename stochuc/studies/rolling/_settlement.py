@@ -10,7 +10,8 @@ import numpy as np
 from stochuc.data._arrays import Array
 from stochuc.data._commitment import unit_states
 from stochuc.data._errors import InfeasibleError, OutOfTimeError
-from stochuc.data._scenario import Scenario, ScenarioSet
+from stochuc.data._scenario import Scenario
+from stochuc.data._scenario_set import ScenarioSet
 from stochuc.data._schedule import Quantity, Schedule
 from stochuc.methods._method import Method
 from stochuc.methods._settings import Settings

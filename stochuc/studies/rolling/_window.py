@@ -9,7 +9,8 @@ import numpy as np
 
 from stochuc.data._arrays import Array
 from stochuc.data._errors import InputError
-from stochuc.data._scenario import Scenario, ScenarioSet
+from stochuc.data._scenario import Scenario
+from stochuc.data._scenario_set import ScenarioSet
 from stochuc.data._schedule import Quantity
 from stochuc.model._template import Template
 

@@ -1,0 +1,63 @@
+"""How periods are labelled, how long they are, and what messages call them."""
+
+import numpy as np
+import pandas as pd
+
+from stochuc.data._errors import InputError
+
+
+def period_name(periods: pd.Index, position: int) -> str:
+    """How messages call a period: "hour 3", or its time."""
+    label = periods[position]
+    return f"{label:%Y-%m-%d %H:%M}" if isinstance(label, pd.Timestamp) else f"hour {label:g}"
+
+
+def is_unlabelled(table: pd.DataFrame | pd.Series) -> bool:
+    """Whether the rows have only the numbers that pandas gives them, and so go by position."""
+    return table.index.name is None and table.index.equals(pd.RangeIndex(len(table)))
+
+
+def with_period_index(frame: pd.DataFrame, step_hours: float, source: str) -> pd.DataFrame:
+    labels = [
+        name
+        for name, kind in frame.dtypes.items()
+        if name in ("hour", "time") or pd.api.types.is_datetime64_any_dtype(kind)
+    ]
+    places = [f"column {name!r}" for name in labels]
+    if isinstance(frame.index, pd.DatetimeIndex) and labels != ["time"]:
+        places.append("the index")
+    if len(places) > 1:
+        raise InputError(f"{source}: both {places[0]} and {places[1]} label the periods. Drop one.")
+    if labels:
+        frame = frame.set_index(labels[0])
+    elif is_unlabelled(frame):
+        frame = frame.set_axis((np.arange(len(frame)) + 1) * step_hours)
+    if isinstance(frame.index, pd.DatetimeIndex):
+        return frame.rename_axis("time")
+    if pd.api.types.is_float_dtype(frame.index) and (frame.index % 1 == 0).all():
+        frame = frame.set_axis(frame.index.astype(int))
+    return frame.rename_axis("hour")
+
+
+def period_length(periods: pd.Index, given: float | None, source: str) -> float:
+    if isinstance(periods, pd.DatetimeIndex):
+        steps = np.asarray((periods[1:] - periods[:-1]) / pd.Timedelta(hours=1))
+    elif pd.api.types.is_numeric_dtype(periods):
+        steps = np.diff(periods.to_numpy(dtype=float))
+    else:
+        raise InputError(f"{source}: periods are labelled {periods[0]!r}. Use hours or times.")
+    if periods.hasnans:
+        raise InputError(f"{source}: a row has no {periods.name}. Fill it in.")
+    if not len(steps):
+        return float(given or 1.0)
+    # Labels such as 0.083, 0.167 are rounded, so steps need only be nearly equal.
+    uneven = (steps <= 0) | (steps > 1.05 * np.abs(steps).min())
+    if uneven.any():
+        at = int(np.argmax(steps <= 0 if (steps <= 0).any() else uneven))
+        raise InputError(
+            f"{source}: {period_name(periods, at)} is followed by {period_name(periods, at + 1)}. "
+            "Give the load for every period once, in order and at even steps."
+        )
+    step = float(steps.mean())
+    minutes = round(step * 60)
+    return float(given or (minutes / 60 if abs(step * 60 - minutes) < 0.01 * minutes else step))

@@ -1,0 +1,188 @@
+"""Weighted scenarios around one forecast."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Any, overload
+
+import numpy as np
+import pandas as pd
+
+from stochuc.data._arrays import Array, read_only
+from stochuc.data._errors import InputError
+from stochuc.data._limits import refuse_oversized_set
+from stochuc.data._periods import is_unlabelled
+from stochuc.data._scenario import Scenario, check_values
+from stochuc.data._scenario_tables import values_and_names
+
+# Wide enough for hundreds of probabilities that were each rounded when saved.
+_PROBABILITY_TOLERANCE = 1e-3
+
+
+class ScenarioSet:
+    """Weighted scenarios around one forecast. Index it by position or name, or slice it.
+
+    Args:
+        forecast: Gives the periods and the series: `case.forecast`, or a table like it.
+        values: MW, in any of these forms. Tables are aligned by label, and a series that is
+            left out keeps its forecast. By default, the forecast alone.
+
+            - A list of tables, or a mapping from each scenario's name to its table.
+            - One table with a `scenario` column or index level, as `table` is.
+            - A mapping from a series' name to an array of scenarios by periods.
+            - An array of scenarios by periods by series.
+        probabilities: One per scenario, in order or by name, summing to 1. Equal by default.
+        names: One per scenario, where `values` gives none. By default, "1", "2" and so on.
+        source: What error messages call the set.
+    """
+
+    def __init__(
+        self,
+        forecast: Scenario | pd.DataFrame,
+        values: Any = None,
+        probabilities: Any = None,
+        *,
+        names: Sequence[Any] | None = None,
+        source: str = "scenarios",
+    ):
+        forecast = _as_forecast(forecast)
+        if values is None:
+            values, names = forecast.values[None], names or [forecast.name]
+        values, own_names = values_and_names(values, forecast, source)
+        names = own_names if names is None else names
+        try:
+            shape = np.shape(values)
+        except ValueError:
+            raise InputError(f"{source}: the scenarios differ in size. Give them alike.") from None
+        if len(shape) != 3 or shape[1:] != forecast.values.shape or not shape[0]:
+            raise InputError(
+                f"{source}: the values have shape {shape}. Give one or more scenarios of "
+                f"{len(forecast)} periods by {len(forecast.series)} series, as in the forecast."
+            )
+        refuse_oversized_set(shape[0], shape[1], shape[2], source)
+        self._forecast = forecast
+        self._values = read_only(values)
+        self._names = tuple(map(str, range(1, shape[0] + 1) if names is None else names))
+        if len(set(self._names)) != shape[0] or len(self._names) != shape[0]:
+            raise InputError(f"{source}: give {shape[0]} different names, one per scenario.")
+        check_values(self._values, forecast, [f"{source}, scenario {n}" for n in self._names])
+        self._probabilities = _probabilities(probabilities, self._names, source)
+
+    @property
+    def forecast(self) -> Scenario:
+        """The forecast that the scenarios vary."""
+        return self._forecast
+
+    @property
+    def values(self) -> Array:
+        """MW, as scenarios by periods by series."""
+        return self._values
+
+    @property
+    def probabilities(self) -> Array:
+        """The weight of each scenario."""
+        return self._probabilities
+
+    @property
+    def names(self) -> tuple[str, ...]:
+        """The label of each scenario."""
+        return self._names
+
+    @property
+    def effective_count(self) -> float:
+        """How many equally weighted scenarios the set is worth: 1 / sum of squared weights."""
+        return float(1 / np.sum(self._probabilities**2))
+
+    @property
+    def table(self) -> pd.DataFrame:
+        """A row per scenario and period, and a column per series."""
+        periods, series = self._forecast.periods, list(self._forecast.series)
+        index = pd.MultiIndex.from_product([self._names, periods], names=["scenario", periods.name])
+        return pd.DataFrame(self._values.reshape(-1, len(series)), index, series, copy=True)
+
+    def mean(self) -> Scenario:
+        """The probability-weighted mean scenario."""
+        mean = np.tensordot(self._probabilities, self._values, 1)
+        return self._forecast._with_values(read_only(mean), "mean")
+
+    @overload
+    def __getitem__(self, which: int | str) -> Scenario: ...
+    @overload
+    def __getitem__(self, which: slice | list[int] | list[str] | Array) -> "ScenarioSet": ...
+    def __getitem__(self, which: Any) -> Any:
+        if isinstance(which, str):
+            which = self._position(which)
+        elif isinstance(which, list):
+            which = [self._position(each) if isinstance(each, str) else each for each in which]
+        if isinstance(which, int | np.integer):
+            return self._forecast._with_values(self._values[which], self._names[which])
+        kept = np.arange(len(self))[which]
+        weights = self._probabilities[kept]
+        return ScenarioSet(
+            self._forecast,
+            self._values[kept],
+            weights / weights.sum() if weights.any() else None,
+            names=[self._names[position] for position in kept],
+        )
+
+    def __iter__(self) -> Iterator[Scenario]:
+        return (self[position] for position in range(len(self)))
+
+    def __len__(self) -> int:
+        return len(self._names)
+
+    def __repr__(self) -> str:
+        return (
+            f"<{len(self)} scenarios (effectively {self.effective_count:.1f}) "
+            f"of {len(self._forecast)} periods>"
+        )
+
+    def _position(self, name: str) -> int:
+        if name not in self._names:
+            raise InputError(f"There is no scenario named {name!r}. See .names.")
+        return self._names.index(name)
+
+
+def _as_forecast(given: Any) -> Scenario:
+    if isinstance(given, Scenario):
+        return given
+    if isinstance(given, pd.DataFrame | Mapping) and "load" in given:
+        return Scenario(given)
+    raise InputError(
+        "ScenarioSet takes the forecast first, as in ScenarioSet(case.forecast, [low, high])."
+    )
+
+
+def as_scenario_set(scenarios: Scenario | ScenarioSet) -> ScenarioSet:
+    if isinstance(scenarios, Scenario):
+        return ScenarioSet(scenarios)
+    if not isinstance(scenarios, ScenarioSet):
+        raise InputError(
+            f"Expected scenarios, and got {type(scenarios).__name__}. Pass case.forecast, or the "
+            "result of generate_scenarios, load_scenarios or ScenarioSet(case.forecast, tables)."
+        )
+    return scenarios
+
+
+def _probabilities(given: Any, names: Sequence[str], source: str) -> Array:
+    if given is None:
+        return read_only(np.full(len(names), 1 / len(names)))
+    if isinstance(given, Mapping | pd.Series):
+        by_name = {str(name): weight for name, weight in given.items()}
+        if by_name.keys() == set(names):
+            given = [by_name[name] for name in names]
+        elif isinstance(given, Mapping) or not is_unlabelled(given):
+            raise InputError(f"{source}: label the probabilities with the scenarios' names.")
+    weights = np.asarray(given, dtype=float)
+    if weights.shape != (len(names),):
+        raise InputError(f"{source}: give one probability for each of {len(names)} scenarios.")
+    if (faulty := ~np.isfinite(weights) | (weights < 0)).any():
+        at = int(np.argmax(faulty))
+        raise InputError(
+            f"{source}, scenario {names[at]}: probability is {weights[at]:g}. Give 0 to 1."
+        )
+    total = weights.sum()
+    if abs(total - 1) > _PROBABILITY_TOLERANCE:
+        raise InputError(
+            f"{source}: the probability values sum to {total:.6g}, not 1. "
+            "Rescale them, or leave them out for equal weights."
+        )
+    return read_only(weights if abs(total - 1) < 1e-12 else weights / total)
