@@ -6,7 +6,7 @@ import numpy as np
 
 from stochuc.data._errors import InputError
 from stochuc.solvers import _highs
-from stochuc.solvers._highs import LiveProgram
+from stochuc.solvers._live import LiveProgram
 from stochuc.solvers._program import EAGER, FEASIBILITY_TOLERANCE, Outcome, Program, Search
 
 _SOLVERS = ("auto", "scip", "highs")

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from stochuc.data._arrays import Array
-from stochuc.solvers._highs import LiveProgram
+from stochuc.solvers._live import LiveProgram
 from stochuc.solvers._program import Outcome, Search
 from stochuc.solvers._size_classes import size_classes
 

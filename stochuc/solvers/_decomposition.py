@@ -12,7 +12,7 @@ import scipy.sparse as sp
 from scipy.sparse.csgraph import connected_components
 
 from stochuc.data._arrays import Array
-from stochuc.solvers._highs import LiveProgram
+from stochuc.solvers._live import LiveProgram
 from stochuc.solvers._program import EAGER, Outcome, Program, Search, relative_gap
 
 # Measured: below these, the simplex method on the whole program is the quicker.

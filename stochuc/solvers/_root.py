@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from stochuc.solvers._decomposition import relax_by_units
-from stochuc.solvers._highs import LiveProgram
+from stochuc.solvers._live import LiveProgram
 from stochuc.solvers._program import EAGER, Outcome, Program, Search
 from stochuc.solvers._rounding import Rounder
 

@@ -3,8 +3,8 @@
 from dataclasses import replace
 
 from stochuc.solvers._backends import branch_and_cut, choose_solver, is_large
-from stochuc.solvers._highs import LiveProgram
 from stochuc.solvers._large import search_from_root
+from stochuc.solvers._live import LiveProgram
 from stochuc.solvers._program import EAGER, Outcome, Program, Search
 from stochuc.solvers._root import tighten_root
 

@@ -8,8 +8,8 @@ import scipy.sparse as sp
 from scipy.optimize import Bounds, LinearConstraint, milp
 
 import stochuc as su
-from stochuc.model._compile import compile_rules
-from stochuc.model._compiled import stack
+from stochuc.model.compiled._compile import compile_rules
+from stochuc.model.compiled._stack import stack
 from stochuc.solvers import _decomposition
 from stochuc.solvers._program import EAGER, Program, Search
 from stochuc.solvers._rounding import Rounder

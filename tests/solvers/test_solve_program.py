@@ -1,3 +1,5 @@
+import subprocess
+import sys
 import time
 from dataclasses import replace
 from importlib.metadata import requires
@@ -7,7 +9,7 @@ import pytest
 import scipy.sparse as sp
 from packaging.requirements import Requirement
 
-from stochuc.solvers._highs import LiveProgram
+from stochuc.solvers._live import LiveProgram
 from stochuc.solvers._program import EAGER, Program, Search, relative_gap
 from stochuc.solvers._solve import solve_program
 
@@ -115,3 +117,18 @@ def test_a_live_program_gives_the_cost_of_raising_a_bound():
 def test_the_faulty_release_of_highspy_is_excluded():
     (highspy,) = (r for r in map(Requirement, requires("stochuc")) if r.name == "highspy")
     assert "1.14.0" not in highspy.specifier
+
+
+def test_highs_still_solves_after_another_library_ran_it_on_more_threads():
+    script = """
+import highspy, stochuc as su
+other = highspy.Highs()
+other.silent()
+other.setOptionValue("threads", 3)
+other.minimize(other.addVariable(lb=1))
+unit = {"name": "A", "p_min": 0, "p_max": 99, "no_load_cost": 0, "marginal_cost": 10}
+case = su.Case([unit], {"load": [50]})
+print(su.solve(case.template(), case.forecast, solver="highs").expected_cost)
+"""
+    ran = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True)
+    assert ran.stdout.split() == ["500.0"], ran.stderr

@@ -1,0 +1,160 @@
+"""A linear program that stays in HiGHS between solves."""
+
+import time
+from dataclasses import replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+import scipy.sparse as sp
+
+from stochuc.data._arrays import Array
+from stochuc.solvers._highs import has_verdict, load, run, status_of
+from stochuc.solvers._interrupt import run_interruptibly
+from stochuc.solvers._program import (
+    EAGER,
+    FEASIBILITY_TOLERANCE,
+    Outcome,
+    Program,
+    Status,
+)
+
+# Smaller linear programs end sooner than a person would notice Ctrl-C being put off.
+_INTERRUPTIBLE_ENTRIES = 200_000
+
+
+class LiveProgram:
+    """A linear program kept in the solver, to be solved again with other bounds or more rows."""
+
+    def __init__(self, program: Program):
+        self._program = program
+        self._row_lower, self._row_upper = program.row_lower.copy(), program.row_upper.copy()
+        self._loaded = np.flatnonzero(program.lazy == EAGER)
+        self._position = np.full(len(program.lazy), -1, np.int32)
+        self._position[self._loaded] = np.arange(len(self._loaded))
+        self._waiting = np.flatnonzero(program.lazy != EAGER)
+        self._waiting_matrix = program.matrix[self._waiting]
+        self._highs = load(program.keeping_rows(self._loaded))
+        self._large = program.matrix.nnz > _INTERRUPTIBLE_ENTRIES
+
+    @property
+    def loaded_rows(self) -> Array:
+        """The eager rows, and the lazy ones that some solve has needed."""
+        return self._loaded
+
+    def set_row_bounds(self, rows: Array, lower: Array, upper: Array) -> None:
+        self._row_lower[rows], self._row_upper[rows] = lower, upper
+        position = self._position[rows]
+        if len(self._waiting):
+            loaded = position >= 0
+            position, lower, upper = position[loaded], lower[loaded], upper[loaded]
+        self._highs.changeRowsBounds(len(position), position, lower, upper)
+
+    def set_costs(self, columns: Array, costs: Array) -> None:
+        cost = self._program.cost.copy()
+        cost[columns] = costs
+        self._program = replace(self._program, cost=cost)
+        self._highs.changeColsCost(len(columns), columns.astype(np.int32), costs)
+
+    def add_rows(self, matrix: sp.csr_array, lower: Array, upper: Array) -> Array:
+        """Append rows, and return their numbers."""
+        rows = len(self._position) + np.arange(len(lower))
+        self._row_lower, self._row_upper = (
+            np.r_[self._row_lower, lower],
+            np.r_[self._row_upper, upper],
+        )
+        self._position = np.r_[self._position, np.full(len(rows), -1, np.int32)]
+        self._load_rows(rows, matrix)
+        return rows
+
+    def basis(self) -> Any:
+        return self._highs.getBasis()
+
+    def restore(self, basis: Any) -> None:
+        """Start the next solve from an earlier basis, unless rows have been loaded since."""
+        self._highs.setBasis(basis)
+        # Exact edge weights for a new basis would cost more than the few pivots that follow.
+        self._highs.setOptionValue("simplex_dual_edge_weight_strategy", 1)
+
+    def add_columns(self, costs: Array, entries: sp.csr_array) -> None:
+        """Append non-negative columns, a row of `entries` each, to a program with no lazy rows."""
+        self._program = replace(self._program, cost=np.r_[self._program.cost, costs])
+        self._highs.addCols(
+            len(costs),
+            costs,
+            np.zeros(len(costs)),
+            np.full(len(costs), np.inf),
+            entries.nnz,
+            entries.indptr.astype(np.int32),
+            entries.indices.astype(np.int32),
+            entries.data,
+        )
+
+    def solve(self, deadline: float = np.inf, *, duals: bool = True) -> Outcome:
+        if not len(self._program.cost):
+            return self._solve_constant()
+        while (status := self._run(deadline)) == "optimal":
+            solution = self._highs.getSolution()
+            x = np.array(solution.col_value)
+            if not self._load_violated_rows(x):
+                row_duals = np.zeros(len(self._position))
+                if duals:
+                    row_duals[self._loaded] = solution.row_dual
+                objective = self._program.objective(x)
+                return Outcome(status, x, objective, objective, row_duals if duals else None)
+        if status == "unbounded" and len(self._waiting):
+            self._load_waiting(np.ones(len(self._waiting), bool))
+            return self.solve(deadline, duals=duals)
+        return Outcome(status)
+
+    def _run(self, deadline: float) -> Status:
+        highs = self._highs
+        # The limit is on the model's total running time, over all its solves.
+        highs.setOptionValue("time_limit", highs.getRunTime() + max(deadline - time.monotonic(), 0))
+        if self._large:
+            highs.HandleUserInterrupt = True
+            if run_interruptibly(partial(run, highs), highs.cancelSolve):
+                raise KeyboardInterrupt
+        else:
+            run(highs)
+        if not has_verdict(highs):
+            highs.clearSolver()
+            run(highs)
+        return status_of(highs)
+
+    def _solve_constant(self) -> Outcome:
+        if (np.maximum(self._row_lower, -self._row_upper) > FEASIBILITY_TOLERANCE).any():
+            return Outcome("infeasible")
+        offset = self._program.offset
+        return Outcome("optimal", np.zeros(0), offset, offset, np.zeros(len(self._position)))
+
+    def _load_violated_rows(self, x: Array) -> bool:
+        waiting = self._waiting
+        if not len(waiting):
+            return False
+        activity = self._waiting_matrix @ x
+        excess = np.maximum(
+            self._row_lower[waiting] - activity, activity - self._row_upper[waiting]
+        )
+        groups = self._program.lazy[waiting]
+        needed = np.isin(groups, groups[excess > FEASIBILITY_TOLERANCE])
+        if needed.any():
+            self._load_waiting(needed)
+        return bool(needed.any())
+
+    def _load_waiting(self, needed: Array) -> None:
+        self._load_rows(self._waiting[needed], self._waiting_matrix[needed])
+        self._waiting, self._waiting_matrix = self._waiting[~needed], self._waiting_matrix[~needed]
+
+    def _load_rows(self, rows: Array, entries: sp.csr_array) -> None:
+        self._highs.addRows(
+            len(rows),
+            self._row_lower[rows],
+            self._row_upper[rows],
+            entries.nnz,
+            entries.indptr.astype(np.int32),
+            entries.indices.astype(np.int32),
+            entries.data,
+        )
+        self._position[rows] = len(self._loaded) + np.arange(len(rows))
+        self._loaded = np.r_[self._loaded, rows]
