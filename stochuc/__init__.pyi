@@ -33,11 +33,11 @@ from .io.results._save import save_schedule as save_schedule
 from .methods._extensive import Extensive as Extensive
 from .methods._extensive import Forecast as Forecast
 from .methods._method import Method as Method
-from .methods._partition import Partition as Partition
 from .methods._settings import Progress as Progress
 from .methods._solve import evaluate as evaluate
 from .methods._solve import solve as solve
-from .methods._threshold import Threshold as Threshold
+from .methods.partition._partition import Partition as Partition
+from .methods.threshold._threshold import Threshold as Threshold
 from .model._problem import Problem as Problem
 from .model._rule import CommitmentRule as CommitmentRule
 from .model._rule import DispatchRule as DispatchRule

@@ -12,8 +12,8 @@ import pytest
 from scipy.optimize import linprog
 
 import stochuc as su
-from stochuc.model import _compile
 from stochuc.model._soft import firm
+from stochuc.model.compiled import _compile
 
 ON, OFF = {"initial_hours": 10}, {"initial_hours": -10}
 

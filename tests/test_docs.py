@@ -7,8 +7,8 @@ from pathlib import Path
 import pytest
 import typer
 
-from stochuc.cli._commands import COMMANDS
 from stochuc.cli._groups import flattened
+from stochuc.cli._parser import COMMANDS
 
 ROOT = Path(__file__).parents[1]
 README = ROOT / "README.md"

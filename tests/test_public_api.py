@@ -15,7 +15,7 @@ from functools import cached_property
 from importlib import import_module
 from pathlib import Path
 
-from stochuc.cli._commands import command_line
+from stochuc.cli._parser import command_line
 
 PINNED = Path(__file__).with_name("public_api.txt")
 PACKAGES = ("stochuc", "stochuc.report", "stochuc.scenarios", "stochuc.testing")

@@ -13,7 +13,7 @@ from unittest.mock import patch
 from dask.distributed import Client, LocalCluster
 
 import stochuc as su
-from stochuc.methods._workers import Workers
+from stochuc.methods.workers._workers import Workers
 
 ESTIMATED_SCENARIOS = 10_000
 
@@ -32,7 +32,7 @@ def overheads(count, scheduler=None):
         return timed(lambda: list(workers.map(abs, range(count), [""] * count, long=True)))[0]
 
     each()  # starts the workers
-    with patch("stochuc.methods._backlog._BATCH_SECONDS", 0):
+    with patch("stochuc.methods.workers._backlog._BATCH_SECONDS", 0):
         single = each()
     batched = each()
     workers.close()

@@ -11,6 +11,7 @@ from contextlib import suppress
 
 from stochuc.cli import _console
 from stochuc.data._errors import InfeasibleError, InputError, NoScheduleError, StochucError
+from stochuc.data._spelling import spelling_flags
 from stochuc.solvers._interrupt import solver_still_runs, watching_ctrl_c
 
 NO_SCHEDULE, BAD_INPUT, FAULT, INTERRUPTED = 1, 2, 3, 130
@@ -42,11 +43,11 @@ def _run(arguments: Sequence[str] | None) -> int:
         _console.prepare_streams(as_json=as_json)
         # Else Python ends by searching every object of the numerical libraries for garbage.
         atexit.register(gc.freeze)
-    with warnings.catch_warnings():
+    with warnings.catch_warnings(), spelling_flags():
         _console.show_warnings_plainly()
         try:
             # Imported here, so that the clock and Ctrl-C cover it.
-            from stochuc.cli._commands import run
+            from stochuc.cli._parser import run
 
             return run(arguments, began)
         except (Exception, KeyboardInterrupt) as error:

@@ -6,6 +6,7 @@ from dataclasses import dataclass, fields
 from typing import Any
 
 from stochuc.data._errors import InputError, warn
+from stochuc.data._spelling import flag
 
 
 @dataclass(frozen=True)
@@ -45,10 +46,6 @@ def flattened(command: Callable[..., Any]) -> Callable[..., Any]:
     call.__annotations__ = {parameter.name: parameter.annotation for parameter in parameters}
     vars(call)["__signature__"] = inspect.Signature(parameters)
     return call
-
-
-def flag(name: str) -> str:
-    return "--" + name.replace("_", "-")
 
 
 def warn_ignored(names: Iterable[str], reason: str) -> None:

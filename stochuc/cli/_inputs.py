@@ -2,17 +2,14 @@
 
 from __future__ import annotations
 
-import math
-import time
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
 import stochuc as su
 from stochuc.cli._groups import warn_ignored
 from stochuc.cli._options import Day, Reading, Rules, Running, Search, TableReading
-from stochuc.data._errors import InputError, OutOfTimeError
+from stochuc.data._errors import InputError
 
 _TEXT_OPTIONS = ("decimal", "date_order", "encoding")
 
@@ -74,31 +71,6 @@ def levels(rules: Rules, confidence: float) -> dict[str, Any]:
     level = 0.95 if rules.cvar_level is None else rules.cvar_level
     check_levels(level, confidence)
     return {"level": level, "confidence": confidence}
-
-
-def seconds_left(limit: float | None, began: float) -> float:
-    return math.inf if limit is None else limit - (time.monotonic() - began)
-
-
-@contextmanager
-def time_left(limit: float | None, began: float, kept_back: float) -> Iterator[float | None]:
-    """The seconds that a search may take, if `kept_back` are wanted after it."""
-    if limit is None:
-        yield None
-        return
-    left = seconds_left(limit, began)
-    too_late = OutOfTimeError(
-        f"No schedule was found within the time limit of {limit:g} s, of which "
-        f"{limit - left:.1f} s went before the search. One may exist: allow more time, or use "
-        "fewer scenarios."
-    )
-    if left <= 0:
-        raise too_late
-    try:
-        yield left - min(kept_back, left / 4)
-    except OutOfTimeError:
-        # The library's message would quote the time that was left as the limit.
-        raise too_late from None
 
 
 def _gamma(text: str) -> float:

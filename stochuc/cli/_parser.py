@@ -6,18 +6,18 @@ from typing import Annotated, Any
 import typer
 from typer.core import TyperCommand, TyperGroup
 
-from stochuc.cli._backtest import backtest
-from stochuc.cli._check import check
-from stochuc.cli._compare import compare
 from stochuc.cli._console import print_lines
-from stochuc.cli._evaluate import evaluate
-from stochuc.cli._export import export
-from stochuc.cli._fit import fit
 from stochuc.cli._groups import flattened
-from stochuc.cli._init import init
 from stochuc.cli._options import general
-from stochuc.cli._scenarios import scenarios
-from stochuc.cli._solve import solve
+from stochuc.cli.commands._backtest import backtest
+from stochuc.cli.commands._check import check
+from stochuc.cli.commands._compare import compare
+from stochuc.cli.commands._evaluate import evaluate
+from stochuc.cli.commands._export import export
+from stochuc.cli.commands._fit import fit
+from stochuc.cli.commands._init import init
+from stochuc.cli.commands._scenarios import scenarios
+from stochuc.cli.commands._solve import solve
 from stochuc.data._errors import InputError
 
 COMMANDS = (solve, evaluate, check, compare, backtest, fit, scenarios, init, export)

@@ -1,20 +1,18 @@
-"""Save and print a result. Nothing that comes after the solve may lose it."""
+"""Save a result. Nothing that comes after the solve may lose it."""
 
 from __future__ import annotations
 
 import math
-import shutil
 import signal
 import threading
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager, contextmanager, nullcontext
 from pathlib import Path
 from typing import Any, TypeVar
 
-import typer
-
 import stochuc as su
 from stochuc.cli import _console
+from stochuc.cli._clock import seconds_to_price
 from stochuc.cli._options import Running
 from stochuc.data._errors import InputError, warn
 
@@ -74,7 +72,7 @@ def save_schedule(
     if folder is None:
         return None
     prices = None
-    if schedule.status == "interrupted" or seconds_left < _seconds_to_price(schedule):
+    if schedule.status == "interrupted" or seconds_left < seconds_to_price(schedule):
         warn("The report goes without prices, as there is no time for them.")
     else:
         prices = optional("prices", lambda: su.prices(template, schedule, **running.given()))
@@ -91,37 +89,6 @@ def report_page(result: su.Schedule | su.Backtest, **options: Any) -> str | None
     return optional(REPORT, make)
 
 
-def _seconds_to_price(schedule: su.Schedule) -> float:
-    """A rough guess, in which compiling the model counts as 30 dispatches."""
-    return 1e-5 * (len(schedule.scenarios) + 30) * schedule.commitment.size
-
-
-def schedule_lines(schedule: su.Schedule, name: str, more: Sequence[str] = ()) -> list[str]:
-    from stochuc.report.terminal import _grid, _schedule
-
-    marks = _grid.BLOCKS if _console.can_print(_grid.BLOCKS) else _grid.ASCII
-    return _schedule.schedule_lines(schedule, name, shutil.get_terminal_size().columns, marks, more)
-
-
-def conclude(
-    content: Mapping[str, Any],
-    lines: Sequence[str],
-    *,
-    as_json: bool,
-    saved_to: object = None,
-    unsaved: str | None = None,
-) -> None:
-    """Print the result. If it could not be saved, say so afterwards and exit with 2."""
-    if as_json:
-        _console.print_json({**content, **({"error": unsaved} if unsaved else {})})
-    else:
-        saved = [] if saved_to is None or unsaved else ["", f"Saved to {saved_to}"]
-        _console.print_lines([*lines, *saved])
-    if unsaved:
-        _console.tell(f"error: {unsaved}")
-        raise typer.Exit(2)
-
-
 @contextmanager
 def _ignoring_ctrl_c() -> Iterator[None]:
     if threading.current_thread() is not threading.main_thread():
@@ -132,12 +99,6 @@ def _ignoring_ctrl_c() -> Iterator[None]:
         yield
     finally:
         signal.signal(signal.SIGINT, handler)
-
-
-def seconds_to_save(template: su.Template, scenarios: su.ScenarioSet) -> float:
-    """About how long the report and the files take, which the search must leave."""
-    values = len(scenarios) * len(scenarios.forecast) * len(template.units)
-    return 1.5 + 2e-6 * min(values, 2_000_000)
 
 
 def refuse_to_overwrite(out: str, *inputs: str | None) -> None:

@@ -186,3 +186,10 @@ def _probabilities(given: Any, names: Sequence[str], source: str) -> Array:
             "Rescale them, or leave them out for equal weights."
         )
     return read_only(weights if abs(total - 1) < 1e-12 else weights / total)
+
+
+def net_load(scenarios: ScenarioSet) -> Array:
+    """Load less all other series, as scenarios by periods."""
+    signs = np.where(np.array(scenarios.forecast.series) == "load", 1.0, -1.0)
+    # Unlike a matrix product, this gives the same last digit on any number of threads.
+    return np.einsum("spk,k->sp", scenarios.values, signs)

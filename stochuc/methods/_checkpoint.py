@@ -15,7 +15,7 @@ import numpy as np
 
 from stochuc.data._arrays import Array
 from stochuc.data._errors import InputError, warn
-from stochuc.model._compiled import CompiledModel
+from stochuc.model.compiled._matrices import CompiledModel
 
 FORMAT_VERSION = 1
 KEPT_DAYS = 30

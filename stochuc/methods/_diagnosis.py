@@ -6,11 +6,14 @@ from collections.abc import Sequence
 import numpy as np
 
 from stochuc.data._arrays import Array
-from stochuc.methods._groups import net_load
-from stochuc.methods._run import Evaluation, Run
-from stochuc.model._compiled import CompiledModel, stack
-from stochuc.model._violations import Relaxation, describe, relax
-from stochuc.solvers._program import Search
+from stochuc.data._errors import InfeasibleError, NoScheduleError, OutOfTimeError, unbounded_cost
+from stochuc.data._scenario_set import net_load
+from stochuc.methods._evaluation import Evaluation, evaluate_commitment
+from stochuc.methods._run import Run
+from stochuc.model.compiled._matrices import CompiledModel
+from stochuc.model.compiled._stack import stack
+from stochuc.model.compiled._violations import Relaxation, describe, relax
+from stochuc.solvers._program import Search, Status
 
 _SECONDS_PER_QUESTION = 20.0
 _MOST_SCENARIOS = 12
@@ -25,11 +28,11 @@ def explain_infeasibility(run: Run, suspects: Sequence[int]) -> str:
         found = trial.giving_way(trial.shortfall_prices)
         if found is None or len(found.broken_rows):
             return f"No schedule keeps every rule. {trial.verdict(found)}"
-        evaluation = run.evaluate(model.matrices.commitment(found.x), run.choice)
+        evaluation = evaluate_commitment(run, model.matrices.commitment(found.x), run.choice)
         unserved = np.setdiff1d(np.flatnonzero(~evaluation.dispatched.feasible), chosen)
         if not len(unserved):
             break
-        slack = run.evaluate(evaluation.on).dispatched.slack.sum(axis=1)
+        slack = evaluate_commitment(run, evaluation.on).dispatched.slack.sum(axis=1)
         chosen.append(int(unserved[np.argmax(slack[unserved])]))
     return (
         "No schedule keeps every rule in all the scenarios together. "
@@ -99,3 +102,19 @@ class _Trial:
         if (scenario := self._stack.source_scenario[row]) >= 0:
             text += f" in scenario {self._names[scenario]}"
         return text + (f" (the worst of {len(others) + 1} violations)" if others else "")
+
+
+def no_schedule(run: Run, status: Status, suspects: list[int] | None = None) -> BaseException:
+    """The error for a search that ended with nothing."""
+    if status == "infeasible":
+        return InfeasibleError(explain_infeasibility(run, suspects or []))
+    if status == "unbounded":
+        return unbounded_cost()
+    if status == "interrupted":
+        return KeyboardInterrupt()
+    if run.settings.time_limit is None:
+        return NoScheduleError("The solver ended without a schedule. Try the other --solver.")
+    return OutOfTimeError(
+        f"No schedule was found within the time limit of {run.settings.time_limit:g} s. "
+        "One may exist: allow more time, or use fewer scenarios."
+    )

@@ -7,7 +7,9 @@ import numpy as np
 
 from stochuc.data._arrays import Array
 from stochuc.data._scenario_set import ScenarioSet
-from stochuc.methods._method import Choice, Method, no_schedule
+from stochuc.methods._diagnosis import no_schedule
+from stochuc.methods._evaluation import evaluate_commitment
+from stochuc.methods._method import Choice, Method
 from stochuc.methods._run import Run
 from stochuc.methods._search import solve_commitment
 from stochuc.methods._settings import Progress
@@ -26,7 +28,7 @@ class Extensive(Method):
         if outcome.x is None:
             raise no_schedule(run, outcome.status)
         with finishing():
-            evaluation = run.evaluate(run.choice.matrices.commitment(outcome.x))
+            evaluation = evaluate_commitment(run, run.choice.matrices.commitment(outcome.x))
         return Choice(evaluation, outcome.status, outcome.bound)
 
 
@@ -43,7 +45,7 @@ class Forecast(Method):
             run.scenarios = forecast
             raise no_schedule(run, outcome.status)
         with finishing():
-            evaluation = run.evaluate(run.choice.matrices.commitment(outcome.x))
+            evaluation = evaluate_commitment(run, run.choice.matrices.commitment(outcome.x))
         if (run.scenarios.values == forecast.values).all():
             return Choice(evaluation, outcome.status, outcome.bound)
         # What was proved of the forecast says nothing of the scenarios.

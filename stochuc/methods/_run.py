@@ -1,54 +1,30 @@
 """One run's inputs, clock and compiled models, which all methods share."""
 
 import time
-from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from stochuc.data._arrays import Array
-from stochuc.data._errors import OutOfTimeError, unbounded_cost
+from stochuc.data._errors import OutOfTimeError
 from stochuc.data._scenario_set import ScenarioSet
-from stochuc.methods._backlog import KeepsFailingError
 from stochuc.methods._checkpoint import Checkpoint, fingerprint
 from stochuc.methods._settings import Progress, Settings
-from stochuc.methods._workers import Workers
-from stochuc.model._capacity import with_capacity_rows
-from stochuc.model._compile import compile_rules
-from stochuc.model._compiled import CompiledModel, stack
-from stochuc.model._dispatcher import Dispatched, Dispatcher
-from stochuc.model._fixed import first_stage, state_vector
-from stochuc.model._risk import premium_of, with_premium
+from stochuc.methods.workers._workers import Workers
 from stochuc.model._rule import RiskRule
-from stochuc.model._symmetry import Folding, fold
 from stochuc.model._template import Template
+from stochuc.model.compiled._capacity import with_capacity_rows
+from stochuc.model.compiled._compile import compile_rules
+from stochuc.model.compiled._matrices import CompiledModel
+from stochuc.model.compiled._risk import premium_of, with_premium
+from stochuc.model.compiled._stack import stack
+from stochuc.model.compiled._symmetry import Folding, fold
 from stochuc.solvers._backends import choose_solver
 from stochuc.solvers._program import Program
-from stochuc.solvers._solve import solve_program
 
-# A batch is a task for a worker. Its size does not depend on their number, and so neither does
-# the choice between equally cheap dispatches.
-_BATCH_ENTRIES = 2_500_000
 # Measured, with a margin: the dispatch of one scenario, per entry of the compiled model.
 _DISPATCH_SECONDS_PER_ENTRY = 3e-7
-
-
-@dataclass(frozen=True, eq=False)
-class Evaluation:
-    """A commitment dispatched in every scenario, with priced shortfalls.
-
-    Attributes:
-        short: The scenarios that miss a requirement that was firm in the template.
-        objective: The expected cost plus `premium`; infinite if a scenario has no dispatch.
-    """
-
-    on: Array
-    first: Array
-    dispatched: Dispatched
-    short: Array
-    premium: float
-    objective: float
 
 
 class Run:
@@ -126,82 +102,6 @@ class Run:
     def extensive_form(self, model: CompiledModel, values: Array, weights: Array) -> Program:
         stacked = stack(model, values, weights)
         return with_premium(self.risk, stacked, model.matrices, weights)
-
-    def evaluate(self, on: Array, model: CompiledModel | None = None) -> Evaluation:
-        """Dispatch a commitment, by default on the model with priced shortfalls.
-
-        Raises:
-            InfeasibleError: It breaks a commitment rule.
-        """
-        model = model or self.priced
-        first = self.first_stage(model, on)
-        dispatched = self.dispatch(model, first, np.arange(len(self.scenarios)))
-        was_firm = [
-            bool(self.template.rules[info.label].shortfall) if info.shortfall else False
-            for info in model.matrices.rules
-        ]
-        short = dispatched.slack[:, was_firm].sum(axis=1) > 1e-5
-        if not dispatched.feasible.all():
-            return Evaluation(on, first, dispatched, short, 0.0, np.inf)
-        costs = dispatched.costs.sum(axis=1)
-        premium = self.premium(costs)
-        objective = float(self.scenarios.probabilities @ costs) + premium
-        return Evaluation(on, first, dispatched, short, premium, objective)
-
-    def cost_as_chosen(self, evaluation: Evaluation) -> tuple[float, Array]:
-        """The objective on the model that schedules are chosen on, and the scenarios unserved.
-
-        Those come worst first, and make the objective infinite.
-        """
-        dispatched = evaluation.dispatched
-        costs, served = dispatched.costs.sum(axis=1), dispatched.feasible.copy()
-        if not self.settings.allow_shortfall and evaluation.short.any():
-            # Paying for a shortfall may only have been cheaper than avoiding it.
-            again, first = np.flatnonzero(evaluation.short), evaluation.first
-            if self.choice.matrices.has_other_decisions:
-                again, first = np.arange(len(costs)), self.first_stage(self.choice, evaluation.on)
-            firm = self.dispatch(self.choice, first, again)
-            costs[again], served[again] = firm.costs.sum(axis=1), firm.feasible
-        elif served.all():
-            return evaluation.objective, np.flatnonzero(~served)
-        if served.all():
-            expected = float(self.scenarios.probabilities @ costs)
-            return expected + self.premium(costs), np.flatnonzero(~served)
-        lacking = np.where(dispatched.feasible, dispatched.slack.sum(axis=1), np.inf)
-        unserved = np.flatnonzero(~served)
-        return np.inf, unserved[np.argsort(-lacking[unserved], kind="stable")]
-
-    def first_stage(self, model: CompiledModel, on: Array) -> Array:
-        states = state_vector(on, self.units.initially_on)
-        first = first_stage(model.matrices, states, self.periods)
-        if model.matrices.has_other_decisions:
-            # What else is decided beforehand is at its best only for all scenarios together.
-            whole = self.extensive_form(model, self.scenarios.values, self.scenarios.probabilities)
-            best = solve_program(whole.fixing(np.arange(len(states)), states))
-            if best.status == "unbounded":
-                raise unbounded_cost()
-            first = first if best.x is None else best.x[: len(first)]
-        return first
-
-    def dispatch(self, model: CompiledModel, first: Array, which: Array) -> Dispatched:
-        size = max(_BATCH_ENTRIES // model.matrices.program.matrix.nnz, 1)
-        size = min(size, 500 if model.recompile is None else 10)
-        batches = [which[at : at + size] for at in range(0, len(which), size)]
-        labels = self.scenarios.names
-        names = [f"the dispatch of scenarios {labels[b[0]]} to {labels[b[-1]]}" for b in batches]
-        values = [self.scenarios.values[batch] for batch in batches]
-        parts: dict[int, Dispatched] = {}
-        task = Dispatcher(model, first)
-        try:
-            for position, part in self.workers.map(task, values, names):
-                parts[position] = part
-                self.report(Progress("dispatch", min(len(parts) * size, len(which)), len(which)))
-        except KeepsFailingError as error:
-            # One by one, the scenario at fault is named.
-            names = [f"the dispatch of scenario {labels[n]}" for n in batches[error.position]]
-            list(self.workers.map(task, list(values[error.position][:, None]), names, long=True))
-            raise
-        return Dispatched.joined([parts[position] for position in range(len(batches))])
 
     def _compiled(self, template: Template) -> CompiledModel:
         if time.monotonic() > self.deadline:

@@ -6,8 +6,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from stochuc.model._compiled import CompiledModel
-from stochuc.model._symmetry import Folding
+from stochuc.model.compiled._matrices import CompiledModel
+from stochuc.model.compiled._symmetry import Folding
 from stochuc.solvers._interrupt import finishing, was_interrupted
 from stochuc.solvers._program import Outcome, Program, Search, relative_gap
 from stochuc.solvers._solve import solve_program

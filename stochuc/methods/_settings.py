@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from stochuc.data._errors import InputError
+from stochuc.data._schedule import Schedule
 from stochuc.model._template import VOLL, VRNS
 from stochuc.solvers._backends import check_search_options
 
@@ -50,3 +51,8 @@ class Settings:
     def affecting_the_answer(self) -> dict[str, Any]:
         names = ("gap", "solver", "voll", "vrns", "allow_shortfall")
         return {name: getattr(self, name) for name in names}
+
+
+def shortfall_prices(schedule: Schedule) -> dict[str, Any]:
+    """The `voll` and `vrns` that the schedule was dispatched at, where it states them."""
+    return {name: schedule.settings[name] for name in ("voll", "vrns") if name in schedule.settings}

@@ -10,12 +10,14 @@ from stochuc.data._errors import InputError
 from stochuc.data._scenario import Scenario
 from stochuc.data._scenario_set import ScenarioSet, as_scenario_set
 from stochuc.data._schedule import Schedule
+from stochuc.methods._evaluation import evaluate_commitment
 from stochuc.methods._extensive import Extensive, Forecast
-from stochuc.methods._method import Choice, Method, make_schedule
-from stochuc.methods._partition import Partition
+from stochuc.methods._make_schedule import make_schedule
+from stochuc.methods._method import Choice, Method
 from stochuc.methods._run import Run
 from stochuc.methods._settings import GAP, Progress, Settings
-from stochuc.methods._threshold import Threshold
+from stochuc.methods.partition._partition import Partition
+from stochuc.methods.threshold._threshold import Threshold
 from stochuc.model._template import VOLL, VRNS, Template
 from stochuc.solvers._interrupt import finishing, was_interrupted, watching_ctrl_c
 
@@ -63,10 +65,7 @@ def solve(
         InfeasibleError: No schedule keeps every rule. The message says which gives way.
         NoScheduleError: The time ran out before a schedule was found.
     """
-    if not isinstance(method, Method):
-        if method not in METHODS:
-            raise InputError(f"There is no method {method!r}. Use {', '.join(METHODS)}.")
-        method = METHODS[method]()
+    method = as_method(method)
     settings = Settings(
         gap=gap,
         time_limit=time_limit,
@@ -108,10 +107,18 @@ def evaluate(
     settings = Settings(voll=voll, vrns=vrns, jobs=jobs, scheduler=scheduler, progress=progress)
     with start_run(template, scenarios, settings) as run:
         on = commitment_array(commitment, run.units, run.periods)
-        return make_schedule(run, Choice(run.evaluate(on)))
+        return make_schedule(run, Choice(evaluate_commitment(run, on)))
 
 
 def start_run(template: Template, scenarios: Scenario | ScenarioSet, settings: Settings) -> Run:
     if not isinstance(template, Template):
         raise InputError(f"Expected a template, and got {template!r}. Pass case.template().")
     return Run(template, as_scenario_set(scenarios), settings)
+
+
+def as_method(method: Method | str) -> Method:
+    if isinstance(method, Method):
+        return method
+    if not isinstance(method, str) or method not in METHODS:
+        raise InputError(f"There is no method {method!r}. Use {', '.join(METHODS)}.")
+    return METHODS[method]()

@@ -22,15 +22,15 @@ from stochuc.data._scenario import Scenario
 from stochuc.data._scenario_set import ScenarioSet
 from stochuc.data._units import Units
 from stochuc.model._broadcasts import BroadcastRemover
-from stochuc.model._canonical import canonicalise
-from stochuc.model._capacity import with_capacity_rows
-from stochuc.model._compile import compile_rules
 from stochuc.model._emit import emit
-from stochuc.model._fixed import first_stage, state_vector
-from stochuc.model._matrices import Matrices
-from stochuc.model._risk import premium_expression
 from stochuc.model._rule import RiskRule, Rule
 from stochuc.model._stages import TEMPLATE, Commitment, Dispatch
+from stochuc.model.compiled._canonical import canonicalise
+from stochuc.model.compiled._capacity import with_capacity_rows
+from stochuc.model.compiled._compile import compile_rules
+from stochuc.model.compiled._fixed import first_stage, state_vector
+from stochuc.model.compiled._matrices import Matrices
+from stochuc.model.compiled._risk import premium_expression
 from stochuc.solvers._backends import check_search_options, choose_solver
 from stochuc.solvers._program import Search
 from stochuc.solvers._solve import solve_program

@@ -1,7 +1,6 @@
 """A set of rules, and the three problems that it specialises into."""
 
 import difflib
-from collections import Counter
 from collections.abc import Iterable, Iterator, Mapping
 from html import escape
 from types import MappingProxyType
@@ -13,13 +12,12 @@ from stochuc.data._scenario import Scenario
 from stochuc.data._scenario_set import ScenarioSet, as_scenario_set
 from stochuc.data._units import Units
 from stochuc.model._problem import Problem
-from stochuc.model._rule import CommitmentRule, DispatchRule, RiskRule, Rule
+from stochuc.model._rule import Rule
+from stochuc.model._selection import Selector, clash, grouped, labelled, matches, related
 from stochuc.model._soft import Soft, firm
 
 VOLL = 10_000.0
 VRNS = 1_000.0
-_BASES = (Rule, CommitmentRule, DispatchRule)
-Selector = type[Rule] | Rule | str
 
 
 class Template:
@@ -38,11 +36,11 @@ class Template:
                     f"{rule!r} is not a rule. Subclass CommitmentRule or DispatchRule."
                 )
             _check_declaration(firm(rule))
-        if clashing := _clash(rules):
+        if clashing := clash(rules):
             raise InputError(
                 f"The template already holds {clashing.label}. Swap it with template.replace(...)."
             )
-        self._rules = _labelled(rules)
+        self._rules = labelled(rules)
 
     @property
     def rules(self) -> Mapping[str, Rule]:
@@ -64,15 +62,15 @@ class Template:
 
     def replace(self, *rules: Rule) -> "Template":
         """Swap each rule for the one of its kind and name. A subclass is of its parent's kind."""
-        if any(rule is held for rule in rules[:-1] for held in self) and _clash(rules):
+        if any(rule is held for rule in rules[:-1] for held in self) and clash(rules):
             raise InputError("replace takes only the new rule, and finds the old one by itself.")
-        held, replaced = _grouped(self), set[int]()
-        for key, group in _grouped(Template(*rules)).items():
+        held, replaced = grouped(self), set[int]()
+        for key, group in grouped(Template(*rules)).items():
             for new in map(firm, group):
                 old = held.get(key, [])
                 if new.repeatable and not key[1]:
                     # Rules that merely share a base class do not stand in for each other.
-                    old = [rule for rule in old if _related(type(firm(rule)), type(new))]
+                    old = [rule for rule in old if related(type(firm(rule)), type(new))]
                 if not old:
                     raise InputError(f"The template has no {new.label} to replace. Add it with +.")
                 replaced.update(map(id, old))
@@ -128,7 +126,7 @@ class Template:
         return self._rules[first]
 
     def __contains__(self, which: Selector) -> bool:
-        return any(_matches(which, label, rule) for label, rule in self._rules.items())
+        return any(matches(which, label, rule) for label, rule in self._rules.items())
 
     def __iter__(self) -> Iterator[Rule]:
         return iter(self._rules.values())
@@ -144,7 +142,7 @@ class Template:
         return f"<table>{rows}</table>"
 
     def _matching(self, which: Selector) -> list[str]:
-        found = [label for label, rule in self._rules.items() if _matches(which, label, rule)]
+        found = [label for label, rule in self._rules.items() if matches(which, label, rule)]
         if not found:
             name = which.__name__ if isinstance(which, type) else getattr(which, "label", which)
             raise InputError(f"The template has no {name}. It has {', '.join(self._rules)}.")
@@ -176,57 +174,6 @@ def _check_declaration(rule: Rule) -> None:
             f"Rule {rule.label} does not say at which stage its constraints hold. "
             "Subclass CommitmentRule or DispatchRule."
         )
-
-
-def _clash(rules: Iterable[Rule]) -> Rule | None:
-    """A rule that may stand in a template only once, and is there twice."""
-    for (_, name), group in _grouped(rules).items():
-        if len(group) > 1 and (name or not firm(group[0]).repeatable):
-            return group[0]
-    return None
-
-
-def _related(one: type, other: type) -> bool:
-    return issubclass(one, other) or issubclass(other, one)
-
-
-def _matches(which: Selector, label: str, rule: Rule) -> bool:
-    if isinstance(which, type):
-        return isinstance(rule, which) or isinstance(firm(rule), which)
-    if isinstance(which, str):
-        return which == label
-    try:
-        return which is rule or which is firm(rule) or which in (rule, firm(rule))
-    except ValueError:  # fields that are tables have no one truth value
-        return False
-
-
-def _grouped(rules: Iterable[Rule]) -> dict[tuple[type, Any], list[Rule]]:
-    """By kind, which is the class just beneath stochuc's base classes, and by name."""
-    groups: dict[tuple[type, Any], list[Rule]] = {}
-    for rule in rules:
-        inner = firm(rule)
-        lineage = [c for c in type(inner).__mro__ if issubclass(c, Rule) and c not in _BASES]
-        name = None if isinstance(inner, RiskRule) else getattr(inner, "name", None)
-        groups.setdefault((lineage[-1] if lineage else Rule, name), []).append(rule)
-    return groups
-
-
-def _labelled(rules: Iterable[Rule]) -> dict[str, Rule]:
-    rules = list(rules)
-    counts = Counter(rule.label for rule in rules)
-    # Sorting makes the compiled model, and so the answer, independent of the order given.
-    rules.sort(key=lambda rule: (rule.label, _settings(rule) if counts[rule.label] > 1 else ()))
-    labelled, seen = {}, Counter[str]()
-    for rule in rules:
-        seen[rule.label] += 1
-        labelled[rule.label + (f"#{seen[rule.label]}" if seen[rule.label] > 1 else "")] = rule
-    return labelled
-
-
-def _settings(rule: Rule) -> tuple[str, float]:
-    """Softening comes last, so that it leaves a rule its number."""
-    return repr(firm(rule)), rule.price if isinstance(rule, Soft) else -1.0
 
 
 def _single(scenario: Scenario) -> ScenarioSet:

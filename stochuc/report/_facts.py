@@ -5,7 +5,7 @@ from typing import NamedTuple
 import pandas as pd
 
 from stochuc.data._schedule import SHORTFALL_TOLERANCE, Schedule
-from stochuc.methods._gamma import cheapest_gamma
+from stochuc.methods.threshold._gamma import cheapest_gamma
 from stochuc.report._text import counted, number, percent
 
 STATUS_WORDS = {

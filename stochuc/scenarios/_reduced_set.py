@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from stochuc.data._arrays import Array
-from stochuc.data._scenario_set import ScenarioSet
+from stochuc.data._scenario_set import ScenarioSet, net_load
 
 _NO_SPREAD = 1e-6
 
@@ -88,12 +88,6 @@ class ReducedSet(ScenarioSet):
     def report(self) -> ReductionReport:
         """Spread and worst net load, here and in the full set."""
         return self._report
-
-
-def net_load(scenarios: ScenarioSet) -> Array:
-    """Load less all other series, as scenarios by periods."""
-    signs = np.where(np.array(scenarios.forecast.series) == "load", 1.0, -1.0)
-    return np.einsum("spk,k->sp", scenarios.values, signs)
 
 
 def mean_and_spread(profiles: Array, weights: Array) -> tuple[Array, Array]:

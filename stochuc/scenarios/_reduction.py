@@ -6,9 +6,9 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 from stochuc.data._arrays import Array
-from stochuc.data._scenario_set import ScenarioSet, as_scenario_set
+from stochuc.data._scenario_set import ScenarioSet, as_scenario_set, net_load
 from stochuc.scenarios._inputs import random_stream, require_choice, require_whole
-from stochuc.scenarios._reduced_set import ReducedSet, mean_and_spread, net_load
+from stochuc.scenarios._reduced_set import ReducedSet, mean_and_spread
 
 REDUCTIONS = ("centroids", "medoids", "tails")
 _MOST_FEATURES = 200

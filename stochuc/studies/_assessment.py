@@ -11,9 +11,9 @@ from stochuc.data._arrays import Array
 from stochuc.data._errors import InputError
 from stochuc.data._scenario_set import ScenarioSet
 from stochuc.data._schedule import SHORTFALL_TOLERANCE, Schedule
+from stochuc.methods._settings import shortfall_prices
 from stochuc.methods._solve import evaluate
 from stochuc.model._template import Template
-from stochuc.studies._inputs import shortfall_prices
 from stochuc.studies._own_rules import hindsight_notes
 from stochuc.studies._statistics import Interval, is_sample, mean_interval, share_interval
 from stochuc.studies.checker._totals import tail_mean

@@ -13,11 +13,10 @@ from stochuc.data._scenario import Scenario
 from stochuc.data._scenario_set import ScenarioSet
 from stochuc.data._schedule import Schedule
 from stochuc.methods._method import Method
-from stochuc.methods._scenario_commitment import ScenarioCommitment
 from stochuc.methods._settings import Progress, Settings
-from stochuc.methods._solve import evaluate, solve, start_run
+from stochuc.methods._solve import as_method, evaluate, solve, start_run
+from stochuc.methods.threshold._scenario_commitment import ScenarioCommitment
 from stochuc.model._template import Template
-from stochuc.studies._inputs import as_method
 
 Contender = Method | str | Schedule
 

@@ -7,10 +7,9 @@ import scipy.sparse as sp
 
 from stochuc.data._arrays import Array
 from stochuc.data._errors import InputError
-from stochuc.model._compiled import CompiledModel
-from stochuc.model._dispatcher import dispatch_program
-from stochuc.model._matrices import Matrices
-from stochuc.solvers._highs import LiveProgram
+from stochuc.model.compiled._dispatcher import dispatch_program
+from stochuc.model.compiled._matrices import CompiledModel, Matrices
+from stochuc.solvers._live import LiveProgram
 from stochuc.solvers._program import Outcome, Program
 from stochuc.solvers._solve import solve_program
 

@@ -8,11 +8,10 @@ import pandas as pd
 
 from stochuc.data._errors import InputError
 from stochuc.data._schedule import Schedule
-from stochuc.methods._gamma import sweep_rows
-from stochuc.methods._settings import Settings
+from stochuc.methods._settings import Settings, shortfall_prices
 from stochuc.methods._solve import start_run
+from stochuc.methods.threshold._gamma import sweep_rows
 from stochuc.model._template import Template
-from stochuc.studies._inputs import shortfall_prices
 from stochuc.studies.checker._books import require_same_units
 
 _PAPER_GAMMAS = (0.0001, 0.001, *(n / 100 for n in range(1, 11)), 0.2, 0.3, 0.4, 0.5)

@@ -12,15 +12,15 @@ from stochuc.data._arrays import Array
 from stochuc.data._commitment import commitment_array
 from stochuc.data._errors import InputError
 from stochuc.data._schedule import Schedule
+from stochuc.methods._evaluation import best_first_stage
 from stochuc.methods._run import Run
-from stochuc.methods._settings import Settings
+from stochuc.methods._settings import Settings, shortfall_prices
 from stochuc.methods._solve import start_run
 from stochuc.model._soft import firm
 from stochuc.model._template import Template
 from stochuc.rules._power_balance import PowerBalance
 from stochuc.rules._reserve import Reserve
 from stochuc.studies._duals import Duals
-from stochuc.studies._inputs import shortfall_prices
 from stochuc.studies._revenues import energy_revenue, reserve_revenue
 from stochuc.studies._shadow_prices import ShadowPrices
 from stochuc.studies.checker._check import audit_schedule
@@ -174,7 +174,7 @@ def _shadow_prices(run: Run, schedule: Schedule) -> ShadowPrices:
     if "energy_not_served" not in model.matrices.records:
         raise InputError("The template has no PowerBalance, so energy has no price. Add it.")
     on = commitment_array(schedule.commitment, run.units, run.periods)
-    task, starts = Duals(model, run.first_stage(model, on)), range(0, len(scenarios), _BATCH)
+    task, starts = Duals(model, best_first_stage(run, model, on)), range(0, len(scenarios), _BATCH)
     batches = [scenarios.values[at : at + _BATCH] for at in starts]
     names = [f"the prices of the scenarios from {scenarios.names[at]}" for at in starts]
     found = dict(run.workers.map(task, batches, names))

@@ -9,7 +9,7 @@ import scipy.sparse as sp
 from stochuc.data._arrays import Array
 from stochuc.data._errors import InputError
 from stochuc.data._scenario_set import ScenarioSet
-from stochuc.model._matrices import NONE, Matrices
+from stochuc.model.compiled._matrices import NONE, Matrices
 
 
 @dataclass(frozen=True, eq=False)

@@ -12,10 +12,10 @@ from stochuc.data._scenario_set import ScenarioSet
 from stochuc.data._schedule import Schedule
 from stochuc.methods._checkpoint import fingerprint
 from stochuc.methods._solve import evaluate, solve
-from stochuc.model._compile import compile_rules
 from stochuc.model._problem import Problem
 from stochuc.model._rule import RiskRule
 from stochuc.model._template import Template
+from stochuc.model.compiled._compile import compile_rules
 
 
 @dataclass

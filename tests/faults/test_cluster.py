@@ -7,7 +7,7 @@ import time
 import pytest
 
 import stochuc as su
-from stochuc.methods._workers import Workers
+from stochuc.methods.workers._workers import Workers
 from stochuc.solvers._interrupt import watching_ctrl_c
 from tests.faults import runs
 from tests.faults.processes import HANG_SECONDS, posix, press_when, started, wait_until
@@ -127,7 +127,7 @@ def test_ctrl_c_reaches_the_solvers_and_frees_the_cluster(client, workers, tmp_p
 @pytest.mark.slow
 def test_a_killed_run_frees_the_cluster(client, tmp_path):
     code = (
-        "import sys, pathlib; from stochuc.methods._workers import Workers;"
+        "import sys, pathlib; from stochuc.methods.workers._workers import Workers;"
         "from tests.faults.tasks import Endless, run_all;"
         "run_all(Workers(1, sys.argv[2]), Endless(pathlib.Path(sys.argv[1]), 'highs'), range(9))"
     )

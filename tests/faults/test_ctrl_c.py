@@ -10,7 +10,7 @@ import pytest
 
 import stochuc as su
 from stochuc.methods import _search
-from stochuc.methods._workers import Workers
+from stochuc.methods.workers._workers import Workers
 from stochuc.solvers import _highs, _interrupt
 from stochuc.solvers._program import Search
 from stochuc.solvers._solve import solve_program

@@ -5,7 +5,7 @@ import psutil
 import pytest
 
 import stochuc as su
-from stochuc.methods._workers import Workers
+from stochuc.methods.workers._workers import Workers
 from tests.faults import runs
 from tests.faults.processes import HANG_SECONDS, is_gone, posix, started, wait_until, workers_of
 from tests.faults.tasks import Dies, FailsAtWind, run_all
@@ -50,8 +50,8 @@ def test_a_worker_killed_in_a_run_does_not_change_the_schedule():
 @pytest.mark.slow
 @pytest.mark.filterwarnings("ignore:.*compiled again")
 def test_the_scenario_whose_dispatch_kills_workers_is_named(monkeypatch):
-    monkeypatch.setattr("stochuc.methods._workers._SECONDS_PER_PROCESS", 1e-6)
-    monkeypatch.setattr("stochuc.methods._workers._WORTH_SENDING_SECONDS", 0)
+    monkeypatch.setattr("stochuc.methods.workers._workers._SECONDS_PER_PROCESS", 1e-6)
+    monkeypatch.setattr("stochuc.methods.workers._workers._WORTH_SENDING_SECONDS", 0)
     scenarios = runs.scenarios(22)
     template = runs.case().template() + FailsAtWind(scenarios[11]["wind"][0])
     with pytest.raises(su.NoScheduleError, match="The dispatch of scenario 12 failed"):
@@ -74,7 +74,7 @@ def test_closing_ends_running_tasks_and_a_later_map_works(workers):
 @pytest.mark.parametrize("solver", ["scip", "highs"])
 def test_workers_end_when_their_parent_is_killed(tmp_path, solver):
     code = (
-        "import sys, pathlib; from stochuc.methods._workers import Workers;"
+        "import sys, pathlib; from stochuc.methods.workers._workers import Workers;"
         "from tests.faults.tasks import Endless, run_all;"
         "run_all(Workers(2), Endless(pathlib.Path(sys.argv[1]), sys.argv[2]), [0, 1], long=True)"
     )

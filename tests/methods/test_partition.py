@@ -104,7 +104,7 @@ def test_partition_agrees_with_the_extensive_form(change, seed):
     ("change", "seed", "count"), [("an_emission_cap", 22, 24), ("cvar", 117, 8)]
 )
 def test_the_search_for_large_systems_agrees_too(change, seed, count, monkeypatch):
-    monkeypatch.setattr("stochuc.methods._partition.is_large", lambda _: True)
+    monkeypatch.setattr("stochuc.methods.partition._partition.is_large", lambda _: True)
     agrees_with_the_extensive_form(change, seed, scenarios=count)
 
 

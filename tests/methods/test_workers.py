@@ -9,13 +9,14 @@ import time
 import pytest
 
 import stochuc as su
-from stochuc.methods._backlog import Backlog
-from stochuc.methods._batch import Answer, pack
-from stochuc.methods._scenario_commitment import ScenarioCommitment
+from stochuc.methods._evaluation import best_first_stage
 from stochuc.methods._settings import Settings
 from stochuc.methods._solve import start_run
-from stochuc.methods._workers import Workers
-from stochuc.model._dispatcher import Dispatcher
+from stochuc.methods.threshold._scenario_commitment import ScenarioCommitment
+from stochuc.methods.workers._backlog import Backlog
+from stochuc.methods.workers._batch import Answer, pack
+from stochuc.methods.workers._workers import Workers
+from stochuc.model.compiled._dispatcher import Dispatcher
 from tests.faults import runs
 from tests.faults.tasks import run_all
 
@@ -125,7 +126,7 @@ def test_workers_need_neither_cvxpy_nor_pandas():
     with start_run(runs.case().template(), scenarios := runs.scenarios(), Settings()) as run:
         commit = ScenarioCommitment(run.choice, run.folding, run.solver, 0, float("inf"))
         dispatch = Dispatcher(
-            run.priced, run.first_stage(run.priced, commit(scenarios.values[0]).on)
+            run.priced, best_first_stage(run, run.priced, commit(scenarios.values[0]).on)
         )
     both = pack(lambda values: (commit(values[0]), dispatch(values)))
     heavy = "{'cvxpy', 'pandas', 'sklearn', 'distributed'} & set(sys.modules)"

@@ -7,7 +7,7 @@ from typing import Annotated
 import typer
 
 import stochuc as su
-from stochuc.cli import _inputs, _options, _result
+from stochuc.cli import _clock, _inputs, _options, _printing, _saving
 from stochuc.cli._groups import Group, warn_ignored
 from stochuc.cli._history import read_history
 from stochuc.cli._progress import progress_display
@@ -84,10 +84,10 @@ def backtest(
     system = _inputs.read_case(case, day, reading, history)
     options["template"] = _inputs.make_template(system, rules)
     record = read_history(history, columns, reading)
-    with _result.claimed(out, *BACKTEST_FILES) as folder:
+    with _saving.claimed(out, *BACKTEST_FILES) as folder:
         with progress_display("fitting") as progress:
             options |= {"progress": progress, "checkpoint": folder and folder / "checkpoint"}
-            with _inputs.time_left(time_limit, began, _SECONDS_TO_SAVE if folder else 0) as left:
+            with _clock.time_left(time_limit, began, _SECONDS_TO_SAVE if folder else 0) as left:
                 result = su.backtest(system, record, method=chosen, time_limit=left, **options)
             asked = _inputs.case_settings(case, day, rules) | columns.given()
             asked |= drawing.given("series", "capacity", "scale")
@@ -100,9 +100,9 @@ def backtest(
             unsaved = None
             if folder is not None:
                 progress(su.Progress("saving"))
-                unsaved = _result.save(
+                unsaved = _saving.save(
                     lambda report: write_backtest(result, folder, report),
-                    _result.report_page(result, title=f"Backtest of {system.name}"),
+                    _saving.report_page(result, title=f"Backtest of {system.name}"),
                 )
         lines = backtest_lines(result, system.name)
-        _result.conclude(result.summary(), lines, as_json=as_json, saved_to=out, unsaved=unsaved)
+        _printing.conclude(result.summary(), lines, as_json=as_json, saved_to=out, unsaved=unsaved)

@@ -7,7 +7,7 @@ from typing import Annotated, Any
 import typer
 
 import stochuc as su
-from stochuc.cli import _inputs, _options, _result
+from stochuc.cli import _inputs, _options, _printing
 from stochuc.data._errors import InputError
 
 _MOST_SHOWN = 20
@@ -41,7 +41,7 @@ def check(
         )
         system = replace(system, rules=(*system.rules, risk))
     report = su.check_folder(system, folder, reserve=reserve)
-    _result.conclude(report.summary(), _lines(report, folder), as_json=as_json)
+    _printing.conclude(report.summary(), _lines(report, folder), as_json=as_json)
     if not report.ok:
         raise typer.Exit(1)
 

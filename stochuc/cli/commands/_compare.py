@@ -3,7 +3,7 @@
 from typing import Annotated, get_args
 
 import stochuc as su
-from stochuc.cli import _inputs, _options, _result
+from stochuc.cli import _inputs, _options, _printing
 from stochuc.cli._groups import warn_ignored
 from stochuc.cli._progress import progress_display
 from stochuc.cli._source import Source
@@ -82,7 +82,7 @@ def compare(
     ]
     content = comparison.summary() | {"scenarios": len(used), "fresh": len(draws), "notes": notes}
     lines = comparison_lines(comparison, system.name) + note_section(notes)
-    _result.conclude(content, lines, as_json=as_json)
+    _printing.conclude(content, lines, as_json=as_json)
 
 
 def _refuse_slips(names: list[str], fresh: int, foresight: int) -> None:

@@ -8,7 +8,7 @@ from typing import Annotated
 import typer
 
 import stochuc as su
-from stochuc.cli import _inputs, _options, _result
+from stochuc.cli import _inputs, _options, _printing, _saving
 from stochuc.cli._progress import progress_display
 from stochuc.cli._source import Source
 
@@ -51,7 +51,7 @@ def evaluate(
     path = path / "commitment.csv" if path.is_dir() else path
     on = su.load_commitment(path, system, **_inputs.table_options(reading))
     source = Source(system, sampling, generator, fitting, reading)
-    with _result.claimed(out) as folder:
+    with _saving.claimed(out) as folder:
         with progress_display("scenarios") as progress:
             used = (
                 source.draw(sampling.scenario_count)
@@ -74,8 +74,8 @@ def evaluate(
                     found, cost_interval=None, loss_of_load_interval=None, notes=(_GIVEN,)
                 )
             progress(su.Progress("saving"))
-            unsaved = _result.save_schedule(schedule, template, system.name, folder, running)
+            unsaved = _saving.save_schedule(schedule, template, system.name, folder, running)
         title = "Out of sample" if scenarios is None else "On the given scenarios"
-        lines = _result.schedule_lines(schedule, system.name, assessment_lines(title, found))
+        lines = _printing.schedule_lines(schedule, system.name, assessment_lines(title, found))
         content = schedule.summary() | {"fresh": scenarios is None, "assessment": found.summary()}
-        _result.conclude(content, lines, as_json=as_json, saved_to=out, unsaved=unsaved)
+        _printing.conclude(content, lines, as_json=as_json, saved_to=out, unsaved=unsaved)

@@ -4,7 +4,7 @@ from dataclasses import replace
 from typing import Annotated
 
 import stochuc as su
-from stochuc.cli import _inputs, _options, _result
+from stochuc.cli import _inputs, _options, _saving
 from stochuc.cli._console import print_lines
 
 
@@ -18,6 +18,6 @@ def export(
 ) -> None:
     """Write a case in the pglib-uc format, which other tools read."""
     system = _inputs.read_case(case, day, reading)
-    _result.refuse_to_overwrite(out, case)
+    _saving.refuse_to_overwrite(out, case)
     su.save_pglib(replace(system, rules=tuple(system.template(reserve=reserve))), out)
     print_lines([f"Wrote {system.name} to {out} in the pglib-uc format."])

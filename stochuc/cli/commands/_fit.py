@@ -5,7 +5,7 @@ from typing import Annotated
 import typer
 
 import stochuc as su
-from stochuc.cli import _options, _result
+from stochuc.cli import _options, _printing, _saving
 from stochuc.cli._groups import by_name
 from stochuc.cli._history import fit_options, read_history
 from stochuc.cli._progress import progress_display
@@ -40,7 +40,7 @@ def fit(
     if step_minutes is not None and not 0 < step_minutes < float("inf"):
         raise InputError(f"--step-minutes is {step_minutes:g}. Give a positive number.")
     if out is not None:
-        _result.refuse_to_overwrite(out, file)
+        _saving.refuse_to_overwrite(out, file)
     with progress_display("fitting"):
         model = su.fit_errors(
             read_history(file, fitting, reading),
@@ -48,8 +48,8 @@ def fit(
             capacity=by_name(capacity, "--capacity"),
             **fit_options(fitting),
         )
-    unsaved = None if out is None else _result.save(lambda _: su.save_error_model(model, out), None)
+    unsaved = None if out is None else _saving.save(lambda _: su.save_error_model(model, out), None)
     summary = model.summary()
-    _result.conclude(
+    _printing.conclude(
         summary, fit_lines(summary, file), as_json=as_json, saved_to=out, unsaved=unsaved
     )

@@ -3,7 +3,7 @@
 from typing import Annotated
 
 import stochuc as su
-from stochuc.cli import _inputs, _options, _result
+from stochuc.cli import _inputs, _options, _printing, _saving
 from stochuc.cli._progress import progress_display
 from stochuc.cli._source import Source
 from stochuc.report._text import counted
@@ -23,7 +23,7 @@ def scenarios(
 ) -> None:
     """Generate, filter, reduce and weigh scenarios, and write them."""
     system = _inputs.read_case(case, day, reading, sampling.history)
-    _result.refuse_to_overwrite(out, case, sampling.history, sampling.model)
+    _saving.refuse_to_overwrite(out, case, sampling.history, sampling.model)
     source = Source(system, sampling, generator, fitting, reading, reduction)
     with progress_display("scenarios"):
         made = source.generate()
@@ -35,4 +35,4 @@ def scenarios(
     content |= source.findings | {"seed": source.seed, "notes": source.notes}
     size = f"{counted(len(made), 'scenario')} of {counted(len(made.forecast), 'period')}"
     lines = [f"{system.name}: {size}, seed {source.seed}", *source.notes]
-    _result.conclude(content, lines, as_json=as_json, saved_to=out)
+    _printing.conclude(content, lines, as_json=as_json, saved_to=out)

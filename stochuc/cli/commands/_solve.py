@@ -8,7 +8,7 @@ from typing import Annotated, Any
 import typer
 
 import stochuc as su
-from stochuc.cli import _inputs, _options, _result
+from stochuc.cli import _clock, _inputs, _options, _printing, _saving
 from stochuc.cli._groups import warn_ignored
 from stochuc.cli._progress import progress_display
 from stochuc.cli._source import Source
@@ -47,7 +47,7 @@ def solve(
     system = _inputs.read_case(case, day, reading, scenarios, sampling.history)
     template = _inputs.make_template(system, rules)
     source = Source(system, sampling, generator, fitting, reading, reduction)
-    with _result.claimed(out) as folder:
+    with _saving.claimed(out) as folder:
         with progress_display("scenarios") as progress:
             if scenarios is None and method == "forecast" and not source.given:
                 used, origin = su.ScenarioSet(system.forecast), {"seed": None}
@@ -55,12 +55,12 @@ def solve(
                 used = source.generate() if scenarios is None else source.read_alone(scenarios)
                 origin = source.settings(scenarios)
             options |= {"progress": progress, "checkpoint": folder and folder / "checkpoint"}
-            to_save = _result.seconds_to_save(template, used) if folder else 0
-            with _inputs.time_left(time_limit, began, to_save) as left:
+            to_save = _clock.seconds_to_save(template, used) if folder else 0
+            with _clock.time_left(time_limit, began, to_save) as left:
                 schedule = su.solve(template, used, chosen, time_limit=left, **options)
             if sweep:
                 progress(su.Progress("gamma sweep"))
-                left = _inputs.seconds_left(time_limit, began)
+                left = _clock.seconds_left(time_limit, began)
                 schedule = _with_sweep(schedule, template, running, left)
             asked = _inputs.case_settings(case, day, rules) | origin | {"time_limit": time_limit}
             schedule = replace(
@@ -69,9 +69,9 @@ def solve(
                 notes=(*schedule.notes, *source.notes),
                 seconds=time.monotonic() - began,
             )
-            left = _inputs.seconds_left(time_limit, began)
+            left = _clock.seconds_left(time_limit, began)
             progress(su.Progress("saving"))
-            unsaved = _result.save_schedule(schedule, template, system.name, folder, running, left)
+            unsaved = _saving.save_schedule(schedule, template, system.name, folder, running, left)
         _print(schedule, system.name, source.findings, as_json, out, unsaved)
 
 
@@ -82,7 +82,7 @@ def _with_sweep(
         warn_ignored(["sweep"], "the run was stopped before it")
         return schedule
     sweep = partial(su.sweep_gamma, template, schedule, **running.given())
-    return replace(schedule, gamma_sweep=_result.optional("the sweep", sweep))
+    return replace(schedule, gamma_sweep=_saving.optional("the sweep", sweep))
 
 
 def _print(
@@ -100,5 +100,5 @@ def _print(
         content["gamma"] = chosen_gamma(schedule)
     if schedule.gamma_sweep is not None:
         content["gamma_sweep"] = schedule.gamma_sweep.reset_index().to_dict("records")
-    lines = _result.schedule_lines(schedule, name)
-    _result.conclude(content, lines, as_json=as_json, saved_to=out, unsaved=unsaved)
+    lines = _printing.schedule_lines(schedule, name)
+    _printing.conclude(content, lines, as_json=as_json, saved_to=out, unsaved=unsaved)

@@ -9,8 +9,9 @@ import pandas as pd
 
 from stochuc.data._arrays import Array
 from stochuc.data._schedule import SHORTFALL_TOLERANCE, SHORTFALLS
+from stochuc.methods._evaluation import Evaluation, cost_as_chosen, evaluate_commitment
 from stochuc.methods._method import GAP_TOLERANCE
-from stochuc.methods._run import Evaluation, Run
+from stochuc.methods._run import Run
 from stochuc.methods._settings import Progress
 from stochuc.solvers._interrupt import finishing, was_interrupted
 from stochuc.solvers._program import relative_gap
@@ -96,8 +97,8 @@ class Bounds:
             self.consider(saved["on"])
 
     def _keep_if_best(self, on: Array) -> Candidate:
-        best, evaluation = self.best, self._run.evaluate(on)
-        candidate = Candidate(evaluation, *self._run.cost_as_chosen(evaluation))
+        best, evaluation = self.best, evaluate_commitment(self._run, on)
+        candidate = Candidate(evaluation, *cost_as_chosen(self._run, evaluation))
         standing = (np.inf, np.inf) if best is None else (best.cost, best.evaluation.objective)
         if (candidate.cost, evaluation.objective) < standing:
             self.best = candidate

@@ -6,7 +6,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from stochuc.data._arrays import Array
-from stochuc.data._scenario_set import ScenarioSet
+from stochuc.data._scenario_set import ScenarioSet, net_load
 
 
 def group_means(scenarios: ScenarioSet, group: Array) -> tuple[Array, Array]:
@@ -18,11 +18,6 @@ def group_means(scenarios: ScenarioSet, group: Array) -> tuple[Array, Array]:
     averaging = sp.csr_array((within, (group, np.arange(len(group)))))
     means = averaging @ scenarios.values.reshape(len(group), -1)
     return means.reshape(-1, *scenarios.values.shape[1:]), weights
-
-
-def net_load(scenarios: ScenarioSet) -> Array:
-    """Load less all other series, as scenarios by periods."""
-    return scenarios.values @ np.where(np.array(scenarios.forecast.series) == "load", 1.0, -1.0)
 
 
 def clusters(points: Array, count: int) -> Array:

@@ -6,12 +6,14 @@ import numpy as np
 import scipy.sparse as sp
 
 from stochuc.data._arrays import Array
-from stochuc.methods._groups import clusters, group_means, net_load, quantile_means
+from stochuc.data._scenario_set import net_load
 from stochuc.methods._run import Run
-from stochuc.model._compiled import CompiledModel, stack
-from stochuc.model._cuts import Cuts, Separator, shortfall_cuts
-from stochuc.model._risk import with_premium
-from stochuc.solvers._highs import LiveProgram
+from stochuc.methods.partition._groups import clusters, group_means, quantile_means
+from stochuc.model.compiled._cuts import Cuts, Separator, shortfall_cuts
+from stochuc.model.compiled._matrices import CompiledModel
+from stochuc.model.compiled._risk import with_premium
+from stochuc.model.compiled._stack import stack
+from stochuc.solvers._live import LiveProgram
 from stochuc.solvers._program import Outcome, Program
 
 _BANDS = 16

@@ -7,16 +7,17 @@ import numpy as np
 
 from stochuc.data._arrays import Array
 from stochuc.data._errors import InfeasibleError, NoScheduleError, warn
-from stochuc.methods._backlog import KeepsFailingError
-from stochuc.methods._bounds import Bounds, Candidate
+from stochuc.data._scenario_set import net_load
+from stochuc.methods._diagnosis import no_schedule
 from stochuc.methods._extensive import Extensive
-from stochuc.methods._groups import net_load
-from stochuc.methods._master import Master
-from stochuc.methods._method import GAP_TOLERANCE, Choice, Method, no_schedule
+from stochuc.methods._method import GAP_TOLERANCE, Choice, Method
 from stochuc.methods._run import Run
 from stochuc.methods._search import split_counts
-from stochuc.model._risk import premium_slopes
+from stochuc.methods.partition._bounds import Bounds, Candidate
+from stochuc.methods.partition._master import Master
+from stochuc.methods.workers._backlog import KeepsFailingError
 from stochuc.model._stages import TEMPLATE
+from stochuc.model.compiled._risk import premium_slopes
 from stochuc.solvers._backends import is_large
 from stochuc.solvers._program import Outcome, Search, Status
 from stochuc.solvers._solve import solve_program

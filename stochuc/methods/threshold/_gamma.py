@@ -7,10 +7,11 @@ import pandas as pd
 
 from stochuc.data._arrays import Array
 from stochuc.data._schedule import SHORTFALL_TOLERANCE
-from stochuc.methods._method import Choice, make_schedule
-from stochuc.methods._repair import evaluate_nearest, thresholded
+from stochuc.methods._make_schedule import make_schedule
+from stochuc.methods._method import Choice
 from stochuc.methods._run import Run
 from stochuc.methods._settings import Progress
+from stochuc.methods.threshold._repair import evaluate_nearest, thresholded
 
 _MOST_CANDIDATES = 100
 

@@ -8,11 +8,12 @@ from stochuc.data._arrays import Array
 from stochuc.data._errors import BrokenRuleError, InfeasibleError
 from stochuc.data._scenario import Scenario
 from stochuc.data._units import Units
-from stochuc.methods._method import no_schedule
-from stochuc.methods._run import Evaluation, Run
+from stochuc.methods._diagnosis import no_schedule
+from stochuc.methods._evaluation import Evaluation, evaluate_commitment
+from stochuc.methods._run import Run
 from stochuc.methods._search import with_grace
-from stochuc.model._compiled import stack
 from stochuc.model._horizon import Horizon
+from stochuc.model.compiled._stack import stack
 from stochuc.rules._min_up_down import MinUpDown
 from stochuc.solvers._program import Search
 from stochuc.solvers._solve import solve_program
@@ -45,14 +46,14 @@ def thresholded(run: Run, probability: Array, gamma: float) -> Array:
 def evaluate_nearest(run: Run, on: Array, probability: Array) -> tuple[Evaluation, str]:
     """Dispatch `on`, or else the nearest commitment that keeps every rule, with a note why."""
     try:
-        evaluation, cause = run.evaluate(on), "had no dispatch in some scenarios"
+        evaluation, cause = evaluate_commitment(run, on), "had no dispatch in some scenarios"
         if evaluation.dispatched.feasible.all():
             return evaluation, ""
         needed = [int(np.argmin(evaluation.dispatched.feasible))]
     except BrokenRuleError as error:
         needed, cause = [], f"broke a rule ({error.fault})"
     while True:
-        evaluation = run.evaluate(_nearest(run, on, probability, needed))
+        evaluation = evaluate_commitment(run, _nearest(run, on, probability, needed))
         failed = int(np.argmin(evaluation.dispatched.feasible))
         if evaluation.dispatched.feasible.all() or failed in needed:
             changes = int(np.abs(evaluation.on - on).sum())

@@ -7,8 +7,9 @@ import numpy as np
 
 from stochuc.data._arrays import Array
 from stochuc.methods._search import solve_commitment
-from stochuc.model._compiled import CompiledModel, stack
-from stochuc.model._symmetry import Folding
+from stochuc.model.compiled._matrices import CompiledModel
+from stochuc.model.compiled._stack import stack
+from stochuc.model.compiled._symmetry import Folding
 from stochuc.solvers._program import Search, Status
 
 

@@ -10,12 +10,13 @@ import pandas as pd
 from stochuc.data._arrays import Array
 from stochuc.data._commitment import commitment_table
 from stochuc.data._errors import InputError
-from stochuc.methods._gamma import candidate_gammas, cheapest_gamma, sweep_rows
-from stochuc.methods._method import Choice, Method, no_schedule
-from stochuc.methods._repair import evaluate_nearest, thresholded
+from stochuc.methods._diagnosis import no_schedule
+from stochuc.methods._method import Choice, Method
 from stochuc.methods._run import Run
-from stochuc.methods._scenario_commitment import ScenarioCommitment, Solved
 from stochuc.methods._settings import Progress
+from stochuc.methods.threshold._gamma import candidate_gammas, cheapest_gamma, sweep_rows
+from stochuc.methods.threshold._repair import evaluate_nearest, thresholded
+from stochuc.methods.threshold._scenario_commitment import ScenarioCommitment, Solved
 from stochuc.solvers._interrupt import finishing, was_interrupted
 from stochuc.solvers._program import Status
 

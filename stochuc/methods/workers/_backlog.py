@@ -6,7 +6,7 @@ from collections.abc import Iterable, Sequence
 from typing import Any
 
 from stochuc.data._errors import NoScheduleError, StochucError
-from stochuc.methods._batch import Answer, Pool
+from stochuc.methods.workers._batch import Answer, Pool
 
 # Long against the cost of a message, and short against what a kill may lose.
 _BATCH_SECONDS = 0.2

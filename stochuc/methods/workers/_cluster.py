@@ -11,7 +11,7 @@ from functools import cache
 from typing import Any
 
 from stochuc.data._errors import InputError, NoScheduleError, warn
-from stochuc.methods._batch import Answer, PackedTask
+from stochuc.methods.workers._batch import Answer, PackedTask
 
 _CONNECT_SECONDS = 5
 _COUNT_WORKERS_EVERY_SECONDS = 1.0

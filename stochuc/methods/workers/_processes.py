@@ -19,7 +19,7 @@ import cloudpickle
 from joblib.externals.loky.backend import resource_tracker as loky_tracker
 from joblib.externals.loky.backend.process import LokyProcess
 
-from stochuc.methods._batch import Answer, PackedTask
+from stochuc.methods.workers._batch import Answer, PackedTask
 
 _INTERRUPT = b"interrupt"
 _ONE_THREAD = dict.fromkeys(

@@ -9,13 +9,13 @@ from functools import cached_property
 from typing import TYPE_CHECKING, Any, TypeVar
 
 from stochuc.data._errors import InputError, warn
-from stochuc.methods._backlog import Backlog
-from stochuc.methods._batch import Answer, PackedTask, Pool, Task, pack, run_batch
-from stochuc.methods._cluster import Cluster
+from stochuc.methods.workers._backlog import Backlog
+from stochuc.methods.workers._batch import Answer, PackedTask, Pool, Task, pack, run_batch
+from stochuc.methods.workers._cluster import Cluster
 from stochuc.solvers._interrupt import finishing, was_interrupted
 
 if TYPE_CHECKING:
-    from stochuc.methods._processes import Processes
+    from stochuc.methods.workers._processes import Processes
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")
@@ -127,7 +127,7 @@ class Workers:
             warn(f"{error} The run goes on in one process.")
             self._most_processes = 1
             return None
-        from stochuc.methods._processes import Processes
+        from stochuc.methods.workers._processes import Processes
 
         self._processes = self._processes or Processes()
         self._processes.share(packed, min(count, self._most_processes))

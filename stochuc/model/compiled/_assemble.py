@@ -9,10 +9,10 @@ import scipy.sparse as sp
 
 from stochuc.data._arrays import Array
 from stochuc.data._errors import RuleError
-from stochuc.model._canonical import Canonical, canonicalise
 from stochuc.model._emission import Emission
 from stochuc.model._emit import blaming
-from stochuc.model._matrices import NONE, LinearMap, Matrices, RuleInfo, row_ranges
+from stochuc.model.compiled._canonical import Canonical, canonicalise
+from stochuc.model.compiled._matrices import NONE, LinearMap, Matrices, RuleInfo, row_ranges
 from stochuc.solvers._program import EAGER, Program
 
 

@@ -11,8 +11,8 @@ import numpy as np
 import scipy.sparse as sp
 
 from stochuc.data._arrays import Array
-from stochuc.model._matrices import NONE, Matrices
-from stochuc.solvers._highs import LiveProgram
+from stochuc.model.compiled._matrices import NONE, Matrices
+from stochuc.solvers._live import LiveProgram
 
 _FAR_MORE_MW = 1e8
 _NOISE = 1e-9

@@ -14,8 +14,8 @@ import numpy as np
 import scipy.sparse as sp
 
 from stochuc.data._arrays import Array
-from stochuc.model._matrices import NONE, Matrices, row_ranges
-from stochuc.solvers._highs import LiveProgram
+from stochuc.model.compiled._matrices import NONE, Matrices, row_ranges
+from stochuc.solvers._live import LiveProgram
 from stochuc.solvers._program import Outcome, Program
 
 _NOISE = 1e-7

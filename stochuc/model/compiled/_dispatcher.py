@@ -7,9 +7,8 @@ import numpy as np
 
 from stochuc.data._arrays import Array
 from stochuc.data._errors import unbounded_cost
-from stochuc.model._compiled import CompiledModel
-from stochuc.model._matrices import Matrices
-from stochuc.solvers._highs import LiveProgram
+from stochuc.model.compiled._matrices import CompiledModel, Matrices
+from stochuc.solvers._live import LiveProgram
 from stochuc.solvers._program import Outcome, Program
 from stochuc.solvers._reduce import reduce, shifted
 from stochuc.solvers._solve import solve_program

@@ -8,8 +8,8 @@ import pandas as pd
 from stochuc.data._arrays import Array
 from stochuc.data._commitment import unit_states
 from stochuc.data._errors import BrokenRuleError, unbounded_cost
-from stochuc.model._matrices import Matrices
-from stochuc.model._violations import describe, relax
+from stochuc.model.compiled._matrices import Matrices
+from stochuc.model.compiled._violations import describe, relax
 from stochuc.solvers._solve import solve_program
 
 

@@ -1,5 +1,6 @@
 """A template compiled for one scenario. Plain arrays, so that workers need no CVXPY."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -155,3 +156,17 @@ def row_ranges(matrix: sp.csr_array, values: Array) -> tuple[Array, Array]:
         lowest[filled] = np.minimum.reduceat(entries, starts)
         highest[filled] = np.maximum.reduceat(entries, starts)
     return lowest, highest
+
+
+@dataclass(frozen=True, eq=False)
+class CompiledModel:
+    """`recompile` is set, with the reason, where a scenario changes more than right-hand sides."""
+
+    matrices: Matrices
+    recompile: Callable[[Array], Matrices] | None = None
+    reason: str = ""
+
+    def at(self, values: Array) -> tuple[Matrices, Array]:
+        """The matrices for one scenario, and the values of their data columns."""
+        matrices = self.matrices if self.recompile is None else self.recompile(values)
+        return matrices, matrices.flatten(values[None])[0]

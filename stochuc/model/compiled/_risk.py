@@ -8,11 +8,11 @@ import scipy.sparse as sp
 
 from stochuc.data._arrays import Array
 from stochuc.data._errors import InputError, RuleError
-from stochuc.model._canonical import canonicalise
-from stochuc.model._compiled import Stack
 from stochuc.model._emit import blaming
-from stochuc.model._matrices import Matrices
 from stochuc.model._rule import RiskRule
+from stochuc.model.compiled._canonical import canonicalise
+from stochuc.model.compiled._matrices import Matrices
+from stochuc.model.compiled._stack import Stack
 from stochuc.solvers._program import Program
 from stochuc.solvers._solve import solve_program
 

@@ -1,28 +1,14 @@
-"""A compiled template, and the programs that are stacked from it."""
+"""The extensive form, stacked from copies of a compiled template's dispatch."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 import scipy.sparse as sp
 
 from stochuc.data._arrays import Array
-from stochuc.model._matrices import Matrices
+from stochuc.model.compiled._matrices import CompiledModel
 from stochuc.solvers._program import EAGER, Program
-
-
-@dataclass(frozen=True, eq=False)
-class CompiledModel:
-    """`recompile` is set, with the reason, where a scenario changes more than right-hand sides."""
-
-    matrices: Matrices
-    recompile: Callable[[Array], Matrices] | None = None
-    reason: str = ""
-
-    def at(self, values: Array) -> tuple[Matrices, Array]:
-        """The matrices for one scenario, and the values of their data columns."""
-        matrices = self.matrices if self.recompile is None else self.recompile(values)
-        return matrices, matrices.flatten(values[None])[0]
 
 
 @dataclass(frozen=True, eq=False)

@@ -11,8 +11,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from stochuc.data._arrays import Array
-from stochuc.model._compiled import CompiledModel
-from stochuc.model._matrices import NONE, LinearMap, Matrices, row_ranges
+from stochuc.model.compiled._matrices import NONE, CompiledModel, LinearMap, Matrices, row_ranges
 from stochuc.solvers._program import EAGER, Program
 
 

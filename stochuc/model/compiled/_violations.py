@@ -8,7 +8,7 @@ import scipy.sparse as sp
 
 from stochuc.data._arrays import Array
 from stochuc.data._periods import period_name
-from stochuc.model._matrices import NONE, Matrices
+from stochuc.model.compiled._matrices import NONE, Matrices
 from stochuc.solvers._program import Program, Search
 from stochuc.solvers._solve import solve_program
 

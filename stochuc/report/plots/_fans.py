@@ -4,13 +4,12 @@ import numpy as np
 import plotly.graph_objects as go
 
 from stochuc.data._errors import InputError
-from stochuc.data._scenario_set import ScenarioSet, as_scenario_set
+from stochuc.data._scenario_set import ScenarioSet, as_scenario_set, net_load
 from stochuc.data._schedule import Schedule
 from stochuc.report._arguments import require_kind
 from stochuc.report.plots import _figure
 from stochuc.report.plots._bands import add_fan
 from stochuc.report.plots._figure import add_line, label, period_figure
-from stochuc.scenarios._reduced_set import net_load
 
 
 def plot_scenarios(scenarios: ScenarioSet | Schedule, *, series: str | None = None) -> go.Figure:

@@ -15,13 +15,12 @@ from stochuc.data._scenario import Scenario
 from stochuc.methods._checkpoint import Checkpoint
 from stochuc.methods._method import Method
 from stochuc.methods._settings import Progress, Settings
-from stochuc.methods._solve import start_run
-from stochuc.model._compiled import CompiledModel
+from stochuc.methods._solve import as_method, start_run
 from stochuc.model._horizon import Horizon
-from stochuc.model._risk import premium_of
 from stochuc.model._template import Template
+from stochuc.model.compiled._matrices import CompiledModel
+from stochuc.model.compiled._risk import premium_of
 from stochuc.solvers._interrupt import was_interrupted
-from stochuc.studies._inputs import as_method
 from stochuc.studies._own_rules import hindsight_notes, lost_state_notes, own_rules
 from stochuc.studies.rolling._ledger import Ledger
 from stochuc.studies.rolling._result import Backtest

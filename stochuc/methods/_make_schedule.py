@@ -1,0 +1,61 @@
+"""Turn a method's choice into a schedule, stating only what is proved."""
+
+import time
+from dataclasses import asdict
+
+import numpy as np
+import pandas as pd
+
+from stochuc.data._commitment import commitment_table
+from stochuc.data._errors import InfeasibleError
+from stochuc.data._schedule import SHORTFALLS, Quantity, Schedule
+from stochuc.methods._diagnosis import explain_dispatch
+from stochuc.methods._method import GAP_TOLERANCE, Choice, Method
+from stochuc.methods._run import Run
+from stochuc.solvers._program import relative_gap
+
+
+def make_schedule(run: Run, choice: Choice, method: Method | None = None) -> Schedule:
+    evaluation, scenarios, matrices = choice.evaluation, run.scenarios, run.priced.matrices
+    dispatched, notes = evaluation.dispatched, list(run.notes)
+    if not dispatched.feasible.all():
+        raise InfeasibleError(explain_dispatch(run, evaluation))
+    bound, gap, status = float(choice.bound), None, choice.status
+    if np.isfinite(bound) and evaluation.short.any() and not run.settings.allow_shortfall:
+        notes.append(
+            "The lower bound is for schedules that keep load and reserve firm. This dispatch "
+            "leaves some short, so it may cost less, and no gap is stated."
+        )
+    elif np.isfinite(bound):
+        gap = relative_gap(evaluation.objective, bound)
+        if bound - evaluation.objective < 10 * GAP_TOLERANCE * abs(bound) + 1e-5:
+            bound = min(bound, evaluation.objective)
+        if gap <= run.settings.gap + GAP_TOLERANCE and status in ("feasible", "time_limit"):
+            status = "optimal"
+
+    nothing = Quantity(np.zeros((len(scenarios), len(run.periods), 1)), ("system",))
+    quantities = dict.fromkeys(SHORTFALLS, nothing) | {
+        name: Quantity(values, matrices.records[name].names)
+        for name, values in dispatched.records.items()
+    }
+    names = pd.Index(scenarios.names, name="scenario")
+    settings = run.settings.affecting_the_answer() | {"time_limit": run.settings.time_limit}
+    return Schedule(
+        method="evaluate" if method is None else method.name,
+        status=status,
+        commitment=commitment_table(evaluation.on, run.units, run.periods),
+        scenarios=scenarios,
+        scenario_costs=pd.DataFrame(dispatched.costs, names, list(matrices.costs.names)),
+        quantities=quantities,
+        risk_cost=evaluation.premium,
+        lower_bound=bound if np.isfinite(bound) else None,
+        gap=gap,
+        solver=run.solver if method else "scip" if matrices.program.cones else "highs",
+        seconds=time.monotonic() - run.began,
+        rules=tuple(run.template.rules),
+        settings=settings | (asdict(method) if method else {}),
+        notes=tuple(notes),
+        commitment_probability=choice.commitment_probability,
+        gamma_sweep=choice.gamma_sweep,
+        bound_history=choice.bound_history,
+    )

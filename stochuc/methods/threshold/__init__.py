@@ -1,0 +1,1 @@
+"""The threshold method of Osório et al."""

@@ -1,0 +1,1 @@
+"""A template as matrices: compiling it, tightening it, stacking it and dispatching on it."""
