@@ -4,28 +4,30 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
 
-_as_flags = ContextVar("as_flags", default=False)
+# While a command runs: the flags that are not named as their keyword is.
+_flags: ContextVar[dict[str, str] | None] = ContextVar("flags", default=None)
 
 
 @contextmanager
-def spelling_flags() -> Iterator[None]:
-    token = _as_flags.set(True)
+def spelling_flags(**renamed: str) -> Iterator[None]:
+    token = _flags.set(renamed)
     try:
         yield
     finally:
-        _as_flags.reset(token)
+        _flags.reset(token)
 
 
 def option(name: str, value: object = None) -> str:
     """Such as "time_limit=60" or "--time-limit 60". A value of True is a switch."""
-    if not _as_flags.get():
+    if (renamed := _flags.get()) is None:
         return name if value is None else f"{name}={value!r}"
-    return flag(name) if value is None or value is True else f"{flag(name)} {value}"
+    spelled = renamed.get(name, flag(name))
+    return spelled if value is None or value is True else f"{spelled} {value}"
 
 
 def either(*, python: str, command: str) -> str:
     """For a remedy that differs in more than its spelling."""
-    return command if _as_flags.get() else python
+    return python if _flags.get() is None else command
 
 
 def flag(name: str) -> str:

@@ -5,6 +5,7 @@ import numpy as np
 from stochuc.data._errors import InputError, warn
 from stochuc.data._scenario import Scenario
 from stochuc.data._scenario_set import ScenarioSet
+from stochuc.data._spelling import option
 from stochuc.scenarios._inputs import (
     HasForecast,
     SeriesChoice,
@@ -42,6 +43,7 @@ def generate_scenarios(
     phi: float = 0.8,
     alpha: float = 0.01,
     beta: float = 1.0,
+    proportional: bool = False,
     sudden_changes: bool = True,
     draws: int | None = None,
     reduction: str | None = None,
@@ -62,44 +64,54 @@ def generate_scenarios(
         capacity: MW that a renewable cannot exceed, by name if there are several. With `model`,
             it also sets the scale.
         scale: With `model`, the case's MW per MW of history: for all series, or by name.
-        error: The standard deviation of each renewable, as a share of its forecast.
+        error: The standard deviation of each renewable, as a share of its forecast. In the
+            paper's generator it sets only the confidence interval: the spread follows the
+            forecast's own shape, and is often far less. See `proportional`.
         load_error: The same for the load. It may join a `model` that has no load.
         phi: The correlation of the noise from one hour to the next (eq. 1).
         alpha: The confidence interval reaches z(1 - alpha / 2) standard deviations each way.
         beta: The least share of periods that must lie inside it (eq. 4).
+        proportional: Draw forecast times (1 + `error` times AR(1) noise), cut at the interval, in
+            place of eq. 1-3 and the sudden changes. The errors then have the stated size and `phi`.
         sudden_changes: Whether one period of each scenario jumps within the interval.
         draws: How many to draw before filtering. By default 10,000, or as many as make ten
             million values; above a `count` of 2,000, just enough, with no reduction. More are
             drawn where fewer than `count` pass.
         reduction: "centroids", "medoids" or "tails": see `reduce_scenarios`. By default
-            "centroids", and "tails" with `model`.
+            "centroids", and "tails" with `model` or `proportional`.
         weights: "likelihood" (eq. 5), "cluster" (each cluster's share of the draws) or "equal".
-            By default "likelihood", and "cluster" with `model`.
+            By default "likelihood", and "cluster" with `model` or `proportional`.
 
     Returns:
         A ScenarioSet whose `report`, a `ReductionReport`, compares it with all the draws.
     """
     forecast = forecast_of(case)
     require_count(count, forecast)
+    as_in_paper = model is None and not proportional
     if reduction is None:
-        reduction = "centroids" if model is None else "tails"
+        reduction = "centroids" if as_in_paper else "tails"
     if weights is None:
-        weights = "likelihood" if model is None else "cluster"
+        weights = "likelihood" if as_in_paper else "cluster"
     require_choice(reduction, REDUCTIONS, "reduction")
     require_choice(weights, _WEIGHTS, "weights")
     if model is not None and weights == "likelihood":
         raise InputError(
-            "weights='likelihood' rests on the paper's error, not on a fitted one. "
-            "With a model, use 'cluster' or 'equal'."
+            f"{option('weights', 'likelihood')} rests on the paper's error, not on a fitted one. "
+            "With a history, use 'cluster' or 'equal'."
         )
     if draws is None:
         draws = _default_draws(count, forecast)
-    require_count(draws, forecast, "draws")
-    options = PaperOptions(error, load_error, phi, alpha, beta)
+    else:
+        require_count(draws, forecast, "draws")
+        if draws < count:
+            warn(
+                f"{option('draws', draws)} is fewer than the {count} scenarios, so more are drawn."
+            )
+    options = PaperOptions(error, load_error, phi, alpha, beta, proportional)
     sampler = make_sampler(forecast, model, options, series=series, capacity=capacity, scale=scale)
     full = sampler.draw(max(draws, count), count, random_stream(seed, "draws"))
     scenarios = representatives(full, count, seed, reduction)
-    if sudden_changes:
+    if sudden_changes and not proportional:
         # The full set gets them too, so that the report compares like with like.
         scenarios, full = (
             sampler.with_sudden_changes(each, random_stream(seed, "sudden changes"))
@@ -127,6 +139,7 @@ def draw_scenarios(
     phi: float = 0.8,
     alpha: float = 0.01,
     beta: float = 1.0,
+    proportional: bool = False,
     sudden_changes: bool = True,
 ) -> ScenarioSet:
     """Fresh, independent, equally weighted scenarios, to judge a schedule out of sample.
@@ -137,10 +150,10 @@ def draw_scenarios(
     forecast = forecast_of(case)
     require_count(count, forecast)
     random = random_stream(seed, "fresh draws")
-    options = PaperOptions(error, load_error, phi, alpha, beta)
+    options = PaperOptions(error, load_error, phi, alpha, beta, proportional)
     sampler = make_sampler(forecast, model, options, series=series, capacity=capacity, scale=scale)
     scenarios = sampler.draw(count, count, random)
-    if sudden_changes:
+    if sudden_changes and not proportional:
         scenarios = sampler.with_sudden_changes(scenarios, random)
     return _above_floors(scenarios, case)
 
@@ -155,7 +168,7 @@ def _warn_if_lopsided(weighed: ScenarioSet) -> None:
     if weighed.effective_count < 3 and len(weighed) >= 100:
         warn(
             f"Eq. 5 leaves {len(weighed):,} scenarios worth {weighed.effective_count:.1f}. "
-            "Cluster weights would use them all."
+            f"With {option('weights', 'cluster')} they would all count."
         )
 
 

@@ -10,6 +10,7 @@ import numpy as np
 from stochuc.data._errors import InputError
 from stochuc.data._limits import refuse_oversized_set
 from stochuc.data._scenario import Scenario
+from stochuc.data._spelling import either, option
 
 T = TypeVar("T")
 Sizes = float | Mapping[str, float] | None
@@ -45,26 +46,37 @@ def chosen_series(forecast: Scenario, series: Iterable[str] | None) -> list[str]
     return [name for name in forecast.series if name in names]
 
 
-def by_series(value: T | Mapping[str, T] | None, names: Sequence[str], option: str) -> dict[str, T]:
+def by_series(
+    value: T | Mapping[str, T] | None, names: Sequence[str], setting: str
+) -> dict[str, T]:
     """An option given by name, or as a bare value where there is one series."""
     if value is None:
         return {}
     if isinstance(value, Mapping):
         for name in value:
-            require_series(name, names, f"{option}: the data")
+            require_series(name, names, f"{option(setting)}: the data")
         return dict(value)
     if len(names) != 1:
         raise InputError(
-            f"{option} is one value, but there are {len(names)} series it could be for "
-            f"({listed(names)}). Give it by name, as {{series: value}}."
+            f"{option(setting)} is one value, but there are {len(names)} series it could be for "
+            f"({listed(names)}). Give it by name, as {by_name(setting, names[0])}."
         )
     return {names[0]: value}
 
 
-def sizes_by_series(value: Sizes, names: Sequence[str], option: str) -> dict[str, float]:
-    sizes = by_series(value, names, option)
+def by_name(setting: str, series: str, value: str | None = None) -> str:
+    """How the reader gives a setting for one series."""
+    return either(
+        python=f"{setting}={{{series!r}: {'...' if value is None else repr(value)}}}",
+        command=f"{option(setting)} {series}={value or 'VALUE'}",
+    )
+
+
+def sizes_by_series(value: Sizes, names: Sequence[str], setting: str) -> dict[str, float]:
+    sizes = by_series(value, names, setting)
     for name, size in sizes.items():
-        require_positive(size, f"{option} of {name!r}")
+        if not _is_positive(size):
+            raise InputError(f"{option(setting)} of {name!r} is {size!r}. Give a positive number.")
     return {name: float(size) for name, size in sizes.items()}
 
 
@@ -86,29 +98,35 @@ def require_series(name: str, known: Sequence[str], owner: str) -> None:
         raise InputError(f"{owner} has no series {name!r}. {remedy}")
 
 
-def require_whole(value: Any, option: str, least: int = 1) -> None:
+def require_whole(value: Any, setting: str, least: int = 1) -> None:
     if isinstance(value, bool) or not isinstance(value, Integral) or int(value) < least:
-        raise InputError(f"{option} is {value!r}. Give a whole number, {least} or more.")
+        raise InputError(f"{option(setting)} is {value!r}. Give a whole number, {least} or more.")
 
 
-def require_positive(value: Any, option: str) -> None:
-    if not isinstance(value, Real) or not 0 < float(value) < np.inf:
-        raise InputError(f"{option} is {value!r}. Give a positive number.")
+def require_positive(value: Any, setting: str) -> None:
+    if not _is_positive(value):
+        raise InputError(f"{option(setting)} is {value!r}. Give a positive number.")
 
 
-def require_count(count: int, forecast: Scenario, option: str = "count") -> None:
-    require_whole(count, option)
-    refuse_oversized_set(count, len(forecast), len(forecast.series), option)
+def _is_positive(value: Any) -> bool:
+    return isinstance(value, Real) and 0 < float(value) < np.inf
 
 
-def require_share(value: Any, option: str) -> None:
+def require_count(count: int, forecast: Scenario, setting: str = "count") -> None:
+    require_whole(count, setting)
+    refuse_oversized_set(count, len(forecast), len(forecast.series), option(setting))
+
+
+def require_share(value: Any, setting: str) -> None:
     if not isinstance(value, Real) or not 0 <= float(value) <= 1:
-        raise InputError(f"{option} is {value!r}. Give a share from 0 to 1, such as 0.2 for 20%.")
+        raise InputError(
+            f"{option(setting)} is {value!r}. Give a share from 0 to 1, such as 0.2 for 20%."
+        )
 
 
-def require_choice(value: Any, choices: Collection[str], option: str) -> None:
+def require_choice(value: Any, choices: Collection[str], setting: str) -> None:
     if value not in choices:
-        raise InputError(f"{option} is {value!r}. Choose from {listed(list(choices))}.")
+        raise InputError(f"{option(setting)} is {value!r}. Choose from {listed(list(choices))}.")
 
 
 def random_stream(seed: int, purpose: str) -> np.random.Generator:

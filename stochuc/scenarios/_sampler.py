@@ -8,6 +8,7 @@ import numpy as np
 from stochuc.data._errors import InputError, warn
 from stochuc.data._scenario import Scenario
 from stochuc.data._scenario_set import ScenarioSet
+from stochuc.data._spelling import option
 from stochuc.scenarios._inputs import SeriesChoice, Sizes, capacities, renewables
 from stochuc.scenarios.error_model._draws import FittedDraws
 from stochuc.scenarios.error_model._matching import match_series, warn_of_assumptions
@@ -27,7 +28,7 @@ class Sampler:
         if not self.paper.names and not (self.fitted and self.fitted.matches):
             warn(
                 "Nothing varies, so the forecast is the only scenario. "
-                "Give the load an error, or add a renewable source."
+                f"Give {option('load_error')}, or add a renewable source."
             )
             return ScenarioSet(self.forecast)
         values = self.paper.draw(draws, least, random)
@@ -66,19 +67,21 @@ def make_sampler(
         matched = [match.name for match in matches]
         _refuse_unused(options, matched)
         wanted = renewables(forecast) if series is None else []
-        warn_of_assumptions(matches, model._parts, [name for name in wanted if name not in matched])
+        warn_of_assumptions(
+            matches, model._parts, forecast, [name for name in wanted if name not in matched]
+        )
         names = ["load"] if options.load_error else []
         fitted = FittedDraws(model, forecast, [match for match in matches if match.scale])
-    return Sampler(forecast, PaperDraws(forecast, names, stated, options.phi, options.beta), fitted)
+    return Sampler(forecast, PaperDraws(forecast, names, stated, options), fitted)
 
 
 def _refuse_unused(options: PaperOptions, matched: list[str]) -> None:
     """Beside a model, the paper's generator serves only a load that has its own error."""
     if options.load_error and "load" in matched:
-        raise InputError("The model already varies the load. Leave out load_error.")
-    default = PaperOptions()
-    if options.error != default.error or (not options.load_error and options != default):
+        raise InputError(f"The history already varies the load. Leave out {option('load_error')}.")
+    default = vars(PaperOptions())
+    changed = [name for name, value in vars(options).items() if value != default[name]]
+    if unused := [name for name in changed if name == "error" or not options.load_error]:
         raise InputError(
-            "error, phi, alpha and beta set the paper's generator, and a model replaces it. "
-            "Leave out either them or the model."
+            f"The errors come from a history, so {option(unused[0])} has no effect. Leave it out."
         )

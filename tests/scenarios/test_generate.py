@@ -123,7 +123,7 @@ def test_eighty_series_with_solar_and_fixed_ones():
         ({"series": ["wnd"]}, "Did you mean 'wind'"),
         ({"series": 5}, "no series 5"),
         ({"reduction": ""}, "reduction is ''"),
-        ({"series": ["load"]}, "load_error is 0"),
+        ({"series": ["load"]}, "load_error=0.02"),
         ({"capacity": 100}, "reaches 135 MW"),
         ({"scale": 2}, "Give a model"),
         ({"model": "model.json"}, "load_error_model"),
@@ -147,3 +147,17 @@ def test_the_report_compares_with_draws_that_also_keep_a_sources_floor():
     scenarios = su.generate_scenarios(case, 10, draws=500)
     assert (series(scenarios, "wind") >= floor).all()
     assert (scenarios.report.table["full_worst"] <= LOAD - floor + 1e-9).all()
+
+
+def test_proportional_errors_have_the_stated_size_and_correlation():
+    drawn = su.draw_scenarios(PAPER, 4000, error=0.1, phi=0.6, alpha=1e-6, proportional=True)
+    errors = series(drawn, "wind") / WIND - 1
+    assert errors.std(axis=0) == pytest.approx(0.1, rel=0.05)
+    assert np.corrcoef(errors[:, :-1].ravel(), errors[:, 1:].ravel())[0, 1] == pytest.approx(
+        0.6, abs=0.01
+    )
+
+
+def test_fewer_draws_than_scenarios_is_warned_of():
+    with pytest.warns(su.StochucWarning, match="draws=2 is fewer than the 5 scenarios"):
+        su.generate_scenarios(PAPER, 5, draws=2)

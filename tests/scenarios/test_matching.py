@@ -80,7 +80,7 @@ def test_a_stated_load_error_joins_a_wind_model():
 
 @pytest.mark.parametrize("options", [{"error": 0.1}, {"phi": 0.5}, {"weights": "likelihood"}])
 def test_the_papers_options_are_not_ignored_beside_a_model(options):
-    with pytest.raises(su.InputError, match="the paper's"):
+    with pytest.raises(su.InputError, match=f"{next(iter(options))}( has no effect|=.* rests on)"):
         su.generate_scenarios(PAPER, model=fitted("wind"), **options)
 
 

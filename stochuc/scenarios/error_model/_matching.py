@@ -9,9 +9,11 @@ import numpy as np
 from stochuc.data._arrays import Array
 from stochuc.data._errors import InputError, warn
 from stochuc.data._scenario import Scenario
+from stochuc.data._spelling import option
 from stochuc.scenarios._inputs import (
     SeriesChoice,
     Sizes,
+    by_name,
     capacities,
     chosen_series,
     listed,
@@ -26,6 +28,8 @@ _BY_MEAN = "equal mean forecast"
 _BY_PEAK = "forecast peak at capacity"
 # A record's maximum falls a little short of the true capacity.
 _SAME_PLANT_MARGIN = 1.1
+# Even a calm day reaches a hundredth of the capacity. A history in kW does not.
+_OUT_OF_PROPORTION = 100
 
 
 @dataclass(frozen=True)
@@ -65,8 +69,18 @@ def match_series(
 
 
 def warn_of_assumptions(
-    matches: Sequence[Match], parts: Sequence[SeriesModel], left_alone: Sequence[str]
+    matches: Sequence[Match],
+    parts: Sequence[SeriesModel],
+    forecast: Scenario,
+    left_alone: Sequence[str],
 ) -> None:
+    for match in matches:
+        if 0 < _OUT_OF_PROPORTION * (peak := forecast[match.name].max()) < match.capacity < np.inf:
+            warn(
+                f"{match.name!r} is taken to have {match.capacity:,.0f} MW, and its forecast "
+                f"peaks at {peak:,.4g} MW. Check {option('scale')}, {option('capacity')} and the "
+                "history's unit."
+            )
     if guessed := [match for match in matches if match.basis in (_BY_MEAN, _BY_PEAK)]:
         first = guessed[0]
         bounded = np.isfinite(first.capacity)
@@ -75,7 +89,8 @@ def warn_of_assumptions(
         warn(
             f"The history's {first.part.name!r} is scaled by {first.scale:.4g} to the case's "
             f"{first.name!r} ({first.basis}{size}).{others} To set this, give "
-            f"{'the capacity, or ' if bounded else ''}a scale: 1 for a history of this very system."
+            f"{option('capacity') + ', or ' if bounded else ''}{option('scale')}: 1 for a history "
+            "of this very system."
         )
     if left_alone:
         unused = [part.name for part in parts if all(match.part is not part for match in matches)]
@@ -84,7 +99,8 @@ def warn_of_assumptions(
     if sizeless := [match.name for match in matches if not match.scale]:
         warn(
             f"The forecast of {listed(sizeless)} is zero throughout, in the case or the "
-            "history, so its size is unknown and it is kept. Give its capacity or a scale."
+            f"history, so its size is unknown and it is kept. Give {option('capacity')} or "
+            f"{option('scale')}."
         )
 
 
@@ -122,7 +138,7 @@ def _inferred(
             raise InputError(
                 f"The case's {name!r} could follow any of the history's "
                 f"{listed([part.name for part in fitting])}. Fit the one that applies, or their "
-                f"total, or choose with series={{{name!r}: {fitting[0].name!r}}}."
+                f"total, or choose with {by_name('series', name, fitting[0].name)}."
             )
         if fitting:
             pairs[name] = fitting[0]
@@ -154,7 +170,7 @@ def _no_match(parts: Sequence[SeriesModel], unmatched: Sequence[str]) -> InputEr
     return InputError(
         f"Nothing in the history, which has {offered}, matches the case's {listed(unmatched)}. "
         f"Give them the same name, or pair them with "
-        f"series={{{unmatched[-1]!r}: {parts[0].name!r}}}."
+        f"{by_name('series', unmatched[-1], parts[0].name)}."
     )
 
 

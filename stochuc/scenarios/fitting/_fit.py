@@ -5,6 +5,7 @@ from numbers import Integral
 
 from stochuc.data._errors import InputError, warn
 from stochuc.data._history import History
+from stochuc.data._spelling import option
 from stochuc.scenarios._inputs import Sizes, by_series, listed, sizes_by_series
 from stochuc.scenarios.error_model._model import ErrorModel
 from stochuc.scenarios.fitting._autoregression import MOST_LAGS
@@ -47,7 +48,7 @@ def fit_errors(
         )
     if order != "bic" and not (isinstance(order, Integral) and 1 <= int(order) <= MOST_LAGS):
         raise InputError(
-            f"order is {order!r}. Give a whole number from 1 to {MOST_LAGS}, or 'bic'."
+            f"{option('order')} is {order!r}. Give a whole number from 1 to {MOST_LAGS}, or 'bic'."
         )
     kinds = by_series(kind, history.series, "kind")
     sizes = sizes_by_series(capacity, history.series, "capacity")

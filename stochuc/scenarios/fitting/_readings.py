@@ -8,14 +8,16 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from stochuc.data._arrays import Array
-from stochuc.data._errors import InputError
+from stochuc.data._errors import InputError, warn
 from stochuc.data._history import History
+from stochuc.data._spelling import option
 from stochuc.scenarios._inputs import listed, require_choice, require_positive
 from stochuc.scenarios.error_model._series import KINDS, kind_in_name
 from stochuc.scenarios.fitting._autoregression import LEAST_PAIRS, count_windows, unbroken_runs
 
 _SHORT_RECORD_DAYS = 28
 _METERING_MARGIN = 0.1
+_UNLIKE_MEANS = 3
 _NIGHT_SHARE_OF_PEAK = 0.001
 
 
@@ -81,6 +83,12 @@ def readings_of(history: History, step: float, notes: list[str]) -> list[Reading
         if (days := known.sum() * step / 24) < _SHORT_RECORD_DAYS:
             notes.append(f"{name}: {days:.1f} days of data hold few of the large errors.")
         record.append(readings.only(known))
+        means = [float(values[known].mean()) for values in (readings.forecast, readings.actual)]
+        if 0 < _UNLIKE_MEANS * min(means) < max(means):
+            warn(
+                f"{history.source}: the forecast of {name!r} averages {means[0]:,.4g} and its "
+                f"actual values {means[1]:,.4g}. Check the columns, and that both are in one unit."
+            )
     if all(is_constant(each.actual, each.peak) for each in record):
         raise InputError(
             f"{history.source}: the actual values of {listed(history.series)} are constant, so "
@@ -96,9 +104,14 @@ def kind_of(readings: Readings, given: str | None, capacity: float | None, notes
     named, seen = kind_in_name(readings.name), _kind_in_values(readings)
     seen = "wind" if capacity is not None and seen == "load" else seen
     if named is None:
-        notes.append(f"{readings.name}: taken as {seen}, from its values. Give its kind if not.")
+        notes.append(
+            f"{readings.name}: taken as {seen}, from its values. Give {option('kind')} if not."
+        )
     elif named == "wind" and seen != "wind":
-        notes.append(f"{readings.name}: the values look like {seen}. If they are, give that kind.")
+        notes.append(
+            f"{readings.name}: the values look like {seen}. If they are, give "
+            f"{option('kind', seen)}."
+        )
     return named or seen
 
 
@@ -117,7 +130,9 @@ def capacity_of(readings: Readings, kind: str, given: float | None, notes: list[
         )
     if kind == "load":
         if given is not None:
-            raise InputError(f"{name!r} is a load, which has no capacity. Leave capacity out.")
+            raise InputError(
+                f"{name!r} is a load, which has no capacity. Leave {option('capacity')} out."
+            )
         return np.inf
     if given is None:
         notes.append(f"{name}: capacity taken as the record's highest value, {peak:,g} MW.")

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from stochuc.data._history import History
+from stochuc.data._history import History, as_read
 from stochuc.scenarios.fitting._autoregression import MOST_LAGS, check_residuals, fit_autoregression
 from stochuc.scenarios.fitting._fit_series import SeriesFit
 from stochuc.scenarios.fitting._readings import Readings, is_constant
@@ -18,7 +18,7 @@ def summarise(
     history: History, step: float, figures: list[dict[str, Any]], tested: HeldOut, notes: list[str]
 ) -> dict[str, Any]:
     """What `ErrorModel.summary` returns. `figures` has each series', from `describe`."""
-    names = history.series
+    names, read = history.series, as_read(history)
 
     def per_series(values: list[Any]) -> Any:
         return values[0] if len(names) == 1 else dict(zip(names, values, strict=True))
@@ -26,10 +26,10 @@ def summarise(
     minutes = round(step * 60, 6)
     return {
         "series": list(names),
-        "rows": history.rows,
+        "rows": read.rows,
         "step_minutes": int(minutes) if minutes % 1 == 0 else minutes,
-        "forecast_mean": per_series(list(history.forecast_mean.values())),
-        "actual_mean": per_series(list(history.actual_mean.values())),
+        "forecast_mean": per_series(list(read.forecast_mean.values())),
+        "actual_mean": per_series(list(read.actual_mean.values())),
         **{key: per_series([each[key] for each in figures]) for key in figures[0]},
         "held_out": tested.split,
         "coverage": None if tested.coverage is None else per_series(tested.coverage),

@@ -26,6 +26,7 @@ class PaperOptions:
     phi: float = 0.8
     alpha: float = 0.01
     beta: float = 1.0
+    proportional: bool = False
 
 
 class PaperDraws:
@@ -35,25 +36,32 @@ class PaperDraws:
     """
 
     def __init__(
-        self, forecast: Scenario, names: Sequence[str], stated: StatedError, phi: float, beta: float
+        self, forecast: Scenario, names: Sequence[str], stated: StatedError, options: PaperOptions
     ):
-        require_share(beta, "beta")
-        self._forecast, self._stated, self._beta = forecast, stated, beta
-        self._phi = phi_per_step(phi, forecast.step_hours)
+        require_share(options.beta, "beta")
+        self._forecast, self._stated, self._beta = forecast, stated, options.beta
+        self._phi = phi_per_step(options.phi, forecast.step_hours)
         self.names = [name for name in names if forecast[name].any()]
         if zero := [name for name in names if name not in self.names]:
             warn(f"The forecast of {listed(zero)} is zero throughout, and so is every scenario.")
-        flat = [name for name in self.names if is_flat(forecast[name])]
+        self._relative = set(self.names) if options.proportional else self._unsuited()
+
+    def _unsuited(self) -> set[str]:
+        """The series that eq. 1-3 cannot vary as stated."""
+        flat = [name for name in self.names if is_flat(self._forecast[name])]
         starved = [name for name in self.names if name not in flat and self._starves(name)]
-        self._relative = {*flat, *starved}
         remedy = "Drawn instead: AR(1) errors of the stated size, cut at the confidence interval."
         if flat:
-            warn(f"The forecast of {listed(flat)} is flat or too short for eq. 1-3. {remedy}")
+            warn(
+                f"The forecast of {listed(flat)} is flat or too short for the paper's generator. "
+                f"{remedy}"
+            )
         if starved:
             warn(
-                f"Under {_LEAST_PASS_RATE:.0%} of the profiles of eq. 1-3 for {listed(starved)} "
+                f"Under {_LEAST_PASS_RATE:.0%} of the paper's profiles for {listed(starved)} "
                 f"pass the outlier filter. {remedy}"
             )
+        return {*flat, *starved}
 
     def draw(self, draws: int, least: int, random: np.random.Generator) -> Array:
         """What passes of `draws` draws, topped up to `least`, as draws by periods by series."""

@@ -10,6 +10,7 @@ from stochuc.data._arrays import Array
 from stochuc.data._errors import InputError
 from stochuc.data._scenario import Scenario
 from stochuc.data._scenario_set import ScenarioSet, as_scenario_set
+from stochuc.data._spelling import option
 from stochuc.scenarios._inputs import chosen_series, random_stream, require_share
 
 
@@ -27,7 +28,9 @@ class StatedError:
         require_share(self.load_error, "load_error")
         require_share(self.alpha, "alpha")
         if self.alpha in (0, 1):
-            raise InputError(f"alpha is {self.alpha}. Give a level between 0 and 1, such as 0.01.")
+            raise InputError(
+                f"{option('alpha')} is {self.alpha}. Give a level between 0 and 1, such as 0.01."
+            )
 
     def share(self, name: str) -> float:
         return self.load_error if name == "load" else self.error
@@ -36,7 +39,10 @@ class StatedError:
         """The chosen renewables and the load, where they have an error."""
         names = chosen_series(forecast, series)
         if "load" in names and not self.load_error:
-            raise InputError("series names 'load', but load_error is 0. Give one, such as 0.02.")
+            raise InputError(
+                f"{option('series')} names 'load', which has no error. Give one, such as "
+                f"{option('load_error', 0.02)}."
+            )
         return [n for n in forecast.series if (n in names or n == "load") and self.share(n)]
 
     def interval(self, forecast: Scenario, name: str) -> tuple[Array, Array]:

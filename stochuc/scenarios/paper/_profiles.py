@@ -10,6 +10,7 @@ from stochuc.data._arrays import Array
 from stochuc.data._errors import InputError, warn
 from stochuc.data._scenario import Scenario
 from stochuc.data._scenario_set import ScenarioSet
+from stochuc.data._spelling import option
 from stochuc.scenarios._inputs import (
     HasForecast,
     chosen_series,
@@ -57,7 +58,9 @@ def draw_profiles(
 
 def phi_per_step(phi: float, step_hours: float) -> float:
     if not isinstance(phi, Real) or not -1 < phi < 1:
-        raise InputError(f"phi is {phi!r}. Give a correlation above -1 and below 1, such as 0.8.")
+        raise InputError(
+            f"{option('phi')} is {phi!r}. Give a correlation above -1 and below 1, such as 0.8."
+        )
     return float(np.sign(phi) * abs(phi) ** step_hours)
 
 
