@@ -6,7 +6,7 @@ from html import escape
 import numpy as np
 
 from stochuc.data._arrays import Array
-from stochuc.data._errors import InputError
+from stochuc.data._errors import InputError, warn
 from stochuc.data._scenario import Scenario
 from stochuc.data._units import Units
 from stochuc.model._horizon import Horizon
@@ -48,6 +48,13 @@ class Case:
             object.__setattr__(self, "units", Units(self.units))
         if not isinstance(self.forecast, Scenario):
             object.__setattr__(self, "forecast", Scenario(self.forecast))
+
+        units = {name.casefold() for name in self.units.names}
+        if twice := [name for name in self.forecast.series if name.casefold() in units]:
+            warn(
+                f"{twice[0]!r} is both a unit and a column of the forecast, so it gives power "
+                "twice. A renewable source belongs in the forecast alone."
+            )
 
     def template(self, *, reserve: float | None = None) -> Template:
         """The paper's formulation, in its tight form, with the case's own rules.

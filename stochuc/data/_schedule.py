@@ -182,9 +182,11 @@ class Schedule:
         if name in self.quantities:
             return self.quantities[name]
         if name == "curtailment" and (used := self.quantities.get("renewable_power")):
-            sources = [self.scenarios.forecast.series.index(source) for source in used.columns]
-            unused = self.scenarios.values[:, :, sources] - used.values
-            return Quantity(np.maximum(unused, 0), used.columns)
+            series = self.scenarios.forecast.series
+            own = [at for at, column in enumerate(used.columns) if column in series]
+            sources = tuple(used.columns[at] for at in own)
+            offered = self.scenarios.values[:, :, [series.index(source) for source in sources]]
+            return Quantity(np.maximum(offered - used.values[:, :, own], 0), sources)
         if name in self.scenarios.names:
             raise InputError(
                 f"{name!r} is a scenario. Take its rows with .dispatch().loc[{name!r}]."

@@ -4,16 +4,18 @@ import time
 from collections.abc import Sequence
 
 import numpy as np
+import scipy.sparse as sp
 
 from stochuc.data._arrays import Array
 from stochuc.data._errors import InfeasibleError, NoScheduleError, OutOfTimeError, unbounded_cost
 from stochuc.data._scenario_set import net_load
+from stochuc.data._spelling import either, option
 from stochuc.methods._evaluation import Evaluation, evaluate_commitment
 from stochuc.methods._run import Run
 from stochuc.model.compiled._matrices import CompiledModel
 from stochuc.model.compiled._stack import stack
 from stochuc.model.compiled._violations import Relaxation, describe, relax
-from stochuc.solvers._program import Search, Status
+from stochuc.solvers._program import Program, Search, Status
 
 _SECONDS_PER_QUESTION = 20.0
 _MOST_SCENARIOS = 12
@@ -36,7 +38,7 @@ def explain_infeasibility(run: Run, suspects: Sequence[int]) -> str:
         chosen.append(int(unserved[np.argmax(slack[unserved])]))
     return (
         "No schedule keeps every rule in all the scenarios together. "
-        "Use --allow-shortfall (allow_shortfall=True) to price what is lacking."
+        f"Use {option('allow_shortfall', True)} to price what is lacking."
     )
 
 
@@ -57,11 +59,12 @@ class _Trial:
     ):
         self._run, self._matrices = run, model.matrices
         self._names = [run.scenarios.names[position] for position in chosen]
-        self._stack = stack(model, run.scenarios.values[list(chosen)], np.zeros(len(chosen)))
-        self._program = self._stack.program
+        self._values = run.scenarios.values[list(chosen)]
+        self._stack = stack(model, self._values, np.zeros(len(chosen)))
+        self._program = _with_plain_logic(self._stack.program, self._matrices.on_columns)
         if first is not None:
             self._program = self._program.fixing(np.arange(len(first)), first)
-        rows = np.minimum(self._stack.source_row, len(self._matrices.row_rule) - 1)
+        rows = self._source = np.minimum(self._stack.source_row, len(self._matrices.row_rule) - 1)
         self._rule, self._blamable = self._matrices.row_rule[rows], ~self._matrices.row_hard[rows]
 
     @property
@@ -73,6 +76,7 @@ class _Trial:
 
     def giving_way(self, prices: Array) -> Relaxation | None:
         deadline = min(time.monotonic() + _SECONDS_PER_QUESTION, self._run.deadline + 2)
+        prices = np.pad(prices, (0, len(self._program.lazy) - len(prices)))
         return relax(self._program, prices, Search(gap=1e-3, deadline=deadline))
 
     def verdict(self, shortfall: Relaxation | None) -> str:
@@ -85,23 +89,59 @@ class _Trial:
         if shortfall is not None:
             otherwise = f" Or else {'; or '.join(alone)}." if alone else ""
             return (
-                f"At best, {self._worst(shortfall)}.{otherwise} Use --allow-shortfall "
-                "(allow_shortfall=True) to price what is lacking, or change the case."
+                f"At best, {self._worst(shortfall)}.{self._sizes(shortfall)}{otherwise} Change the "
+                f"case, or use {option('allow_shortfall', True)} to put a price on the miss."
             )
         if not alone:
             found = self.giving_way(np.where(self._blamable, 1.0, 1e3))
             if found is None or not len(found.broken_rows):
-                return "Soften or remove rules to find the one at fault."
+                return (
+                    "No single rule is at fault: relax the limits one by one to find those that "
+                    "clash."
+                )
             alone = [self._worst(found)]
-        return f"At best, {'; or '.join(alone)}. Soften or change that rule, or its data."
+        remedy = either(python="Soften or change that rule, or its data", command="Change its data")
+        return f"At best, {'; or '.join(alone)}. {remedy}."
 
     def _worst(self, found: Relaxation) -> str:
         row, *others = found.broken_rows
-        source = min(self._stack.source_row[row], len(self._matrices.row_rule) - 1)
-        text = describe(self._matrices, source, found.excess[row], self._run.periods)
-        if (scenario := self._stack.source_scenario[row]) >= 0:
+        text = describe(self._matrices, self._source[row], found.excess[row], self._run.periods)
+        if (scenario := self._stack.source_scenario[row]) >= 0 and len(self._run.scenarios) > 1:
             text += f" in scenario {self._names[scenario]}"
         return text + (f" (the worst of {len(others) + 1} violations)" if others else "")
+
+    def _sizes(self, found: Relaxation) -> str:
+        """The figures that most often explain a missed requirement."""
+        row, units = found.broken_rows[0], self._run.units
+        period, scenario = (
+            self._matrices.row_period[self._source[row]],
+            self._stack.source_scenario[row],
+        )
+        if period < 0 or scenario < 0:
+            return ""
+        values = self._values[scenario, period]
+        load = values[self._run.scenarios.forecast.series.index("load")]
+        if self._matrices.rules[self._rule[row]].shortfall == "energy" and found.excess[row] > 0:
+            return (
+                f" The load is then {load:,.6g} MW, and the lowest p_min is "
+                f"{units['p_min'].min():,.6g} MW."
+            )
+        capacity = units["p_max"].sum()
+        return (
+            f" The load is then {load:,.6g} MW, against {values.sum() - load:,.6g} MW of "
+            "renewables "
+            f"and {capacity:,.6g} MW of units." + " Is the load in MW?" * bool(load > 10 * capacity)
+        )
+
+
+def _with_plain_logic(program: Program, on_columns: int) -> Program:
+    """Only a running unit starts, and only an idle one stops.
+
+    Minimum times imply that. Were it lost with them, they would be blamed for any ramp limit.
+    """
+    rows = sp.kron([[-1, 1, 0], [1, 0, 1]], sp.eye_array(on_columns), "csr")
+    upper = np.repeat([0.0, 1.0], on_columns)
+    return program.adding_rows(rows, np.full(len(upper), -np.inf), upper)
 
 
 def no_schedule(run: Run, status: Status, suspects: list[int] | None = None) -> BaseException:
@@ -113,7 +153,9 @@ def no_schedule(run: Run, status: Status, suspects: list[int] | None = None) -> 
     if status == "interrupted":
         return KeyboardInterrupt()
     if run.settings.time_limit is None:
-        return NoScheduleError("The solver ended without a schedule. Try the other --solver.")
+        return NoScheduleError(
+            f"The solver ended without a schedule. Try the other {option('solver')}."
+        )
     return OutOfTimeError(
         f"No schedule was found within the time limit of {run.settings.time_limit:g} s. "
         "One may exist: allow more time, or use fewer scenarios."

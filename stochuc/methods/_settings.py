@@ -9,6 +9,7 @@ import numpy as np
 
 from stochuc.data._errors import InputError
 from stochuc.data._schedule import Schedule
+from stochuc.data._spelling import option
 from stochuc.model._template import VOLL, VRNS
 from stochuc.solvers._backends import check_search_options
 
@@ -44,9 +45,11 @@ class Settings:
         check_search_options(self.solver, self.gap, self.time_limit)
         for name, price in (("voll", self.voll), ("vrns", self.vrns)):
             if not 0 <= price < np.inf:
-                raise InputError(f"{name} is {price}. Give a finite price, zero or more.")
+                raise InputError(f"{option(name)} is {price}. Give a finite price, zero or more.")
         if self.jobs is not None and self.jobs < 1 and self.jobs != -1:
-            raise InputError(f"jobs is {self.jobs}. Give 1 or more, or leave it out for all cores.")
+            raise InputError(
+                f"{option('jobs')} is {self.jobs}. Give 1 or more, or leave it out for all cores."
+            )
 
     def affecting_the_answer(self) -> dict[str, Any]:
         names = ("gap", "solver", "voll", "vrns", "allow_shortfall")

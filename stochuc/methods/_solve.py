@@ -24,6 +24,10 @@ from stochuc.solvers._interrupt import finishing, was_interrupted, watching_ctrl
 METHODS: dict[str, Callable[[], Method]] = {
     kind.name: kind for kind in (Partition, Threshold, Extensive, Forecast)
 }
+HINDSIGHT = (
+    "Only the commitment is held fixed. What a rule of your own decides beforehand is decided "
+    "again on the outcomes that it is judged on, which flatters the cost."
+)
 
 
 def solve(
@@ -107,6 +111,8 @@ def evaluate(
     settings = Settings(voll=voll, vrns=vrns, jobs=jobs, scheduler=scheduler, progress=progress)
     with start_run(template, scenarios, settings) as run:
         on = commitment_array(commitment, run.units, run.periods)
+        if run.priced.matrices.has_other_decisions:
+            run.notes.append(HINDSIGHT)
         return make_schedule(run, Choice(evaluate_commitment(run, on)))
 
 

@@ -190,6 +190,8 @@ class Dispatch(Stage):
         self._initial_states = commitment._initial_states | {id(self.power): units["initial_power"]}
 
         shares = [found for rule in self._rules if (found := rule.load_by_bus()) is not None]
+        if len(shares) > 1:
+            raise InputError("Two rules bring buses, and a template has one network. Remove one.")
         self._load_shares = shares[0] if shares else pd.Series({"system": 1.0})
         self._networked = bool(shares)
         self.buses = tuple(map(str, self._load_shares.keys()))

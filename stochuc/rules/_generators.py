@@ -29,6 +29,7 @@ class Generators(Rule):
     units: Units
     _: KW_ONLY
     segments: int = 4
+    measure = "must_run period"
     repeatable = False
 
     def __post_init__(self) -> None:

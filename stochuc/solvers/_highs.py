@@ -9,6 +9,7 @@ import highspy
 import numpy as np
 
 from stochuc.data._errors import NoScheduleError
+from stochuc.data._spelling import option
 from stochuc.solvers._interrupt import LeftRunningError, LeftRunningInterrupt, run_interruptibly
 from stochuc.solvers._program import (
     Outcome,
@@ -75,8 +76,8 @@ def solve_mixed_integer(program: Program, search: Search) -> Outcome:
         "time_limit": search.seconds_left,
         "objective_target": search.sufficient_cost,
     } | (_QUICK if search.quick else {})
-    for option, value in options.items():
-        highs.setOptionValue(option, value)
+    for name, value in options.items():
+        highs.setOptionValue(name, value)
     if search.start is not None:
         columns = np.flatnonzero(program.integer).astype(np.int32)
         highs.setSolution(len(columns), columns, np.round(search.start[columns]))
@@ -134,6 +135,7 @@ def status_of(highs: highspy.Highs) -> Status:
     if code not in _STATUSES:
         raise NoScheduleError(
             f"HiGHS stopped with '{highs.modelStatusToString(code)}'. "
-            "Look for very large or very small numbers in the data, or try --solver scip."
+            "Look for very large or very small numbers in the data, or try "
+            f"{option('solver', 'scip')}."
         )
     return _STATUSES[code]

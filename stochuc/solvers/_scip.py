@@ -9,6 +9,7 @@ import pyscipopt
 import scipy.sparse as sp
 
 from stochuc.data._errors import NoScheduleError
+from stochuc.data._spelling import option
 from stochuc.solvers import _highs
 from stochuc.solvers._interrupt import run_interruptibly
 from stochuc.solvers._program import Outcome, Program, Search, Status
@@ -74,7 +75,9 @@ def solve_mixed_integer(program: Program, search: Search) -> Outcome:
         model.addSol(start)
     interrupted = run_interruptibly(model.optimizeNogil, model.interruptSolve)
     if model.getStatus() not in _STATUSES:
-        raise NoScheduleError(f"SCIP stopped with '{model.getStatus()}'. Try --solver highs.")
+        raise NoScheduleError(
+            f"SCIP stopped with '{model.getStatus()}'. Try {option('solver', 'highs')}."
+        )
     status = "interrupted" if interrupted else _STATUSES[model.getStatus()]
     if status == "infeasible" and np.isfinite(search.sufficient_bound):
         return Outcome("optimal", bound=search.sufficient_bound)

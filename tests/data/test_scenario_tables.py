@@ -75,3 +75,9 @@ def test_period_labels_never_become_power(table, message):
 def test_a_column_that_is_hardly_a_source_is_warned_of(name):
     with pytest.warns(su.StochucWarning, match=f"{name!r} counts as a renewable source"):
         su.Scenario(FORECAST.assign(**{name: 5}))
+
+
+def test_a_source_that_is_also_a_unit_is_warned_of():
+    unit = {"name": "Wind", "p_min": 0, "p_max": 9, "no_load_cost": 0, "marginal_cost": 0}
+    with pytest.warns(su.StochucWarning, match="gives power twice"):
+        su.Case([unit], FORECAST)

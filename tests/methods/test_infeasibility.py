@@ -29,7 +29,7 @@ def test_every_method_names_the_rule_the_hour_the_scenario_and_the_mw():
     for method in ("extensive", "partition", "threshold"):
         text = message(template, scenarios, method)
         assert "SpinningReserve lacks 4.5 MW in hour 2 in scenario 2" in text
-        assert "--allow-shortfall" in text
+        assert "allow_shortfall=True" in text
         assert "Ramping" not in text
         schedule = solve(template, scenarios, method, allow_shortfall=True)
         assert schedule.expected_reserve_not_served == close(1.5)
@@ -37,7 +37,7 @@ def test_every_method_names_the_rule_the_hour_the_scenario_and_the_mw():
 
 def test_lost_load_is_named():
     text = message(*system([cheap()], [50, 130]), "forecast")
-    assert "PowerBalance lacks 30 MW in hour 2 in scenario forecast" in text
+    assert "PowerBalance lacks 30 MW in hour 2. The load is then 130 MW" in text
 
 
 def test_a_surplus_is_named_with_the_rule_that_forces_it():
@@ -61,7 +61,7 @@ def test_a_users_rule_is_named_where_no_shortfall_would_help():
 def test_commitment_rules_that_clash_are_both_named():
     text = message(*system([base(), backup()], [50], su.FixedStatus(off={"N": [1]})), "partition")
     assert "FixedStatus is broken by 1 for N in hour 1" in text
-    assert "Generators is broken by 1 for N in hour 1" in text
+    assert "Generators is broken by 1 must_run period for N in hour 1" in text
 
 
 def test_scenarios_that_no_one_commitment_serves_are_found():
@@ -80,3 +80,9 @@ def test_a_rule_on_the_scenarios_data_alone_names_the_scenario():
     template, forecast = system([backup()], [50], su.Renewables(minimum={"wind": 8}), wind=[10])
     text = message(template, varied(forecast, wind=[[10], [9], [5]]), "partition")
     assert "Renewables is broken by 3 MW for wind in hour 1 in scenario 3" in text
+
+
+def test_minimum_times_are_not_blamed_for_a_ramp_limit():
+    text = message(*system([cheap(must_run=1, initial_power=100, ramp_down=10)], [50]))
+    assert "Ramping is broken by 40 MW" in text
+    assert "MinUpDown" not in text

@@ -127,3 +127,12 @@ def test_a_source_without_a_bus_is_told_how_to_get_one():
 def test_a_reserve_share_in_percent_is_refused():
     with pytest.raises(su.InputError, match=r"0\.1 for 10%"):
         su.Reserve("fast", load_share=10)
+
+
+def test_a_second_rule_with_buses_is_refused():
+    class Zones(su.Rule):
+        def load_by_bus(self):
+            return pd.Series({"n": 1.0})
+
+    with pytest.raises(su.InputError, match="Two rules bring buses"):
+        solve(*system([cheap(bus="n")], LOAD, su.Network(LINES, {"s": 1}), Zones()))

@@ -242,3 +242,23 @@ def test_rules_from_a_script_hold_in_other_processes(name, constraint, from_a):
     done = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True, cwd=root)
     assert done.returncode == 0, done.stderr
     assert list(map(float, done.stdout.split())) == close([4500 - 40 * from_a] * 3)
+
+
+def test_an_energy_requirement_of_ones_own_is_priced_beside_the_balance():
+    class Heat(su.DispatchRule):
+        measure, shortfall = "MW", "energy"
+
+        def constraints(self, dispatch):
+            yield dispatch.power[:, 0] >= 80
+
+    template, forecast = system([cheap()], [50], Heat())
+    schedule = su.evaluate(template, {"A": 1}, forecast, voll=100)
+    assert schedule.expected_cost == close(500 + 30 * 100)
+    assert schedule.expected("energy_not_served").loc[1].to_dict() == close(
+        {"Heat": 30, "system": 0}
+    )
+
+
+def test_evaluate_says_when_it_decides_again_with_hindsight():
+    template, forecast = system([cheap()], [50], ForwardPurchase(5))
+    assert "decided again" in su.evaluate(template, {"A": 1}, forecast).notes[0]

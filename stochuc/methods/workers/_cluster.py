@@ -11,6 +11,7 @@ from functools import cache
 from typing import Any
 
 from stochuc.data._errors import InputError, NoScheduleError, warn
+from stochuc.data._spelling import either
 from stochuc.methods.workers._batch import Answer, PackedTask
 
 _CONNECT_SECONDS = 5
@@ -123,9 +124,10 @@ class Cluster:
 
     @contextmanager
     def _connected(self) -> Iterator[None]:
+        saving = either(python="checkpoint=", command="--out")
         lost = NoScheduleError(
             f"The Dask scheduler at {self._address} was lost, or cancelled the work. Run again "
-            "when it is back: with --out (checkpoint=), finished work is not repeated."
+            f"when it is back: with {saving}, finished work is not repeated."
         )
         if self._client.status != "running":
             raise lost

@@ -5,7 +5,7 @@ any scenario moves the right-hand sides. It succeeds exactly when the problem is
 dispatch and the data together, which is what bounds from grouped scenarios need.
 """
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from functools import partial
 
 import cvxpy as cp
@@ -57,8 +57,10 @@ def _compile(
     data = cp.Variable(forecast.values.shape, nonneg=True)
     dispatch = Dispatch(commitment, data if values is None else cp.Constant(values))
     second = emit(rules, dispatch)
+    balance = _balance(second[1:], rules, dispatch)
     for emission in second[1:]:
-        _record_slacks(emission, firm(rules[emission.rule]), dispatch)
+        buses = dispatch.buses if emission is balance else ()
+        _record_slacks(emission, firm(rules[emission.rule]), len(forecast), buses)
     described = {TEMPLATE: RuleInfo(TEMPLATE)} | {
         label: RuleInfo(label, firm(rule).measure, firm(rule).shortfall)
         for label, rule in rules.items()
@@ -77,14 +79,27 @@ def _compile(
     )
 
 
-def _record_slacks(emission: Emission, rule: Rule, dispatch: Dispatch) -> None:
+def _balance(
+    emissions: Sequence[Emission], rules: Mapping[str, Rule], dispatch: Dispatch
+) -> Emission | None:
+    """The energy requirement whose slacks are by bus: one on the supply, an equality if any is."""
+    supply = {total.id for key, (total, _) in dispatch._sums.items() if key == "supply"}
+
+    def standing(emission: Emission) -> tuple[bool, bool]:
+        used = {v.id for constraint in emission.constraints for v in constraint.variables()}
+        return bool(supply & used), any(part == "surplus" for part, _ in emission.slacks)
+
+    priced = [e for e in emissions if e.slacks and firm(rules[e.rule]).shortfall == "energy"]
+    return max(priced, key=standing, default=None)
+
+
+def _record_slacks(emission: Emission, rule: Rule, periods: int, buses: tuple[str, ...]) -> None:
     """Record what load and reserve go without: by bus, and by requirement."""
-    periods = len(dispatch.periods)
     for (kind, part), name in _SHORTFALL_RECORDS.items():
         slacks = [s for p, s in emission.slacks if p == part and s.shape[:1] == (periods,)]
         if kind == rule.shortfall and slacks:
             table = cp.hstack([slack if slack.ndim == 2 else slack[:, None] for slack in slacks])
-            if kind == "energy" and table.shape[1] == len(dispatch.buses):
-                emission.records[name] = (table, dispatch.buses)
+            if table.shape[1] == len(buses):
+                emission.records[name] = (table, buses)
             else:
                 emission.records[name] = (cp.sum(table, axis=1)[:, None], (emission.rule,))

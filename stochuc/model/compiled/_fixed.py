@@ -8,6 +8,7 @@ import pandas as pd
 from stochuc.data._arrays import Array
 from stochuc.data._commitment import unit_states
 from stochuc.data._errors import BrokenRuleError, unbounded_cost
+from stochuc.data._spelling import either
 from stochuc.model.compiled._matrices import Matrices
 from stochuc.model.compiled._violations import describe, relax
 from stochuc.solvers._solve import solve_program
@@ -38,9 +39,9 @@ def first_stage(matrices: Matrices, states: Array, periods: pd.Index) -> Array:
     row = rows[np.argmin(matrices.row_period[rows])]
     others = f", and {len(rows) - 1} more" if len(rows) > 1 else ""
     fault = describe(matrices, row, found.excess[row], periods) + others
+    otherwise = either(python="soften or remove the rule", command="the data that the rule reads")
     error = BrokenRuleError(
-        f"The commitment breaks a rule: {fault}. Change the commitment, or soften or remove the "
-        "rule."
+        f"The commitment breaks a rule: {fault}. Change the commitment, or {otherwise}."
     )
     error.fault = fault
     raise error
