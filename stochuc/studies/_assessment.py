@@ -11,10 +11,10 @@ from stochuc.data._arrays import Array
 from stochuc.data._errors import InputError
 from stochuc.data._scenario_set import ScenarioSet
 from stochuc.data._schedule import SHORTFALL_TOLERANCE, Schedule
+from stochuc.data._spelling import option
 from stochuc.methods._settings import shortfall_prices
 from stochuc.methods._solve import evaluate
 from stochuc.model._template import Template
-from stochuc.studies._own_rules import hindsight_notes
 from stochuc.studies._statistics import Interval, is_sample, mean_interval, share_interval
 from stochuc.studies.checker._totals import tail_mean
 
@@ -27,7 +27,7 @@ class Assessment:
     """A schedule's cost and risks. Energies are expected MWh over the horizon.
 
     Attributes:
-        scenarios: How many the figures rest on.
+        scenario_count: How many the figures rest on.
         expected_cost: Penalties included.
         cost_interval: Student's interval for it. None unless the scenarios are two or more,
             equally weighted, and not those that the schedule was chosen on.
@@ -44,10 +44,10 @@ class Assessment:
         reserve_met_probability: The weighted share of scenario-periods that lack no reserve.
         curtailment: Renewable energy that was available and not used.
         notes: What limits these figures.
-        costs: Each scenario's.
+        scenario_costs: Each scenario's total.
     """
 
-    scenarios: int
+    scenario_count: int
     expected_cost: float
     cost_interval: Interval | None
     confidence: float
@@ -63,11 +63,12 @@ class Assessment:
     reserve_met_probability: float
     curtailment: float
     notes: tuple[str, ...]
-    costs: pd.Series
+    scenario_costs: pd.Series
 
     def summary(self) -> dict[str, Any]:
-        """Everything but `costs`, as JSON values."""
-        values = {f.name: getattr(self, f.name) for f in fields(self) if f.name != "costs"}
+        """Everything but `scenario_costs`, as JSON values."""
+        values = {f.name: getattr(self, f.name) for f in fields(self) if f.name != "scenario_costs"}
+        values = {"scenarios": values.pop("scenario_count")} | values
         return {name: list(v) if isinstance(v, tuple) else v for name, v in values.items()}
 
     def __repr__(self) -> str:
@@ -77,7 +78,8 @@ class Assessment:
             spread = f" +- {half:,.2f} ({self.confidence * 100:g}% confidence)"
         return "\n".join(
             [
-                f"Mean cost of {self.scenarios:,} scenarios: {self.expected_cost:,.2f}{spread}",
+                f"Mean cost of {self.scenario_count:,} scenarios: "
+                f"{self.expected_cost:,.2f}{spread}",
                 f"CVaR at {self.level * 100:g}%: {self.cvar:,.2f}",
                 f"Loss-of-load probability: {self.loss_of_load_probability:.2%}",
                 f"Energy not served: {self.energy_not_served:,.3f} MWh",
@@ -110,7 +112,10 @@ def assess(
         scheduler: As for `solve`.
     """
     if not isinstance(schedule, Schedule):
-        raise InputError(f"Expected a schedule, and got {type(schedule).__name__}. Solve first.")
+        raise InputError(
+            f"Expected a schedule, and got {type(schedule).__name__}. Solve first, and then call "
+            "assess(schedule, template=..., fresh=...)."
+        )
     check_levels(level, confidence)
     if (template is None) != (fresh is None):
         raise InputError("To assess out of sample, give both template= and fresh=.")
@@ -121,8 +126,13 @@ def assess(
         template, schedule.commitment, fresh, jobs=jobs, scheduler=scheduler, **prices
     )
     found = assessment_of(judged, schedule, level, confidence)
-    notes = (*found.notes, *hindsight_notes(template, judged.scenarios.forecast))
-    return replace(found, notes=notes)
+    notes = [*found.notes, *judged.notes]
+    if differing := sorted(set(schedule.rules) ^ set(template.rules)):
+        notes.append(
+            "The schedule was made under other rules than it is judged by: "
+            f"only one of the two templates has {', '.join(differing)}."
+        )
+    return replace(found, notes=tuple(notes))
 
 
 def assessment_of(
@@ -135,7 +145,7 @@ def assessment_of(
     shedding, seen = int(short.any(axis=1).sum()), _count_seen(chosen, scenarios)
     sampled = seen < len(scenarios) and is_sample(scenarios)
     return Assessment(
-        scenarios=len(scenarios),
+        scenario_count=len(scenarios),
         expected_cost=schedule.expected_cost,
         cost_interval=mean_interval(costs.to_numpy(), confidence) if sampled else None,
         confidence=confidence,
@@ -151,28 +161,24 @@ def assessment_of(
         reserve_met_probability=schedule.reserve_met_probability,
         curtailment=float(weights @ curtailment(schedule)),
         notes=tuple(_caveats(scenarios, seen, shedding)),
-        costs=costs,
+        scenario_costs=costs,
     )
 
 
 def check_levels(level: float, confidence: float) -> None:
     if not 0 <= level < 1:
-        raise InputError(f"level is {level}. Give 0 to below 1, as in 0.95.")
+        raise InputError(f"{option('level')} is {level}. Give 0 to below 1, as in 0.95.")
     if not 0 < confidence < 1:
-        raise InputError(f"confidence is {confidence}. Give a share between 0 and 1, as in 0.95.")
+        raise InputError(
+            f"{option('confidence')} is {confidence}. Give a share between 0 and 1, as in 0.95."
+        )
 
 
 def curtailment(schedule: Schedule) -> Array:
     """MWh in each scenario."""
-    scenarios, used = schedule.scenarios, schedule.quantities.get("renewable_power")
-    spilled = np.zeros(len(scenarios))
-    if used is None:
-        return spilled
-    for column, name in enumerate(used.columns):
-        if name in scenarios.forecast.series:
-            offered = scenarios.values[:, :, scenarios.forecast.series.index(name)]
-            spilled += np.maximum(offered - used.values[:, :, column], 0).sum(axis=1)
-    return spilled * scenarios.forecast.step_hours
+    if "renewable_power" not in schedule.quantities:
+        return np.zeros(len(schedule.scenarios))
+    return schedule._total("curtailment").sum(axis=1) * schedule.scenarios.forecast.step_hours
 
 
 def _count_seen(chosen: Schedule, scenarios: ScenarioSet) -> int:

@@ -4,7 +4,7 @@ from collections.abc import Iterable
 
 from stochuc.data._scenario import Scenario
 from stochuc.methods._settings import Settings
-from stochuc.methods._solve import start_run
+from stochuc.methods._solve import HINDSIGHT, start_run
 from stochuc.model._rule import DispatchRule, RiskRule
 from stochuc.model._soft import firm
 from stochuc.model._template import Template
@@ -37,7 +37,4 @@ def hindsight_notes(template: Template, forecast: Scenario) -> list[str]:
     with start_run(template, forecast, Settings(jobs=1)) as run:
         if not run.priced.matrices.has_other_decisions:
             return []
-    return [
-        "Only the commitment is held fixed. What a rule of your own decides beforehand is decided "
-        "again on the outcomes that it is judged on, which flatters the cost."
-    ]
+    return [HINDSIGHT]

@@ -16,6 +16,7 @@ from stochuc.methods._evaluation import best_first_stage
 from stochuc.methods._run import Run
 from stochuc.methods._settings import Settings, shortfall_prices
 from stochuc.methods._solve import start_run
+from stochuc.model._rule import Rule
 from stochuc.model._soft import firm
 from stochuc.model._template import Template
 from stochuc.rules._power_balance import PowerBalance
@@ -54,17 +55,19 @@ class Prices:
     notes: tuple[str, ...]
     _shadow: ShadowPrices
 
-    def shadow_price(self, label: str, *, scenario: str | None = None) -> pd.Series:
+    def shadow_price(
+        self, rule: str | Rule | type[Rule], *, scenario: str | None = None
+    ) -> pd.Series:
         """What a dispatch rule's constraints cost at the margin, by constraint, item and period.
 
         For an inequality it is the saving from loosening it by one unit; for an equality, the
         cost of raising its right side by one. A rule that is measured in MW is priced per MWh.
 
         Args:
-            label: The rule's label in `template.rules`, such as "Emissions(co2)".
+            rule: A rule, its class, or its label in `template.rules`, such as "Emissions(co2)".
             scenario: A scenario's name. By default, the mean over all.
         """
-        scenarios = self._shadow.scenarios
+        scenarios, label = self._shadow.scenarios, self._shadow.label_of(rule)
         if scenario is None:
             return self._shadow.of_rule(label, scenarios.probabilities)
         if str(scenario) not in scenarios.names:

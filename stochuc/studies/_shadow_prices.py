@@ -1,5 +1,6 @@
 """Read the dispatch's duals by rule, item and period."""
 
+import re
 from dataclasses import dataclass
 
 import numpy as np
@@ -9,6 +10,7 @@ import scipy.sparse as sp
 from stochuc.data._arrays import Array
 from stochuc.data._errors import InputError
 from stochuc.data._scenario_set import ScenarioSet
+from stochuc.model._rule import Rule
 from stochuc.model.compiled._matrices import NONE, Matrices
 
 
@@ -26,6 +28,15 @@ class ShadowPrices:
         labels = {rule.label for rule in self.matrices.rules}
         columns = self.matrices.records["energy_not_served"].names
         return tuple(name for name in columns if name not in labels)
+
+    def label_of(self, rule: str | Rule | type[Rule]) -> str:
+        if not isinstance(rule, type):
+            return rule.label if isinstance(rule, Rule) else rule
+        labels = [each.label for each in self.matrices.rules]
+        found = [label for label in labels if re.split(r"[(#]", label)[0] == rule.__name__]
+        if len(found) > 1:
+            raise InputError(f"Several rules match. Choose from {found}.")
+        return found[0] if found else rule.__name__
 
     def of_requirement(self, label: str) -> Array:
         """Per MWh, as scenarios by periods by the columns of the rule's priced constraints."""

@@ -29,7 +29,7 @@ def test_every_study_sends_its_work_to_the_scheduler_and_gets_the_known_answer(c
 
     voted = solve(TEMPLATE, CHOSEN_ON, "threshold", voll=500)
     assessment = on_cluster(su.assess, voted, template=TEMPLATE, fresh=FRESH)
-    assert assessment.costs.tolist() == pytest.approx(TOGETHER)
+    assert assessment.scenario_costs.tolist() == pytest.approx(TOGETHER)
 
     prices = on_cluster(su.prices, TEMPLATE, su.evaluate(TEMPLATE, [[1, 0]], CHOSEN_ON, voll=500))
     assert prices.energy["system"].tolist() == pytest.approx([10, 500])

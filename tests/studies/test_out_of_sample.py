@@ -17,7 +17,7 @@ ALONE = 2 * np.array([600, 800, 1_000 + 10 * 500, 0])
 def test_a_schedule_is_judged_on_fresh_draws_at_its_own_prices():
     schedule = solve(TEMPLATE, FORECAST, voll=500)
     found = su.assess(schedule, template=TEMPLATE, fresh=FRESH, level=0.625, confidence=0.9)
-    assert found.costs.tolist() == pytest.approx(ALONE)
+    assert found.scenario_costs.tolist() == pytest.approx(ALONE)
     assert found.cost_interval == pytest.approx(
         stats.t.interval(0.9, 3, ALONE.mean(), stats.sem(ALONE))
     )
@@ -59,3 +59,10 @@ def test_a_decision_that_is_made_again_on_the_draws_is_owned_up_to():
         schedule = solve(TEMPLATE + rule, FORECAST)
         found = su.assess(schedule, template=TEMPLATE + rule, fresh=FRESH)
         assert any("decided again" in note for note in found.notes) == told
+
+
+def test_judging_by_other_rules_is_noted():
+    schedule = solve(TEMPLATE + MaxStarts(1), FORECAST)
+    assert "only one of the two templates has MaxStarts" in str(
+        su.assess(schedule, template=TEMPLATE, fresh=FRESH)
+    )

@@ -22,6 +22,7 @@ def test_prices_under_binaries_are_per_mwh_at_any_step(step):
     assert cost == pytest.approx(4_200 * step)
     assert prices.expected_energy["system"].tolist() == pytest.approx([10, 50])
     assert prices.shadow_price("PowerBalance").tolist() == pytest.approx([10, 50])
+    assert prices.shadow_price(su.PowerBalance).tolist() == pytest.approx([10, 50])
     assert (prices.profits.loc["A"] / step).tolist() == pytest.approx([5_500, 0, 1_700, 3_800, 0])
 
 

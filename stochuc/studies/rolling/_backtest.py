@@ -11,6 +11,7 @@ from stochuc._case import Case
 from stochuc.data._errors import InputError
 from stochuc.data._history import History
 from stochuc.data._scenario import Scenario
+from stochuc.data._spelling import option
 from stochuc.methods._method import Method
 from stochuc.methods._settings import GAP, Progress, Settings
 from stochuc.model._template import VOLL, VRNS, Template
@@ -100,7 +101,9 @@ def backtest(
     roll = Roll(rules, forecast, method, settings, "day")
     profile = daily_profile(forecast)
     if (ahead := whole_periods(look_ahead, step, "look_ahead", 0)) * step > _MOST_LOOK_AHEAD_HOURS:
-        raise InputError(f"look_ahead is {look_ahead:g} h. Give {_MOST_LOOK_AHEAD_HOURS} or fewer.")
+        raise InputError(
+            f"{option('look_ahead')} is {look_ahead:g} h. Give {_MOST_LOOK_AHEAD_HOURS} or fewer."
+        )
     calendar = Calendar(history, step)
     dates = calendar.chosen(start, days)
     try:
@@ -111,7 +114,7 @@ def backtest(
     if len(sizeless := scaling.index[scaling["scale"] == 0]):
         raise InputError(
             f"The forecast of {sizeless[0]!r} is zero throughout, in the case or the history, so "
-            "its size is unknown. Give its capacity or a scale."
+            f"its size is unknown. Give {option('capacity')} or {option('scale')}."
         )
     ceilings = capacities(forecast, capacity)
     drawing = None if roll.method.name == "forecast" else Drawing(generator, count, seed)

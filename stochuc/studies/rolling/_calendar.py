@@ -1,5 +1,6 @@
 """A history cut into calendar days, at a case's step."""
 
+import re
 from dataclasses import dataclass
 from typing import Any
 
@@ -9,6 +10,7 @@ import pandas as pd
 from stochuc.data._arrays import Array
 from stochuc.data._errors import InputError
 from stochuc.data._history import History
+from stochuc.data._spelling import option
 from stochuc.scenarios._inputs import require_whole
 
 _HOUR = pd.Timedelta(hours=1)
@@ -61,13 +63,18 @@ class Calendar:
         if start is None:
             first = max(min(_USUAL_PAST_DAYS, len(dates) // 2, len(dates) - (days or 1)), 1)
         else:
+            if isinstance(start, str) and not re.match(r"\s*\d{4}", start):
+                raise InputError(
+                    f"{option('start')} is {start!r}. Give the year first, as in "
+                    f"{dates[1]:%Y-%m-%d}."
+                )
             try:
                 first = int(dates.get_indexer([pd.Timestamp(start).tz_localize(None)])[0])
             except (ValueError, TypeError):
                 first = -1
             if first < 1:
                 raise InputError(
-                    f"start is {start!r}. Give a day from {dates[1]:%Y-%m-%d} to "
+                    f"{option('start')} is {start!r}. Give a day from {dates[1]:%Y-%m-%d} to "
                     f"{dates[-1]:%Y-%m-%d}, so that {self._source} has a past to fit on."
                 )
         if days is not None and first + days > len(dates):
