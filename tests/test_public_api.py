@@ -22,7 +22,7 @@ PACKAGES = ("stochuc", "stochuc.report", "stochuc.scenarios", "stochuc.testing")
 # The library makes these and users receive them, so their constructors may change.
 RECEIVED = {
     *("Assessment", "Backtest", "CheckReport", "Commitment", "Comparison", "Dispatch"),
-    *("ErrorModel", "Prices", "Problem", "ReductionReport", "Schedule"),
+    *("ErrorModel", "Prices", "Problem", "Progress", "Quantity", "ReductionReport", "Schedule"),
 }
 OPERATORS = {"__add__", "__call__", "__contains__", "__getitem__", "__iter__", "__len__"}
 

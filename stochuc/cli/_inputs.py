@@ -10,6 +10,7 @@ import stochuc as su
 from stochuc.cli._groups import warn_ignored
 from stochuc.cli._options import Day, Reading, Rules, Running, Search, TableReading
 from stochuc.data._errors import InputError
+from stochuc.data._spelling import spelling_flags
 
 _TEXT_OPTIONS = ("decimal", "date_order", "encoding")
 
@@ -41,15 +42,16 @@ def make_template(case: su.Case, rules: Rules, *, shows_cvar: bool = False) -> s
 
 
 def make_methods(names: Sequence[str], search: Search) -> list[su.Method]:
-    from stochuc.methods._solve import METHODS
+    from stochuc.methods._solve import as_method
 
+    methods = [as_method(name) for name in names]
     options = search.given("gamma", "reserve_probability")
     if "threshold" not in names:
         warn_ignored(options, "only --method threshold has a gamma")
     elif search.gamma != "auto":
         warn_ignored(search.given("reserve_probability"), "it applies to --gamma auto")
         options = {} if search.gamma is None else {"gamma": _gamma(search.gamma)}
-    return [su.Threshold(**options) if name == "threshold" else METHODS[name]() for name in names]
+    return [su.Threshold(**options) if each.name == "threshold" else each for each in methods]
 
 
 def solver_options(
@@ -69,7 +71,8 @@ def levels(rules: Rules, confidence: float) -> dict[str, Any]:
     from stochuc.studies._assessment import check_levels
 
     level = 0.95 if rules.cvar_level is None else rules.cvar_level
-    check_levels(level, confidence)
+    with spelling_flags(level="--cvar-level"):
+        check_levels(level, confidence)
     return {"level": level, "confidence": confidence}
 
 
@@ -82,7 +85,28 @@ def _gamma(text: str) -> float:
         ) from None
 
 
-def case_settings(name: str, day: Day, rules: Rules) -> dict[str, Any]:
+def case_settings(name: str, day: Day, rules: Rules, template: su.Template) -> dict[str, Any]:
     """What a result folder keeps, to make the template again."""
-    cvar = rules.given("cvar_weight", "cvar_level") if rules.cvar_weight else {}
-    return {"case": name, "reserve": rules.reserve} | day.given() | cvar
+    from stochuc.model._soft import firm
+
+    settings = {"case": name, "reserve": rules.reserve} | day.given()
+    held = firm(template[su.SpinningReserve])
+    if isinstance(held, su.SpinningReserve) and held.fraction:
+        settings["reserve_share"] = held.fraction
+    return settings | (rules.given("cvar_weight", "cvar_level") if rules.cvar_weight else {})
+
+
+def unread_columns(name: str, template: su.Template) -> list[str]:
+    """A note on the columns of a user's own table of units that no rule of the command reads."""
+    from stochuc.data._units import NUMERIC_COLUMNS
+    from stochuc.model._soft import firm
+
+    path = Path(name).expanduser()
+    if not (path.suffix.lower() == ".xlsx" or (path.is_dir() and any(path.glob("units.*")))):
+        return []
+    read = {*NUMERIC_COLUMNS, *(["bus"] if su.Network in template else [])}
+    for rule in map(firm, template):
+        read |= {value for value in vars(rule).values() if isinstance(value, str)}
+        read |= {"zone"} if getattr(rule, "zone", None) is not None else set()
+    unread = [repr(column) for column in template.units.table if column not in read]
+    return [f"No rule reads these columns of the units: {', '.join(unread)}."] if unread else []

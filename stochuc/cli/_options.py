@@ -2,14 +2,15 @@
 
 from dataclasses import dataclass
 from functools import partial
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any
 
 import typer
 
 from stochuc.cli._groups import Group
+from stochuc.cli._values import PARSERS
 
 DEFAULT_COUNT = 300
-MethodName = Literal["partition", "threshold", "extensive", "forecast"]
+DEFAULT_ERROR = 0.2
 
 
 def option(
@@ -19,7 +20,12 @@ def option(
         metavar = ""  # Else a switch is shown as if it took a value.
     text += f" Default: {default}." if default else ""
     return typer.Option(
-        *flags, help=text, metavar=metavar, rich_help_panel=panel, show_default=False
+        *flags,
+        help=text,
+        metavar=metavar,
+        parser=PARSERS.get(metavar or ""),
+        rich_help_panel=panel,
+        show_default=False,
     )
 
 
@@ -46,13 +52,16 @@ OutFolder = Annotated[
     str | None, general("Save the result and report.html in this folder.", metavar="FOLDER")
 ]
 TimeLimit = Annotated[
-    float | None, choosing("For the whole run. The best result so far is kept.", metavar="SECONDS")
+    float | None,
+    choosing(
+        "For the whole run, as in 90, 5m or 2h. The best result so far is kept.", metavar="SECONDS"
+    ),
 ]
 Method = Annotated[
-    MethodName,
+    str,
     choosing(
         "partition (proved, and fast), threshold (the paper's), extensive (one MILP) or "
-        "forecast (deterministic).",
+        "forecast (chosen on the forecast alone).",
         default="partition",
         metavar="NAME",
     ),
@@ -137,8 +146,9 @@ class Generator(Group):
     error: Annotated[
         float | None,
         generating(
-            "Standard deviation of a renewable, as a share of its forecast.",
-            default="0.2",
+            "A renewable's standard deviation, as a share of its forecast. Without "
+            "--proportional it only limits the draws, which often spread far less.",
+            default=str(DEFAULT_ERROR),
             metavar="SHARE",
         ),
     ] = None
@@ -147,20 +157,32 @@ class Generator(Group):
     ] = None
     phi: Annotated[
         float | None,
-        generating("Correlation from one hour to the next.", default="0.8", metavar="NUMBER"),
+        generating(
+            "The noise's correlation from one hour to the next.", default="0.8", metavar="NUMBER"
+        ),
     ] = None
     alpha: Annotated[
         float | None,
         generating(
-            "The filter's interval has confidence 1 - alpha.", default="0.01", metavar="SHARE"
+            "Draws are held to the confidence interval of level 1 - alpha.",
+            default="0.01",
+            metavar="SHARE",
         ),
     ] = None
     beta: Annotated[
         float | None,
         generating("The least share of periods inside the interval.", default="1", metavar="SHARE"),
     ] = None
+    proportional: Annotated[
+        bool,
+        generating(
+            "Draw errors that have the size of --error and the correlation of --phi, in place of "
+            "the paper's profiles.",
+            "--proportional",
+        ),
+    ] = False
     no_sudden_changes: Annotated[
-        bool, generating("Leave out each scenario's sudden change.", "--no-sudden-changes")
+        bool, generating("Do not let one period of each scenario jump.", "--no-sudden-changes")
     ] = False
 
 
@@ -173,7 +195,8 @@ class Drawing(Group):
     series: Annotated[
         list[str] | None,
         sampling(
-            "A series that varies, or SERIES=ITS_HISTORY. Repeatable.",
+            "A column of the forecast that varies. wind=north lets wind follow the history's "
+            "north. Repeatable.",
             default="the renewables, or all that the history matches",
             metavar="SERIES",
         ),
@@ -191,7 +214,8 @@ class Drawing(Group):
 @dataclass(frozen=True)
 class Sampling(Drawing):
     history: Annotated[
-        str | None, sampling("Draw errors like those of this record.", metavar="FILE")
+        str | None,
+        sampling("Draw errors like those of this record, of one or more series.", metavar="FILE"),
     ] = None
     model: Annotated[
         str | None, sampling("Draw errors from a model that `fit --out` saved.", metavar="FILE")
@@ -216,7 +240,7 @@ class Reduction(Group):
         str | None,
         reducing(
             "likelihood (the paper's), cluster or equal.",
-            default="likelihood; cluster with a history",
+            default="likelihood; cluster with a history or --proportional",
             metavar="NAME",
         ),
     ] = None
@@ -227,7 +251,7 @@ class Reduction(Group):
         bool, reducing("Keep the extreme draws, as is done with a history.", "--tails")
     ] = False
     estimate_clusters: Annotated[
-        bool, reducing("Report the fewest clusters, by EM and BIC.", "--estimate-clusters")
+        bool, reducing("Report how few clusters describe the draws.", "--estimate-clusters")
     ] = False
 
 
@@ -263,7 +287,9 @@ class Search(Group):
     ] = None
     reserve_probability: Annotated[
         float | None,
-        choosing("For --gamma auto: the wanted Pr{RNS = 0}.", default="0.99", metavar="SHARE"),
+        choosing(
+            "For --gamma auto: how often the reserve must be met.", default="0.99", metavar="SHARE"
+        ),
     ] = None
     gap: Annotated[
         float | None, choosing("The relative gap to prove.", default="0.0001", metavar="SHARE")
@@ -272,7 +298,12 @@ class Search(Group):
         str | None, choosing("The MILP solver.", default="auto", metavar="auto|scip|highs")
     ] = None
     allow_shortfall: Annotated[
-        bool, pricing("Price shortfalls in the choice of schedule too.", "--allow-shortfall")
+        bool,
+        pricing(
+            "Let the schedule miss load or reserve at those prices. Else it must serve every "
+            "scenario.",
+            "--allow-shortfall",
+        ),
     ] = False
 
 

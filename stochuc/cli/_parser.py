@@ -18,7 +18,7 @@ from stochuc.cli.commands._fit import fit
 from stochuc.cli.commands._init import init
 from stochuc.cli.commands._scenarios import scenarios
 from stochuc.cli.commands._solve import solve
-from stochuc.data._errors import InputError
+from stochuc.data._errors import InputError, warn
 
 COMMANDS = (solve, evaluate, check, compare, backtest, fit, scenarios, init, export)
 
@@ -30,7 +30,16 @@ class _PlainHelp:
         return option
 
 
-class _Command(_PlainHelp, TyperCommand): ...
+class _Command(_PlainHelp, TyperCommand):
+    def parse_args(self, ctx: Any, args: list[str]) -> list[str]:
+        given = [argument.partition("=")[0] for argument in args]
+        for parameter in self.params:
+            flag = parameter.opts[0]
+            if flag.startswith("--") and given.count(flag) > 1 and not parameter.multiple:
+                if flag == "--history":
+                    raise InputError("--history takes one file. Put every series in it.")
+                warn(f"{flag} is given more than once. Only the last counts.")
+        return super().parse_args(ctx, args)
 
 
 class _Group(_PlainHelp, TyperGroup): ...
@@ -51,7 +60,10 @@ def run(arguments: Sequence[str] | None, began: float) -> int:
         status = command_line().main(arguments, "stochuc", standalone_mode=False, obj=began)
     except typer.TyperException as error:
         path = getattr(getattr(error, "ctx", None), "command_path", "stochuc")
-        raise InputError(f"{error.format_message().rstrip('.')}. See '{path} --help'.") from None
+        message = error.format_message().rstrip(".")
+        raise InputError(
+            f"{message}{'' if message.endswith('?') else '.'} See '{path} --help'."
+        ) from None
     if status == 130:  # How typer reports Ctrl-C.
         raise KeyboardInterrupt
     return status or 0

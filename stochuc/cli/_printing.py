@@ -3,7 +3,9 @@
 from __future__ import annotations
 
 import shutil
-from collections.abc import Mapping, Sequence
+import sys
+import textwrap
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
 import typer
@@ -32,7 +34,17 @@ def conclude(
         _console.print_json({**content, **({"error": unsaved} if unsaved else {})})
     else:
         saved = [] if saved_to is None or unsaved else ["", f"Saved to {saved_to}"]
-        _console.print_lines([*lines, *saved])
+        _console.print_lines([*_wrapped(lines), *saved])
     if unsaved:
         _console.tell(f"error: {unsaved}")
         raise typer.Exit(2)
+
+
+def _wrapped(lines: Sequence[str]) -> Iterator[str]:
+    """On a terminal, notes break between words. In a file each stays one line, to be searched."""
+    width = shutil.get_terminal_size().columns
+    for line in lines:
+        if line.startswith("  - ") and sys.stdout.isatty():
+            yield from textwrap.wrap(line, width, subsequent_indent="    ", break_on_hyphens=False)
+        else:
+            yield line

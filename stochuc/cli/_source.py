@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from dataclasses import dataclass, field
 from functools import cached_property
+from pathlib import Path
 from typing import Any
 
 import stochuc as su
@@ -11,6 +12,7 @@ from stochuc.cli._groups import by_name, warn_ignored
 from stochuc.cli._history import fit_options, read_history
 from stochuc.cli._inputs import table_options
 from stochuc.cli._options import (
+    DEFAULT_ERROR,
     Drawing,
     Fitting,
     Generator,
@@ -19,6 +21,7 @@ from stochuc.cli._options import (
     TableReading,
 )
 from stochuc.data._errors import InputError
+from stochuc.data._spelling import spelling_flags
 
 _DRAWS_FOR_THE_ESTIMATE = 10_000
 
@@ -55,6 +58,10 @@ class Source:
         }
 
     def read(self, file: str) -> su.ScenarioSet:
+        if file.isdecimal() and not Path(file).exists():
+            raise InputError(
+                f"--scenarios takes a file. To draw {file} of them, give --count {file}."
+            )
         return su.load_scenarios(file, self.case, **table_options(self.reading))
 
     def read_alone(self, file: str) -> su.ScenarioSet:
@@ -74,7 +81,8 @@ class Source:
         )
         self.findings["reduction"] = scenarios.report.summary()
         if scenarios.report.summary()["full_scenarios"] > len(scenarios):
-            self.notes.append(str(scenarios.report))
+            self.notes.append(str(scenarios.report) + _advice(self.findings["reduction"]))
+        self._note_the_drawn_error(scenarios)
         if self.reduction.estimate_clusters:
             draws = self.draw(self.reduction.draws or _DRAWS_FOR_THE_ESTIMATE)
             fewest = su.scenarios.estimate_cluster_count(draws, seed=self.seed)
@@ -85,6 +93,25 @@ class Source:
     def draw(self, count: int) -> su.ScenarioSet:
         """Fresh scenarios, independent of those that `generate` gives."""
         return su.draw_scenarios(self.case, count, **self._distribution)
+
+    def draw_alone(self, count: int) -> su.ScenarioSet:
+        """The fresh scenarios of a command that generates no others."""
+        scenarios = self.draw(count)
+        self._note_the_drawn_error(scenarios)
+        return scenarios
+
+    def _note_the_drawn_error(self, scenarios: su.ScenarioSet) -> None:
+        """The paper's generator seldom gives the error that is asked for."""
+        if self._distribution["model"] is not None or self.generator.proportional:
+            return
+        stated = DEFAULT_ERROR if self.generator.error is None else self.generator.error
+        if (drawn := _relative_error(scenarios)) is not None and drawn < 0.75 * stated:
+            self.notes.append(
+                f"The renewables err by {drawn:.0%} of their forecast, where --error is "
+                f"{stated:.0%}: the paper's generator follows the forecast's own shape. "
+                "--proportional draws the "
+                "stated error, and --history a real one."
+            )
 
     @cached_property
     def _distribution(self) -> dict[str, Any]:
@@ -110,13 +137,31 @@ class Source:
             return None if saved is None else su.load_error_model(saved)
         if saved is not None:
             raise InputError("--history and --model both give the errors. Give one of them.")
-        return su.fit_errors(
-            read_history(history, self.fitting, self.reading),
-            step_hours=self.case.forecast.step_hours,
-            capacity=by_name(self.sampling.history_capacity, "--history-capacity"),
-            validate=False,
-            **fit_options(self.fitting),
-        )
+        record = read_history(history, self.fitting, self.reading)
+        with spelling_flags(capacity="--history-capacity"):
+            return su.fit_errors(
+                record,
+                step_hours=self.case.forecast.step_hours,
+                capacity=by_name(self.sampling.history_capacity, "--history-capacity"),
+                validate=False,
+                **fit_options(self.fitting),
+            )
+
+
+def _advice(reduction: dict[str, Any]) -> str:
+    narrow = (reduction["spread_ratio"] or 1) < 0.8
+    return " That understates the risk: --weights cluster --tails keeps more." if narrow else ""
+
+
+def _relative_error(scenarios: su.ScenarioSet) -> float | None:
+    """The root of the mean square, over the renewables that vary."""
+    forecast = scenarios.forecast.values
+    varies = abs(scenarios.values - forecast).max(axis=(0, 1)) > 1e-9 * forecast.max()
+    counted = (forecast > 0) & varies & [name != "load" for name in scenarios.forecast.series]
+    if not counted.any():
+        return None
+    squares = (scenarios.values[:, counted] / forecast[counted] - 1) ** 2
+    return float(scenarios.probabilities @ squares.mean(axis=1)) ** 0.5
 
 
 def matching_options(sampling: Drawing) -> dict[str, Any]:

@@ -8,6 +8,7 @@ from stochuc.data._schedule import SHORTFALL_TOLERANCE, Schedule
 from stochuc.methods.threshold._gamma import cheapest_gamma
 from stochuc.report._text import counted, number, percent
 
+_MOST_SOURCES = 5
 STATUS_WORDS = {
     "optimal": "the wanted gap is proved",
     "feasible": "not proved to be the cheapest",
@@ -35,6 +36,17 @@ def subject(schedule: Schedule) -> str:
     )
 
 
+def inputs(schedule: Schedule) -> str:
+    """What is easily got wrong without any error: which columns gave power, and the reserve."""
+    used = schedule.quantities.get("renewable_power")
+    sources = () if used is None else used.columns
+    more = f" and {len(sources) - _MOST_SOURCES} more" if len(sources) > _MOST_SOURCES else ""
+    line = f"Renewables: {', '.join(sources[:_MOST_SOURCES]) or 'none'}{more}."
+    if isinstance(share := schedule.settings.get("reserve_share"), int | float):
+        line += f" Spinning reserve: {100 * share:g}% of the load."
+    return line
+
+
 def provenance(schedule: Schedule) -> str:
     method = "given commitment" if schedule.method == "evaluate" else f"{schedule.method} method"
     if (gamma := chosen_gamma(schedule)) is not None:
@@ -55,6 +67,8 @@ def cost_facts(schedule: Schedule) -> list[Fact]:
     facts = [Fact("Expected cost", number(schedule.expected_cost), "penalties included")]
     if schedule.risk_cost:
         facts.append(Fact("Objective", number(schedule.objective), "with the risk premium"))
+    if schedule.method == "evaluate":
+        return facts
     bound = "" if schedule.lower_bound is None else f"lower bound {number(schedule.lower_bound)}"
     if schedule.gap is not None:
         return [*facts, Fact("Proved gap", percent(schedule.gap, 4), bound)]

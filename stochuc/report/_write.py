@@ -35,6 +35,9 @@ def write_report(
     Raises:
         InputError: The file cannot be written, or the template or prices are of another schedule.
     """
+    require_kind(result, Schedule, Backtest)
+    if (suffix := Path(path).suffix.lower()) in (".pdf", ".png", ".docx", ".xlsx", ".csv"):
+        raise InputError(f"A report is a web page. Name it .html, not {suffix}.")
     page = report_html(result, template=template, prices=prices, title=title)
     replace_file(Path(path).expanduser(), [page.encode()])
 

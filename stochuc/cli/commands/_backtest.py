@@ -70,7 +70,10 @@ def backtest(
     reading: _options.TableReading,
     running: _options.Running,
 ) -> None:
-    """Schedule day by day from the past alone, and settle against what happened."""
+    """Schedule day by day from the past alone, and settle against what happened.
+
+    Example: stochuc backtest mine --history wind.csv --start 2020-03-01 --days 7
+    """
     from stochuc.io.results._backtest import BACKTEST_FILES, write_backtest
     from stochuc.report.terminal._studies import backtest_lines
 
@@ -89,7 +92,7 @@ def backtest(
             options |= {"progress": progress, "checkpoint": folder and folder / "checkpoint"}
             with _clock.time_left(time_limit, began, _SECONDS_TO_SAVE if folder else 0) as left:
                 result = su.backtest(system, record, method=chosen, time_limit=left, **options)
-            asked = _inputs.case_settings(case, day, rules) | columns.given()
+            asked = _inputs.case_settings(case, day, rules, options["template"]) | columns.given()
             asked |= drawing.given("series", "capacity", "scale")
             result = replace(
                 result,

@@ -1,14 +1,13 @@
 """`stochuc check`."""
 
 from dataclasses import replace
-from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated
 
 import typer
 
 import stochuc as su
 from stochuc.cli import _inputs, _options, _printing
-from stochuc.data._errors import InputError
+from stochuc.cli._stored import stored_settings
 
 _MOST_SHOWN = 20
 
@@ -27,8 +26,11 @@ def check(
     day: _options.Day,
     reading: _options.Reading,
 ) -> None:
-    """Verify a result folder without a solver. Exits with 1 if anything is violated."""
-    stored = _stored_settings(folder)
+    """Verify a result folder without a solver. Exits with 1 if anything is violated.
+
+    Example: stochuc check mine result
+    """
+    stored = stored_settings(folder)
     if stored.get("date") and not day.given():
         day = _options.Day(stored["date"], stored.get("hours"))
     system = _inputs.read_case(case, day, reading)
@@ -44,17 +46,6 @@ def check(
     _printing.conclude(report.summary(), _lines(report, folder), as_json=as_json)
     if not report.ok:
         raise typer.Exit(1)
-
-
-def _stored_settings(folder: str) -> dict[str, Any]:
-    from stochuc.io.results._folder import current_file
-    from stochuc.io.results._summary import SUMMARY, read_summary
-
-    try:
-        settings = read_summary(current_file(Path(folder).expanduser(), SUMMARY)).get("settings")
-    except InputError:
-        return {}  # The check itself says what is wrong with the folder.
-    return settings if isinstance(settings, dict) else {}
 
 
 def _lines(report: "su.CheckReport", folder: str) -> list[str]:

@@ -1,9 +1,12 @@
 """`stochuc compare`."""
 
-from typing import Annotated, get_args
+from pathlib import Path
+from typing import Annotated
+
+import typer
 
 import stochuc as su
-from stochuc.cli import _inputs, _options, _printing
+from stochuc.cli import _clock, _inputs, _options, _printing, _saving
 from stochuc.cli._groups import warn_ignored
 from stochuc.cli._progress import progress_display
 from stochuc.cli._source import Source
@@ -11,8 +14,10 @@ from stochuc.data._errors import InputError
 
 
 def compare(
+    context: typer.Context,
     case: _options.CaseName,
     *,
+    out: Annotated[str | None, _options.general("Save the table as CSV.", metavar="FILE")] = None,
     as_json: _options.Json = False,
     method: Annotated[
         list[str] | None,
@@ -22,6 +27,7 @@ def compare(
             metavar="NAME",
         ),
     ] = None,
+    time_limit: _options.TimeLimit = None,
     search: _options.Search,
     rules: _options.Rules,
     scenarios: _options.ScenarioFile = None,
@@ -45,18 +51,21 @@ def compare(
     reading: _options.TableReading,
     running: _options.Running,
 ) -> None:
-    """Choose a schedule by several methods, and judge them all on the same fresh draws."""
+    """Choose a schedule by several methods, and judge them all on the same fresh draws.
+
+    Example: stochuc compare mine --history wind.csv --count 50
+    """
     from stochuc.report.terminal._sections import note_section
     from stochuc.report.terminal._studies import comparison_lines
 
     names = list(dict.fromkeys(["forecast", *(method or ["threshold", "partition"])]))
-    _refuse_slips(names, fresh, foresight)
-    options, levels = (
-        _inputs.solver_options(search, rules, running),
-        _inputs.levels(rules, confidence),
-    )
+    _refuse_slips(fresh, foresight)
+    options = _inputs.solver_options(search, rules, running, time_limit)
+    options |= _inputs.levels(rules, confidence) | {"foresight_draws": foresight}
     methods = _inputs.make_methods(names, search)
     system = _inputs.read_case(case, day, reading, scenarios, sampling.history)
+    if out is not None:
+        _saving.refuse_to_overwrite(out, case, scenarios, sampling.history, sampling.model)
     template = _inputs.make_template(system, rules, shows_cvar=True)
     source = Source(system, sampling, generator, fitting, reading, reduction)
     with progress_display("scenarios") as progress:
@@ -64,31 +73,27 @@ def compare(
             unused = sampling.given("count") | reduction.given()
             warn_ignored(unused, f"the methods choose on {scenarios}")
         used = source.generate() if scenarios is None else source.read(scenarios)
-        draws, schedules = source.draw(fresh), []
-        if len(draws) < 2:
+        if len(draws := source.draw(fresh)) < 2:
             raise InputError("Nothing varies, so there is nothing to compare. Try --load-error.")
-        for chosen in methods:
-            schedules.append(su.solve(template, used, chosen, progress=progress, **options))
-            if schedules[-1].status == "interrupted":
-                raise KeyboardInterrupt
-        progress(su.Progress("fresh draws"))
-        comparison = su.compare(
-            template, used, draws, schedules, foresight_draws=foresight, **levels, **options
-        )
-    notes = source.notes + [
-        f"{label}: {note}"
-        for label, schedule in comparison.schedules.items()
-        for note in (*schedule.notes, *comparison.assessments[label].notes)
-    ]
+        with _clock.time_left(time_limit, context.obj, 0) as left:
+            comparison = su.compare(
+                template, used, draws, methods, time_limit=left, progress=progress, **options
+            )
+    notes = [*_inputs.unread_columns(case, template), *source.notes, *comparison.notes]
+    unsaved = None if out is None else _saving.save(lambda _: _write(comparison, out), None)
     content = comparison.summary() | {"scenarios": len(used), "fresh": len(draws), "notes": notes}
     lines = comparison_lines(comparison, system.name) + note_section(notes)
-    _printing.conclude(content, lines, as_json=as_json)
+    _printing.conclude(content, lines, as_json=as_json, saved_to=out, unsaved=unsaved)
 
 
-def _refuse_slips(names: list[str], fresh: int, foresight: int) -> None:
-    known = get_args(_options.MethodName)
-    if unknown := [name for name in names if name not in known]:
-        raise InputError(f"There is no method {unknown[0]!r}. Use {', '.join(known)}.")
+def _write(comparison: "su.Comparison", out: str) -> None:
+    from stochuc.io._files import replace_file
+    from stochuc.io.tables._writing import csv_chunks, frame_columns
+
+    replace_file(Path(out).expanduser(), csv_chunks(frame_columns(comparison.table)))
+
+
+def _refuse_slips(fresh: int, foresight: int) -> None:
     if fresh < 2:
         raise InputError(f"--fresh is {fresh}. Give 2 or more.")
     if foresight < 0 or foresight == 1:

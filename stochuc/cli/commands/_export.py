@@ -16,7 +16,10 @@ def export(
     day: _options.Day,
     reading: _options.Reading,
 ) -> None:
-    """Write a case in the pglib-uc format, which other tools read."""
+    """Write a case in the pglib-uc format, which other tools read.
+
+    Example: stochuc export mine --out mine.json
+    """
     system = _inputs.read_case(case, day, reading)
     _saving.refuse_to_overwrite(out, case)
     su.save_pglib(replace(system, rules=tuple(system.template(reserve=reserve))), out)

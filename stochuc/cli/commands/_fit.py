@@ -24,17 +24,26 @@ def fit(
     fitting: _options.Fitting,
     capacity: Annotated[
         list[str] | None,
-        _options.fitting("Of the plant; or SERIES=MW.", default="its peak", metavar="MW"),
+        _options.fitting(
+            "Of the history's plant; or SERIES=MW.",
+            "--capacity",
+            "--history-capacity",
+            default="its peak",
+            metavar="MW",
+        ),
     ] = None,
     step_minutes: Annotated[
         float | None,
         _options.fitting(
-            "Fit at this step: give the case's.", default="the file's own", metavar="N"
+            "Fit at this step: give the case's.", default="the file's own", metavar="NUMBER"
         ),
     ] = None,
     reading: _options.TableReading,
 ) -> None:
-    """Fit an error model to a history, and test it on held-out data."""
+    """Fit an error model to a history, and test it on held-out data.
+
+    Example: stochuc fit wind.csv --forecast Day-ahead --actual Measured --out model.json
+    """
     from stochuc.report.terminal._fit import fit_lines
 
     if step_minutes is not None and not 0 < step_minutes < float("inf"):

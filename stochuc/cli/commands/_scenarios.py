@@ -21,7 +21,10 @@ def scenarios(
     day: _options.Day,
     reading: _options.TableReading,
 ) -> None:
-    """Generate, filter, reduce and weigh scenarios, and write them."""
+    """Generate, filter, reduce and weigh scenarios, and write them.
+
+    Example: stochuc scenarios mine --count 50 --out scenarios.csv
+    """
     system = _inputs.read_case(case, day, reading, sampling.history)
     _saving.refuse_to_overwrite(out, case, sampling.history, sampling.model)
     source = Source(system, sampling, generator, fitting, reading, reduction)

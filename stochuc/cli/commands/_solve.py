@@ -37,7 +37,10 @@ def solve(
     reading: _options.TableReading,
     running: _options.Running,
 ) -> None:
-    """Make scenarios, choose a commitment, dispatch it and sum up."""
+    """Make scenarios, choose a commitment, dispatch it and sum up.
+
+    Example: stochuc solve mine --history wind.csv --out result
+    """
     began = context.obj
     options = _inputs.solver_options(search, rules, running, time_limit)
     [chosen] = _inputs.make_methods([method], search)
@@ -62,11 +65,15 @@ def solve(
                 progress(su.Progress("gamma sweep"))
                 left = _clock.seconds_left(time_limit, began)
                 schedule = _with_sweep(schedule, template, running, left)
-            asked = _inputs.case_settings(case, day, rules) | origin | {"time_limit": time_limit}
+            asked = (
+                _inputs.case_settings(case, day, rules, template)
+                | origin
+                | {"time_limit": time_limit}
+            )
             schedule = replace(
                 schedule,
                 settings={**schedule.settings, **asked},
-                notes=(*schedule.notes, *source.notes),
+                notes=(*schedule.notes, *_inputs.unread_columns(case, template), *source.notes),
                 seconds=time.monotonic() - began,
             )
             left = _clock.seconds_left(time_limit, began)

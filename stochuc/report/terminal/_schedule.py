@@ -18,7 +18,11 @@ def schedule_lines(
 ) -> list[str]:
     """The answer comes last, where a terminal leaves it in view."""
     status = f"{schedule.status}: {_facts.STATUS_WORDS.get(schedule.status, '')}"
-    lines = [f"{printable(name)}: {_facts.subject(schedule)}", ""]
+    lines = [
+        f"{printable(name)}: {_facts.subject(schedule)}",
+        printable(_facts.inputs(schedule)),
+        "",
+    ]
     lines += grid_lines(schedule.commitment, width, marks)
     if schedule.gamma_sweep is not None:
         lines += section("Gamma sweep", _sweep(schedule.gamma_sweep, _facts.chosen_gamma(schedule)))
@@ -27,7 +31,7 @@ def schedule_lines(
     lines += fact_section("Risks", _facts.risk_facts(schedule))
     lines += more
     lines += fact_section(f"Result ({_facts.provenance(schedule)})", _facts.cost_facts(schedule))
-    return [*lines, f"  Status {status}"]
+    return lines if schedule.method == "evaluate" else [*lines, f"  Status {status}"]
 
 
 def _sweep(sweep: pd.DataFrame, chosen: float | None) -> list[str]:

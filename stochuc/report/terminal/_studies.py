@@ -46,7 +46,7 @@ def comparison_lines(comparison: Comparison, name: str) -> list[str]:
         "Seconds to choose": table["seconds"].map(number),
     }
     lines = [
-        f"{name}: judged on the same {first.scenarios:,} fresh draws, "
+        f"{name}: judged on the same {first.scenario_count:,} fresh draws, "
         f"with {first.confidence * 100:g}% intervals",
         "",
         *aligned([(title, *cells) for title, cells in rows.items()]),

@@ -1,0 +1,29 @@
+"""The options that a result folder was made with, for the commands that go on from it."""
+
+from dataclasses import fields, replace
+from pathlib import Path
+from typing import Any, TypeVar
+
+from stochuc.cli._groups import Group
+from stochuc.data._errors import InputError
+
+G = TypeVar("G", bound=Group)
+
+
+def stored_settings(folder: str) -> dict[str, Any]:
+    """Empty for anything but a schedule's folder. Reading the result says what is wrong with it."""
+    from stochuc.io.results._folder import current_file
+    from stochuc.io.results._summary import SUMMARY, read_summary
+
+    try:
+        settings = read_summary(current_file(Path(folder).expanduser(), SUMMARY)).get("settings")
+    except InputError:
+        return {}
+    return settings if isinstance(settings, dict) else {}
+
+
+def filled_in(group: G, stored: dict[str, Any], *names: str) -> G:
+    """The group, with stored values for the options, or those among `names`, not given now."""
+    given = group.given()
+    wanted = names or [field.name for field in fields(group)]
+    return replace(group, **{n: stored[n] for n in wanted if n in stored and n not in given})
