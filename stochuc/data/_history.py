@@ -1,6 +1,8 @@
 """A record of forecasts and of what then happened."""
 
-from collections.abc import Mapping, Sequence
+import re
+from dataclasses import dataclass
+from numbers import Number
 from typing import Any
 
 import numpy as np
@@ -9,6 +11,16 @@ import pandas as pd
 from stochuc.data._errors import InputError
 
 _HOUR = pd.Timedelta(hours=1)
+_YEAR_FIRST = re.compile(r"\s*\d{4}(\s*$|[-/. ](0?[1-9]|1[0-2])(?!\d)|(0[1-9]|1[0-2])\d\d)")
+
+
+@dataclass(frozen=True)
+class AsRead:
+    """A record before units were converted, rows dropped or periods averaged."""
+
+    rows: int
+    forecast_mean: dict[str, float]
+    actual_mean: dict[str, float]
 
 
 class History:
@@ -19,24 +31,10 @@ class History:
     Args:
         forecast: Indexed by time, with or without a time zone. NaN marks a missing value.
         actual: The same index and columns as `forecast`.
-        rows: The number of data rows that were read. By default, the length of the tables.
-        forecast_mean: By series, the mean of the values as read. By default, of the table.
-        actual_mean: Likewise.
-        notes: What was skipped or assumed while reading.
         source: What error messages call the record.
     """
 
-    def __init__(
-        self,
-        forecast: pd.DataFrame,
-        actual: pd.DataFrame,
-        *,
-        rows: int | None = None,
-        forecast_mean: Mapping[str, float] | pd.Series | None = None,
-        actual_mean: Mapping[str, float] | pd.Series | None = None,
-        notes: Sequence[str] = (),
-        source: str = "history",
-    ):
+    def __init__(self, forecast: pd.DataFrame, actual: pd.DataFrame, *, source: str = "history"):
         forecast = _numeric(forecast, "forecast", source)
         actual = _numeric(actual, "actual", source)
         if not forecast.index.equals(actual.index):
@@ -49,10 +47,8 @@ class History:
         order = forecast.index.argsort(kind="stable")
         self._forecast = forecast.iloc[order]
         self._actual = actual[forecast.columns].iloc[order]
-        self._rows = len(forecast) if rows is None else int(rows)
-        self._forecast_mean = _means(self._forecast, forecast_mean)
-        self._actual_mean = _means(self._actual, actual_mean)
-        self._notes = tuple(notes)
+        self._as_read = AsRead(len(forecast), _means(self._forecast), _means(self._actual))
+        self._notes: tuple[str, ...] = ()
         self._source = source
 
     @property
@@ -81,21 +77,6 @@ class History:
         return tuple(self._forecast.columns)
 
     @property
-    def rows(self) -> int:
-        """The number of data rows that were read."""
-        return self._rows
-
-    @property
-    def forecast_mean(self) -> dict[str, float]:
-        """By series, the mean of the forecasts as read."""
-        return dict(self._forecast_mean)
-
-    @property
-    def actual_mean(self) -> dict[str, float]:
-        """By series, the mean of the actual values as read."""
-        return dict(self._actual_mean)
-
-    @property
     def notes(self) -> tuple[str, ...]:
         """What was skipped or assumed while reading."""
         return self._notes
@@ -113,8 +94,7 @@ class History:
     def resample(self, step_hours: float) -> "History":
         """Means over a longer step, labelled by its start.
 
-        A period that lacks any of its readings is missing, so that gaps stay gaps. `rows` and the
-        means still describe what was read.
+        A period that lacks any of its readings is missing, so that gaps stay gaps.
         """
         native = self._step()
         ratio = step_hours / self.step_hours
@@ -135,18 +115,14 @@ class History:
             periods = table[first].groupby(starts[first])
             return periods.mean().where(periods.count() >= readings)
 
-        return History(
-            average(self._forecast),
-            average(self._actual),
-            rows=self._rows,
-            forecast_mean=self._forecast_mean,
-            actual_mean=self._actual_mean,
-            notes=self._notes,
-            source=self._source,
-        )
+        averaged = History(average(self._forecast), average(self._actual), source=self._source)
+        return with_origin(averaged, self._as_read, self._notes)
 
     def between(self, start: Any = None, end: Any = None) -> "History":
-        """The rows from `start` up to, but without, `end`. Either may be left open."""
+        """The rows from `start` up to, but without, `end`.
+
+        Either may be left open. Text must have the year first, as in "2020-07-31 18:00".
+        """
         keep = np.ones(len(self), dtype=bool)
         if start is not None:
             keep &= self.times >= self._moment(start)
@@ -157,9 +133,8 @@ class History:
                 f"{self._source} runs from {self.times[0]} to {self.times[-1]}, and has no rows "
                 f"from {start or 'its start'} to {end or 'its end'}. Choose other times."
             )
-        return History(
-            self._forecast[keep], self._actual[keep], notes=self._notes, source=self._source
-        )
+        part = History(self._forecast[keep], self._actual[keep], source=self._source)
+        return with_origin(part, part._as_read, self._notes)
 
     def __len__(self) -> int:
         return len(self._forecast)
@@ -175,15 +150,30 @@ class History:
         return pd.Timedelta(pd.Series(times[1:] - times[:-1]).mode().iloc[0])
 
     def _moment(self, when: Any) -> pd.Timestamp:
+        unclear = not _YEAR_FIRST.match(when) if isinstance(when, str) else isinstance(when, Number)
         try:
-            moment = pd.Timestamp(when)
+            moment = pd.NaT if unclear else pd.Timestamp(when)
         except (ValueError, TypeError):
-            raise InputError(f"{when!r} is not a time. Write it as 2020-07-31 18:00.") from None
+            moment = pd.NaT
+        if moment is pd.NaT:
+            raise InputError(
+                f"{when!r} is not a time with the year first. Write it as 2020-07-31 18:00."
+            )
         if moment.tz is None:
             return moment.tz_localize(self.times.tz, ambiguous=True, nonexistent="shift_forward")
         if self.times.tz is None:
             raise InputError(f"{self._source} has no time zone. Give {when} without one too.")
         return moment
+
+
+def with_origin(history: History, origin: AsRead, notes: tuple[str, ...]) -> History:
+    """Complete a history that has just been made with what its reader found."""
+    history._as_read, history._notes = origin, notes
+    return history
+
+
+def as_read(history: History) -> AsRead:
+    return history._as_read
 
 
 def _numeric(table: pd.DataFrame, what: str, source: str) -> pd.DataFrame:
@@ -208,6 +198,5 @@ def _numeric(table: pd.DataFrame, what: str, source: str) -> pd.DataFrame:
     return frame.rename_axis("time")
 
 
-def _means(table: pd.DataFrame, given: Mapping[str, float] | pd.Series | None) -> dict[str, float]:
-    means = table.mean() if given is None else given
-    return {name: float(means[name]) for name in table.columns}
+def _means(table: pd.DataFrame) -> dict[str, float]:
+    return {str(name): float(mean) for name, mean in table.mean().items()}

@@ -1,7 +1,6 @@
 """The table of thermal units."""
 
-import difflib
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Collection, Sequence
 from typing import Any, NoReturn
 
 import numpy as np
@@ -10,6 +9,8 @@ import pandas as pd
 from stochuc.data._arrays import Array, read_only
 from stochuc.data._errors import InputError, warn
 from stochuc.data._limits import MAX_UNITS, refuse_above
+from stochuc.data._unit_columns import advice_on, missing_unit_columns
+from stochuc.data._yes_no import YES_NO
 
 REQUIRED_COLUMNS = ("p_min", "p_max", "no_load_cost", "marginal_cost")
 DEFAULTS = {
@@ -31,7 +32,6 @@ DEFAULTS = {
 }
 NUMERIC_COLUMNS = (*REQUIRED_COLUMNS, *DEFAULTS)
 FLAG_COLUMNS = ("must_run", "gives_reserve")
-_FLAG_WORDS = {"true": 1, "yes": 1, "y": 1, "false": 0, "no": 0, "n": 0}
 _TOLERANCE = 1e-6
 
 
@@ -42,15 +42,24 @@ class Units:
         table: A DataFrame, or anything that makes one, with the columns of `units.csv`. Names
             come from a `name` column or from the index. Other columns are kept for rules to use.
         source: What error messages call the table.
-        rows: The file's row number for each unit, for error messages.
     """
 
-    def __init__(self, table: Any, *, source: str = "units", rows: Sequence[int] | None = None):
+    def __init__(self, table: Any, *, source: str = "units"):
+        self._fill(table, source, None)
+
+    def _fill(
+        self, table: Any, source: str, rows: Sequence[int] | None, advised: Collection[str] = ()
+    ) -> None:
+        """`advised` are the columns that the user has been told about, if there was cause."""
         frame = pd.DataFrame(table).copy()
         refuse_above(MAX_UNITS, len(frame), "units", source)
         self._source, self._rows = source, rows
+        self._check_layout(frame)
         self._table = self._named(frame)
-        self._check_columns()
+        absent = [column for column in NUMERIC_COLUMNS if column not in frame]
+        for column in self._table:
+            if column not in NUMERIC_COLUMNS and column not in advised:
+                self._advise(str(column), absent, cutoff=0.7)
         for column in NUMERIC_COLUMNS:
             self._table[column] = self._numbers(column)
         # Some defaults follow other columns, and must follow them again after `assign`.
@@ -78,7 +87,7 @@ class Units:
         table = self._given.copy()
         for column, values in columns.items():
             if column not in table:
-                self._warn_if_near(column, NUMERIC_COLUMNS, cutoff=0.85)
+                self._advise(column, NUMERIC_COLUMNS, cutoff=0.85)
             if isinstance(values, dict | pd.Series):
                 given = dict(values)
                 if unknown := [name for name in given if name not in table.index]:
@@ -91,7 +100,9 @@ class Units:
                     "Give one for each, one for all, or a mapping by name."
                 )
             table[column] = values
-        return Units(table, source=self._source, rows=self._rows)
+        units = object.__new__(Units)
+        units._fill(table, self._source, self._rows, advised=list(table))
+        return units
 
     def __getitem__(self, column: str) -> Array:
         if column not in self._table:
@@ -122,44 +133,35 @@ class Units:
     def _repr_html_(self) -> str:
         return str(self._table.to_html(max_rows=30))
 
-    def _named(self, frame: pd.DataFrame) -> pd.DataFrame:
+    def _check_layout(self, frame: pd.DataFrame) -> None:
         if frame.empty:
             raise InputError(f"{self._source} has no units. Add a row for each unit.")
         if frame.columns.has_duplicates:
             twice = frame.columns[frame.columns.duplicated()][0]
             raise InputError(f"{self._source}: column {twice!r} appears twice. Remove one.")
-        if "p_max" in frame.index and "p_max" not in frame:
+        if "p_max" not in frame and "p_max" in (*frame.index, *map(str, frame.iloc[:, 0])):
             raise InputError(
                 f"{self._source} has a column per unit. Transpose it to a row per unit."
             )
+        unnamed = "name" not in frame and isinstance(frame.index, pd.RangeIndex)
+        if missing := ["name"] * unnamed + [c for c in REQUIRED_COLUMNS if c not in frame]:
+            others = [str(c) for c in frame if c not in ("name", *NUMERIC_COLUMNS)]
+            raise missing_unit_columns(self._source, missing, others)
+
+    def _named(self, frame: pd.DataFrame) -> pd.DataFrame:
         if "name" in frame:
             frame = frame.set_index("name")
-        elif isinstance(frame.index, pd.RangeIndex):
-            raise InputError(f"{self._source}: column 'name' is missing. Add it.")
         names = ["" if pd.isna(name) else str(name) for name in frame.index]
         frame.index = pd.Index(names, name="unit")
         self._table = frame
-        self._refuse(np.array([not n.strip() for n in names]), lambda _: "the name is empty.")
+        empty = np.array([not name.strip() for name in names])
+        self._refuse(empty, lambda _: "the name is empty. Fill it in.")
         self._refuse(frame.index.duplicated(), lambda _: "the name is repeated. Rename one.")
         return frame
 
-    def _check_columns(self) -> None:
-        absent = [column for column in NUMERIC_COLUMNS if column not in self._table]
-        others = [str(column) for column in self._table if column not in NUMERIC_COLUMNS]
-        for column in REQUIRED_COLUMNS:
-            if column in absent:
-                near = difflib.get_close_matches(column, others, n=1, cutoff=0.75)
-                remedy = f"Rename {near[0]!r} if that is it." if near else "Add it."
-                raise InputError(f"{self._source}: column {column!r} is missing. {remedy}")
-        for column in others:
-            self._warn_if_near(column, absent, cutoff=0.7)
-
-    def _warn_if_near(self, column: str, known: Sequence[str], cutoff: float) -> None:
-        if near := difflib.get_close_matches(column, known, n=1, cutoff=cutoff):
-            warn(
-                f"{self._source}: no built-in rule reads column {column!r}. "
-                f"Rename it if you meant {near[0]!r}."
-            )
+    def _advise(self, column: str, absent: Sequence[str], cutoff: float) -> None:
+        if advice := advice_on(column, absent, cutoff):
+            warn(f"{self._source}: no built-in rule reads column {column!r}. {advice}")
 
     def _numbers(self, column: str) -> Array:
         default = DEFAULTS.get(column, np.nan)
@@ -167,7 +169,7 @@ class Units:
             return np.full(len(self), default)
         cells = self._table[column]
         if column in FLAG_COLUMNS:
-            cells = cells.map(lambda cell: _FLAG_WORDS.get(str(cell).strip().lower(), cell))
+            cells = cells.map(lambda cell: YES_NO.get(str(cell).strip().lower(), cell))
         values = pd.to_numeric(cells, errors="coerce").to_numpy(dtype=float, na_value=np.nan)
         empty = cells.isna().to_numpy()
         self._refuse(
@@ -246,4 +248,12 @@ class Units:
             position = int(np.argmax(faulty))
             row = position + 1 if self._rows is None else self._rows[position]
             unit = self._table.iloc[position]
-            raise InputError(f"{self._source}, row {row} ({unit.name}): {explain(unit)}")
+            whose = f" ({unit.name})" if str(unit.name).strip() else ""
+            raise InputError(f"{self._source}, row {row}{whose}: {explain(unit)}")
+
+
+def units_from_file(table: pd.DataFrame, source: str, rows: Sequence[int]) -> Units:
+    """Units whose messages give each one's row in the file."""
+    units = object.__new__(Units)
+    units._fill(table, source, rows)
+    return units

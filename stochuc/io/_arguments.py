@@ -7,6 +7,8 @@ from stochuc.data._errors import InputError
 
 FilePath = str | os.PathLike[str]
 
+_FORMAT_SUFFIXES = (".csv", ".json", ".xlsx", ".xlsm", ".xls", ".gz", ".zip", ".nc", ".parquet")
+
 
 def as_path(given: FilePath) -> Path:
     """The path with `~` expanded. It need not exist, but one can ask whether it does."""
@@ -19,6 +21,16 @@ def as_path(given: FilePath) -> Path:
         raise InputError(
             f"{str(path)[:200]} cannot be reached: {error.strerror}. Check the path."
         ) from None
+    return path
+
+
+def path_to_write(given: FilePath, what_is: str, suffix: str) -> Path:
+    """As `as_path`, but a name that promises another format than `suffix` is refused."""
+    path = as_path(given)
+    if path.suffix.lower() in _FORMAT_SUFFIXES and path.suffix.lower() != suffix:
+        raise InputError(
+            f"{path}: {what_is} written as {suffix[1:].upper()}. End the name in {suffix}."
+        )
     return path
 
 

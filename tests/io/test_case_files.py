@@ -68,7 +68,7 @@ def test_a_saved_case_reads_back_with_its_names_unchanged(tmp_path, notes):
     assert case.units == units
     assert case.forecast.table.equals(forecast.table)
     assert not formulas_in(tmp_path / "units.csv") + formulas_in(tmp_path / "forecast.csv")
-    assert not notes()
+    assert str(tmp_path) not in notes()
 
 
 @pytest.mark.parametrize("name", NAMES)
@@ -235,3 +235,36 @@ def test_a_step_that_a_single_period_cannot_show_is_not_lost(tmp_path):
     case = su.Case(su.load_case("ten-unit").units, su.Scenario({"load": [1]}, step_hours=0.25))
     with pytest.raises(su.InputError, match=r"one period of 0\.25 hours"):
         su.save_case(case, tmp_path)
+
+
+READERS_WORDS = ["day", "'day", "Month", "total", "Sum", "date", "he", "Time", "LOAD", "weight"]
+
+
+@pytest.mark.parametrize("name", [*READERS_WORDS, "scenario", "probability"])
+def test_a_name_that_the_reader_has_a_meaning_for_reads_back(name, tmp_path, notes):
+    forecast = su.Scenario({"load": [5, 6], "wind": [1, 2], name: [6, 8]})
+    su.save_case(su.Case(units_named(["G", name]), forecast), tmp_path)
+    su.save_scenarios(forecast, tmp_path / "s.csv")
+    case = su.load_case(tmp_path)
+    assert case.units.names == ("G", name)
+    assert case.forecast.table.equals(forecast.table)
+    other = su.Scenario(forecast.table * 2)
+    assert su.load_scenarios(tmp_path / "s.csv", other)[0].table.equals(forecast.table)
+    assert "skipped" not in notes()
+
+
+def test_the_cases_own_names_need_no_apostrophe_in_a_typed_file(write, notes):
+    commitment = write("hour,day,B,total\n1,1,0,1\n2,0,1,1")
+    on = su.load_commitment(commitment, units_named(["day", "B", "total"]))
+    assert on.to_numpy().tolist() == [[1, 0, 1], [0, 1, 1]]
+    forecast = su.Scenario({"load": [5, 6], "day": [0, 0]})
+    scenarios = su.load_scenarios(write("scenario,hour,day\na,1,3\na,2,4"), forecast)
+    assert scenarios[0]["day"].tolist() == [3, 4]
+    assert not notes()
+
+
+@pytest.mark.parametrize(("yes", "no"), [("Y", "n"), ("on", "OFF"), ("TRUE", "no")])
+def test_every_table_takes_the_same_words_for_yes_and_no(yes, no, write):
+    units = su.load_units(write(f"{UNITS},must_run\nA,1,2,3,4,{yes}\nB,1,2,3,4,{no}"))
+    commitment = su.load_commitment(write(f"hour,A,B\n1,{yes},{no}"))
+    assert units["must_run"].tolist() == commitment.iloc[0].tolist() == [1, 0]

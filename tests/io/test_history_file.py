@@ -3,6 +3,7 @@ import pandas as pd
 import pytest
 
 import stochuc as su
+from stochuc.data._history import as_read
 
 EXPORTS = [
     ("eirgrid_wind", "FORECAST WIND(MW)", "ACTUAL WIND(MW)", 2884, 2037.163, 1854.697, 15, 4),
@@ -24,10 +25,11 @@ def test_an_operators_file_gives_its_rows_and_means(export, shared_data):
     name, forecast, actual, rows, forecast_mean, actual_mean, minutes, repeats = export
     path = shared_data / "outside" / "exports" / f"{name}.csv"
     history = su.load_history(path, forecast=forecast, actual=actual)
-    assert history.rows == len(history) == rows
-    assert [*history.forecast_mean.values(), *history.actual_mean.values()] == pytest.approx(
-        [forecast_mean, actual_mean], abs=6e-4
-    )
+    assert as_read(history).rows == len(history) == rows
+    assert [
+        *as_read(history).forecast_mean.values(),
+        *as_read(history).actual_mean.values(),
+    ] == pytest.approx([forecast_mean, actual_mean], abs=6e-4)
     assert history.step_hours * 60 == pytest.approx(minutes)
     assert history.times.duplicated().sum() == repeats
 
@@ -55,7 +57,7 @@ def test_a_row_of_groups_tells_repeated_names_apart(write):
 )
 def test_an_unclear_column_lists_the_choices(column, message, write):
     path = write(record("1,2", head="Wind plan,Wind metered"))
-    with pytest.raises(su.InputError, match=f"--actual .*{message}.* 3 'Wind metered'"):
+    with pytest.raises(su.InputError, match=f"actual .*{message}.* 3 'Wind metered'"):
         su.load_history(path, forecast=2, actual=column)
 
 
@@ -63,7 +65,7 @@ def test_an_unclear_column_lists_the_choices(column, message, write):
 def test_the_usual_marks_are_missing_values(mark, write, notes):
     history = su.load_history(write(record(f"{mark},1", "4,2", "8,3")))
     assert np.isnan(history.forecast.iloc[0, 0])
-    assert (history.rows, history.forecast_mean) == (3, {"power": 6})
+    assert (as_read(history).rows, as_read(history).forecast_mean) == (3, {"power": 6})
     assert "no value in row 2" in notes()
     assert "no value in row 2" in " ".join(history.notes)
 
@@ -73,13 +75,16 @@ def test_energy_per_period_becomes_power_and_the_means_stay_as_read(write, notes
     history = su.load_history(path)
     assert history.forecast.iloc[:, 0].tolist() == [40, 120]
     assert history.actual.iloc[:, 0].tolist() == [2000, 4000]
-    assert (history.forecast_mean, history.actual_mean) == ({"power": 20}, {"power": 3})
+    assert (as_read(history).forecast_mean, as_read(history).actual_mean) == (
+        {"power": 20},
+        {"power": 3},
+    )
     assert "converted to MW" in notes() and "multiplied by 1000" in notes()
 
 
 def test_overlapping_downloads_are_counted_and_kept_once(write, notes):
     history = su.load_history(write(record("1,2", "3,4") + record("1,2", "3,4", "5,6")))
-    assert (history.rows, history.forecast.iloc[:, 0].tolist()) == (5, [1, 3, 5])
+    assert (as_read(history).rows, history.forecast.iloc[:, 0].tolist()) == (5, [1, 3, 5])
     assert "skipped rows 5-6" in notes()
 
 
@@ -107,4 +112,7 @@ def test_the_end_of_a_long_plain_file_is_read_as_carefully(last, outcome, write)
 def test_one_column_shows_the_decimal_mark_of_another(columns, write):
     path = write("time;a;b\n2024-01-31 00:00;1.204,5;1.153\n2024-01-31 01:00;7;1.172")
     history = su.load_history(path, forecast={"x": columns[0]}, actual={"x": columns[1]})
-    assert {history.forecast_mean["x"], history.actual_mean["x"]} == {605.75, 1162.5}
+    assert {as_read(history).forecast_mean["x"], as_read(history).actual_mean["x"]} == {
+        605.75,
+        1162.5,
+    }

@@ -59,6 +59,20 @@ def test_a_stale_file_that_was_edited_stays(tmp_path, notes):
     assert "gamma_sweep.csv is from an earlier result" in notes()
 
 
+@pytest.mark.parametrize("name", ["commitment.csv", "dispatch.csv", "report.html", "summary.json"])
+def test_an_edited_file_is_kept_aside_when_the_result_is_replaced(name, tmp_path, notes):
+    path, edits = tmp_path / name, []
+    write_schedule(EARLIER, tmp_path, "page")
+    for mark in ("first", "second"):
+        edits.append(path.read_text()[:-2] + f', "mine": "{mark}"}}')
+        path.write_text(edits[-1])
+        write_schedule(LATER, tmp_path, "page")
+    kept = sorted(tmp_path.glob("*_edited*"))
+    assert [file.read_text() for file in kept] == edits
+    assert all(f"kept as {file.name}" in notes() for file in kept)
+    assert_same(su.load_schedule(tmp_path), LATER)
+
+
 @pytest.mark.parametrize("name", ["commitment.csv", "Scenarios.CSV", "summary.json"])
 def test_someone_elses_file_is_found_before_the_run_and_never_overwritten(name, tmp_path):
     (tmp_path / name).write_text("{}")

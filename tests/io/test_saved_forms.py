@@ -181,9 +181,9 @@ def test_a_case_is_read_from_a_workbook(tmp_path):
     case = su.load_case(tmp_path / "plan.xlsx")
     assert (case.name, case.units) == ("plan", UNITS)
     assert case.forecast.table.equals(FORECAST.table)
-    with pytest.raises(su.InputError, match="--sheet"):
+    with pytest.raises(su.InputError, match="sheet="):
         su.load_history(tmp_path / "plan.xlsx", forecast=2, actual=3)
-    assert su.load_history(tmp_path / "plan.xlsx", forecast=2, actual=3, sheet=2).rows == 3
+    assert len(su.load_history(tmp_path / "plan.xlsx", forecast=2, actual=3, sheet=2)) == 3
 
 
 def test_a_formula_that_was_never_calculated_is_not_taken_as_empty(write):

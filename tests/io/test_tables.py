@@ -47,7 +47,7 @@ def test_a_point_in_a_comma_separated_file_is_a_decimal_point(write, notes):
     [(loads("1.234", "2.345"), 1.234, 1234), (loads('"1,234"', "5", separator=","), 1234, 1.234)],
 )
 def test_a_mark_that_could_be_either_needs_the_option(text, with_point, with_comma, write):
-    with pytest.raises(su.InputError, match=r"row 2: load is '1.234'.*--decimal"):
+    with pytest.raises(su.InputError, match=r"row 2: load is '1.234'.*decimal='point'"):
         su.load_forecast(write(text))
     assert su.load_forecast(write(text), decimal="point")["load"][0] == with_point
     assert su.load_forecast(write(text), decimal=",")["load"][0] == with_comma
@@ -77,7 +77,7 @@ def test_negative_numbers_as_people_write_them(hours, write):
         (loads("700", "", "800"), "hour 2: load is missing"),
         ("hour,load\n1,5\n1,6", "row 3: hour 1 is there twice"),
         ("hour,load,Load\n1,5,6", "appears twice"),
-        ("hour,demand\n1,5", "column 'load' is missing.*2 'demand'"),
+        ("hour,demand\n1,5", "column 'load' is missing.*rename 'demand'"),
         ("1,700\n2,750", "has no header"),
         ("hour,load\n", "no rows of data"),
         ("\n \n", "is empty"),
@@ -102,8 +102,8 @@ def test_a_path_that_is_no_file_is_named(tmp_path):
 
 
 @pytest.mark.parametrize("option", ["decimal", "date_order", "encoding"])
-def test_a_bad_option_names_its_flag(option, write):
-    with pytest.raises(su.InputError, match="--" + option.replace("_", "-")):
+def test_a_bad_option_is_named(option, write):
+    with pytest.raises(su.InputError, match=f"^{option} is 'other'"):
         su.load_forecast(write(loads("5")), **{option: "other"})
 
 
@@ -114,7 +114,7 @@ def test_a_bad_option_names_its_flag(option, write):
 def test_a_legacy_code_page_is_found_and_said(name, encoding, write, notes):
     path = write(f"{UNITS}\n{name},1,2,3,4".encode(encoding))
     assert su.load_units(path).names == (name,)
-    assert "--encoding" in notes()
+    assert "encoding=" in notes()
 
 
 def test_the_encoding_option_is_obeyed(write):

@@ -90,7 +90,7 @@ def test_each_layout_gives_the_start_of_each_period(layout, write):
 
 def test_one_day_that_could_be_either_order_needs_the_option(write):
     path = write(rows(["03/04/2024 00:00", "03/04/2024 01:00"]))
-    with pytest.raises(su.InputError, match=r"row 2: .*03/04/2024.*--date-order dmy or mdy"):
+    with pytest.raises(su.InputError, match=r"row 2: .*03/04/2024.*date_order='dmy' or .*'mdy'"):
         su.load_history(path)
     assert su.load_history(path, date_order="dmy").times[0] == pd.Timestamp("2024-04-03")
     assert su.load_history(path, date_order="mdy").times[0] == pd.Timestamp("2024-03-04")
@@ -182,7 +182,7 @@ def test_the_time_option_picks_among_time_columns(write, notes):
     assert su.load_history(path).times[0].hour == 10
     assert "'HourUTC' was used" in notes()
     assert su.load_history(path, time="hourdk").times[0].hour == 11
-    with pytest.raises(su.InputError, match="--time"):
+    with pytest.raises(su.InputError, match="time 'when' is not a column"):
         su.load_history(path, time="when")
 
 

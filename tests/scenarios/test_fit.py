@@ -1,7 +1,6 @@
 import json
 
 import numpy as np
-import pandas as pd
 import pytest
 from scipy.signal import lfilter
 
@@ -146,21 +145,3 @@ def test_a_single_day_fits_with_notes_on_what_it_cannot_show():
 def test_what_cannot_be_fitted_is_explained(pair, options, words):
     with pytest.raises(su.InputError, match=words):
         su.fit_errors(history(wind=pair), **options)
-
-
-def test_resampling_leaves_a_gap_as_a_gap():
-    times = pd.date_range("2021-01-01", periods=12, freq="15min")
-    table = pd.DataFrame({"wind": np.arange(12.0)}, times).drop(times[5])
-    hourly = su.History(table, table).resample(1)
-    assert hourly.forecast["wind"].tolist() == pytest.approx([1.5, np.nan, 9.5], nan_ok=True)
-    assert hourly.rows == 11
-
-
-@pytest.mark.parametrize("zone", [None, "Europe/Dublin"])
-def test_a_repeated_hour_counts_twice_only_where_the_zone_tells_them_apart(zone):
-    times = pd.date_range("2020-10-25", periods=16, freq="15min", tz="Europe/Dublin")
-    table = pd.DataFrame({"wind": 1.0}, times if zone else times.tz_localize(None))
-    record = su.History(table, table)
-    assert record.step_hours == 0.25
-    assert len(record.resample(1)) == (4 if zone else 3)
-    assert len(record.between(end="2020-10-25 02:00")) == 12

@@ -271,6 +271,13 @@ def test_rules_that_it_does_not_know_are_listed_and_raise_no_false_alarm():
         assert found(corrupt, "PowerBalance", "passes the load") == [(None, "forecast", 1, 3)]
 
 
+def test_an_unchecked_rule_that_the_schedule_was_made_without_is_warned_of():
+    template, forecast = system([backup()], [50])
+    with pytest.warns(su.StochucWarning, match="may break Diesel.*evaluate"):
+        report = su.check(template + Diesel(), solve(template, forecast))
+    assert "may break Diesel" in str(report)
+
+
 def test_the_papers_form_of_a_rule_is_checked_as_the_standard_one():
     template, forecast = system([cheap(initial_hours=-9, hot_start_cost=30), backup()], [50])
     report = su.check(template, solve(literal(template), forecast))

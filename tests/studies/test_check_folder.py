@@ -95,3 +95,31 @@ def test_the_reserve_comes_from_the_settings_unless_it_is_given(tmp_path):
     assert su.check_folder(CASE, tmp_path).ok
     report = su.check_folder(CASE, tmp_path, reserve=0.1)
     assert (None, "forecast", 2, 12) in found(report, "SpinningReserve", "requirement")
+
+
+def test_a_unit_switched_off_by_hand_is_reported_once_with_its_output(folder):
+    edit(folder / "commitment.csv", "A", 0, -1)
+    report = su.check_folder(CASE, folder)
+    # A alone serves the load of 50 MW, less a wind of 0 or 10 MW.
+    assert found(report, "Generators", "is off") == [("A", "1", 1, 50), ("A", "2", 1, 40)]
+    assert [message for message in report.messages() if "is off" in message] == [
+        "Generators, A, scenario 1 and 1 other, hour 1: "
+        "the unit is off, and its output is above 0 by up to 50 MW."
+    ]
+    assert "more." not in str(report)
+    assert "evaluate(template, load_commitment(" in report.notes[0]
+
+
+def test_a_higher_reserve_is_said_to_be_asked_of_the_stored_dispatch(saved):
+    assert not su.check_folder(CASE, saved).notes
+    (note,) = su.check_folder(CASE, saved, reserve=0.9).notes
+    assert "stored dispatch" in note and "evaluate(" in note
+
+
+def test_a_result_with_units_called_like_columns_of_time_reads_back(tmp_path):
+    case = su.Case(su.Units([cheap(name="day"), backup(name="hour")]), {"load": [50, 60]})
+    su.save_schedule(schedule := solve(case.template(), case.forecast), tmp_path)
+    assert su.check_folder(case, tmp_path).ok
+    assert (
+        su.load_commitment(tmp_path / "commitment.csv").to_dict() == schedule.commitment.to_dict()
+    )

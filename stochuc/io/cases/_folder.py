@@ -1,5 +1,6 @@
 """A case as a folder with units.csv and forecast.csv, or as a workbook with those sheets."""
 
+import re
 from dataclasses import replace
 from pathlib import Path
 
@@ -8,27 +9,52 @@ import numpy as np
 from stochuc._case import Case
 from stochuc.data._errors import InputError
 from stochuc.data._scenario import Scenario
+from stochuc.data._spelling import either
 from stochuc.io._arguments import FilePath, as_path, require_type
 from stochuc.io._files import cannot_write, write_new_file
 from stochuc.io.inputs._forecast import forecast_csv, read_forecast
 from stochuc.io.inputs._units import read_units, units_csv
-from stochuc.io.tables._finding import find_table
+from stochuc.io.tables._finding import find_table, table_files
 from stochuc.io.tables._names import folded
 from stochuc.io.tables._options import ReadOptions
 from stochuc.io.tables._workbook import sheet_names
+
+_USUAL_STEMS = {
+    "units": "unit|gen|plant|thermal|fleet",
+    "forecast": "forecast|load|demand|series|profile",
+}
 
 
 def read_case_folder(folder: Path, options: ReadOptions) -> Case:
     units, forecast = find_table(folder, "units"), find_table(folder, "forecast")
     if units is None or forecast is None:
-        raise InputError(
-            f"{folder} has no {'forecast' if units else 'units'}.csv. A case folder needs "
-            "units.csv and forecast.csv: `stochuc init FOLDER` writes examples."
-        )
+        raise _incomplete(folder, {"units": units, "forecast": forecast})
     return Case(
         name=folder.resolve().name,
         units=read_units(units, options),
         forecast=read_forecast(forecast, options),
+    )
+
+
+def _incomplete(folder: Path, tables: dict[str, Path | None]) -> InputError:
+    if all((folder / name).is_file() for name in ("summary.json", "forecast_used.csv")):
+        remedy = either(
+            python="Read it with load_schedule or load_backtest.",
+            command=f"Give its case first, as in `stochuc check CASE {folder}`.",
+        )
+        return InputError(f"{folder} is a result folder, not a case. {remedy}")
+    missing = [stem for stem, path in tables.items() if path is None]
+    spare = [path for path in table_files(folder) if path.suffix and path not in tables.values()]
+    remedies = []
+    for stem in missing:
+        likely = [path for path in spare if re.search(_USUAL_STEMS[stem], path.stem.lower())]
+        if likely := likely or (spare if len(spare) == len(missing) == 1 else []):
+            spare = [path for path in spare if path != likely[0]]
+            remedies.append(f"Rename {likely[0].name} to {stem}{likely[0].suffix} if that is it.")
+    examples = either(python="save_case(load_case('ten-unit'), NEW)", command="`stochuc init NEW`")
+    return InputError(
+        f"{folder} has no {' or '.join(f'{stem}.csv' for stem in missing)}. "
+        + (" ".join(remedies) or f"A case needs both tables: {examples} writes a folder to copy.")
     )
 
 
@@ -57,10 +83,11 @@ def save_case(case: Case, folder: FilePath) -> None:
     """
     require_type(case, Case, "a case", "Use load_case")
     if case.rules:
+        bare = ", or save Case(case.units, case.forecast), which leaves them out"
         raise InputError(
             f"{case.name} has rules that units.csv and forecast.csv cannot hold: "
             f"{', '.join(rule.label for rule in case.rules)}. Copy the files that it was read "
-            "from, or in Python save Case(case.units, case.forecast), which leaves them out."
+            f"from{either(python=bare, command='')}."
         )
     folder = as_path(folder)
     tables = {"units": units_csv(case.units), "forecast": forecast_csv(_in_hours(case.forecast))}

@@ -17,7 +17,7 @@ from stochuc.io.formats._recognise import read_case_file
 from stochuc.io.formats._rts import find_source_data, read_rts
 from stochuc.io.tables._decoding import is_workbook
 from stochuc.io.tables._finding import find_table
-from stochuc.io.tables._options import ReadOptions
+from stochuc.io.tables._options import ReadOptions, keyword
 
 
 def load_case(
@@ -59,8 +59,8 @@ def load_case(
         case = _read_path(source, path, options)
     if date is not None or hours is not None:
         raise InputError(
-            f"{case.name} has periods of its own: --date and hours choose from the RTS-GMLC "
-            "tables only. Leave them out."
+            f"{case.name} has periods of its own: {keyword('date')} and {keyword('hours')} "
+            "choose from the RTS-GMLC tables only. Leave them out."
         )
     return case
 

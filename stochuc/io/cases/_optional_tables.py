@@ -10,7 +10,9 @@ import pandas as pd
 
 from stochuc._case import Case
 from stochuc.data._errors import InputError, warn
+from stochuc.data._missing_columns import Needed
 from stochuc.data._units import Units
+from stochuc.data._yes_no import YES_NO
 from stochuc.io.formats._builder import NOISE, Pairs
 from stochuc.io.tables._columns import Columns
 from stochuc.io.tables._finding import find_table, table_files
@@ -39,7 +41,32 @@ _TABLES = {
     "cost_curves": (("unit",), ("mw", "cost")),
     "startup_costs": (("unit",), ("hours_off", "cost")),
 }
-_FLAGS = {"": 0, "0": 0, "no": 0, "n": 0, "false": 0, "1": 1, "yes": 1, "y": 1, "true": 1}
+_UNIT = Needed("the unit's name", "name generator")
+_NEEDED = {
+    "buses": {"name": Needed("each bus's name", "bus bus_id bus_i node id")},
+    "lines": {
+        "name": Needed("each line's name", "line branch uid id"),
+        "from_bus": Needed("the bus at one end", "bus0 from f_bus"),
+        "to_bus": Needed("the bus at the other end", "bus1 to t_bus"),
+        "reactance": Needed("the series reactance, in one unit for all lines", "x br_x x_pu"),
+    },
+    "sources": {"name": Needed("the source's column in the forecast", "source series")},
+    "storage": {
+        "name": Needed("each store's name", "store storage unit id"),
+        "capacity_mwh": Needed("the most energy stored, in MWh", "e_nom energy e_max"),
+        "discharge_mw": Needed("the greatest output, in MW", "p_nom p_max power"),
+    },
+    "cost_curves": {
+        "unit": _UNIT,
+        "mw": Needed("the output at each point, in MW", "power output p"),
+        "cost": Needed("the cost per hour at that output", "total_cost"),
+    },
+    "startup_costs": {
+        "unit": _UNIT,
+        "hours_off": Needed("the hours off from which the cost applies", "lag hours down_time"),
+        "cost": Needed("the cost of a start", "start_cost startup_cost"),
+    },
+}
 _REMARKS = ("note*", "comment*", "remark*", "description")
 
 
@@ -49,6 +76,8 @@ def with_optional_tables(case: Case, path: Path, options: ReadOptions) -> Case:
     rules: list[Rule] = []
     if ("buses" in tables) != ("lines" in tables):
         raise InputError(f"{path}: a network needs both the tables buses and lines. Add the other.")
+    for stem, table in tables.items():
+        table.table.require_all(_NEEDED[stem], known=[*_TABLES[stem][0], *_STORAGE_MEASURES])
     if "buses" in tables:
         buses = list(tables["buses"].names("name"))
         rules.append(_network(tables["buses"], tables["lines"], buses))
@@ -211,6 +240,6 @@ def _places(table: Columns, buses: list[str] | None) -> Any:
 
 def _flags(table: Columns, name: str) -> Any:
     cells = table.text(name) if name in table else [""] * len(table)
-    values = np.array([_FLAGS.get(cell.lower(), -1) for cell in cells])
+    values = np.array([YES_NO.get(cell.lower() or "no", -1) for cell in cells])
     table.refuse(values < 0, name, "which is neither yes nor no. Give 1 or 0")
     return values == 1

@@ -9,6 +9,7 @@ from typing import Any
 
 from stochuc.data._errors import InputError
 from stochuc.io._files import cannot_read
+from stochuc.io.tables._options import keyword
 
 MAX_JSON_BYTES = 200_000_000
 _GZIP = b"\x1f\x8b"
@@ -36,7 +37,8 @@ def read_json(path: Path, encoding: str | None) -> Any:
         raise
     except UnicodeError:
         raise InputError(
-            f"{path} is not valid {encoding or 'Unicode'} text. Give --encoding, or save as UTF-8."
+            f"{path} is not valid {encoding or 'Unicode'} text. "
+            f"Name its encoding with {keyword('encoding')}, or save as UTF-8."
         ) from None
     except json.JSONDecodeError as error:
         cut = _is_cut_short(error)

@@ -9,7 +9,8 @@ import pandas as pd
 
 from stochuc._case import Case
 from stochuc.data._errors import InputError
-from stochuc.io._arguments import FilePath, as_path, require_type
+from stochuc.data._spelling import either
+from stochuc.io._arguments import FilePath, path_to_write, require_type
 from stochuc.io._files import replace_file
 from stochuc.io.formats._builder import NOISE, Pairs, over_range
 from stochuc.io.formats._pglib import COLUMNS
@@ -41,10 +42,12 @@ def save_pglib(case: Case, path: FilePath) -> None:
         InputError: The case has something that the format cannot hold, which is named.
     """
     require_type(case, Case, "a case", "Use load_case")
+    target = path_to_write(path, "a pglib-uc case is", ".json")
     template, forecast = case.template(), case.forecast
     if others := [rule for rule in template if type(rule) not in _HELD]:
         labels = [f"Soft({r.label})" if isinstance(r, Soft) else r.label for r in others]
-        raise _cannot_hold(", ".join(labels), "Leave that out of the case's rules")
+        remedy = either(python="the case's rules", command="a copy of the case's files")
+        raise _cannot_hold(", ".join(labels), f"Leave that out of {remedy}")
     if forecast.step_hours != 1:
         raise _cannot_hold(f"periods of {forecast.step_hours:g} hours", "Use hourly periods")
     rules: dict[type, Any] = {type(rule): rule for rule in template}
@@ -59,7 +62,7 @@ def save_pglib(case: Case, path: FilePath) -> None:
         },
         "renewable_generators": _renewables(case, rules[Renewables], horizon),
     }
-    replace_file(as_path(path), [json.dumps(document, allow_nan=False).encode(), b"\n"])
+    replace_file(target, [json.dumps(document, allow_nan=False).encode(), b"\n"])
 
 
 def _thermal(name: str, unit: pd.Series, rules: dict[type, Any], count: int) -> dict[str, Any]:
@@ -72,7 +75,8 @@ def _thermal(name: str, unit: pd.Series, rules: dict[type, Any], count: int) -> 
         if not rules[Ramping].across_starts and min(unit[limit], unit.p_max) > most + NOISE:
             raise _cannot_hold(
                 f"the {limit} of {name}, which is above p_min + {rate}",
-                f"Lower it to {most:g} MW, or give the case the rule Ramping(across_starts=True)",
+                f"Lower it to {most:g} MW"
+                + either(python=", or give the case Ramping(across_starts=True)", command=""),
             )
     # The format has no infinity, and no limit above p_max can bind.
     fields = {

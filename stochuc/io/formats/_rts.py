@@ -10,6 +10,7 @@ import pandas as pd
 from stochuc._case import Case
 from stochuc.data._arrays import Array
 from stochuc.data._errors import InputError, warn
+from stochuc.data._spelling import option
 from stochuc.io.formats._builder import CaseBuilder, compact
 from stochuc.io.formats._buses import add_buses
 from stochuc.io.formats._rts_generators import add_generators, table_in
@@ -48,7 +49,7 @@ def read_rts(
     start = _start(folder, date)
     count = 24 if hours is None else hours
     if not isinstance(count, int | np.integer) or count < 1:
-        raise InputError(f"hours is {hours!r}. Give a whole number, 1 or more.")
+        raise InputError(f"{option('hours')} is {hours!r}. Give a whole number, 1 or more.")
     builder = CaseBuilder(str(folder), count)
     times = pd.date_range(start, periods=count, freq="h")
     builder.label_periods(times)
@@ -70,14 +71,18 @@ def _start(folder: Path, date: str | datetime.date | None) -> pd.Timestamp:
     if date is None:
         raise InputError(
             f"{folder} holds the RTS-GMLC tables, which cover many days. "
-            "Choose one, as in --date 2020-07-06."
+            f"Choose one, as in {option('date', '2020-07-06')}."
         )
     try:
         start = pd.Timestamp(datetime.datetime.fromisoformat(str(date).strip()))
     except ValueError:
-        raise InputError(f"--date is {date!r}. Give year-month-day, as in 2020-07-06.") from None
+        raise InputError(
+            f"{option('date')} is {date!r}. Give year-month-day, as in 2020-07-06."
+        ) from None
     if start.tz is not None or start != start.floor("h"):
-        raise InputError(f"--date is {date!r}. Give a day or a whole hour, with no time zone.")
+        raise InputError(
+            f"{option('date')} is {date!r}. Give a day or a whole hour, with no time zone."
+        )
     return start
 
 

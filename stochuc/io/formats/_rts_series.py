@@ -8,6 +8,7 @@ import pandas as pd
 
 from stochuc.data._arrays import Array
 from stochuc.data._errors import InputError
+from stochuc.data._spelling import option
 from stochuc.io.tables._columns import Columns
 from stochuc.io.tables._options import ReadOptions
 
@@ -76,7 +77,8 @@ class DayAhead:
         if (positions < 0).any():
             raise InputError(
                 f"{path} has no data for {self._times[np.argmin(positions)]:%Y-%m-%d %H:%M}. It "
-                f"covers {days.min():%Y-%m-%d} to {days.max():%Y-%m-%d}: choose another --date."
+                f"covers {days.min():%Y-%m-%d} to {days.max():%Y-%m-%d}: "
+                f"choose another {option('date')}."
             )
         kept, positions = np.unique(positions, return_inverse=True)
         table.table.keep_rows(kept)

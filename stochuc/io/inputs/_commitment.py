@@ -8,13 +8,19 @@ from stochuc.data._arrays import Array
 from stochuc.data._errors import InputError
 from stochuc.data._limits import MAX_PERIODS, MAX_UNITS, refuse_above
 from stochuc.data._units import Units
+from stochuc.data._yes_no import YES_NO
 from stochuc.io._arguments import FilePath, require_type
-from stochuc.io.inputs._periods import PERIOD_NAMES, in_order, read_periods
+from stochuc.io.inputs._periods import (
+    PERIOD_NAMES,
+    in_order,
+    keep_for_values,
+    read_periods,
+    refuse_transposed,
+)
 from stochuc.io.tables._names import folded
 from stochuc.io.tables._options import ReadOptions
 from stochuc.io.tables._table import Column, Table, read_table
 
-_STATES = {"on": 1, "true": 1, "yes": 1, "1": 1, "off": 0, "false": 0, "no": 0, "0": 0}
 # Other tools write a solver's values as they came, such as 0.9999999.
 _TOLERANCE = 1e-5
 
@@ -51,6 +57,10 @@ def load_commitment(
     options = ReadOptions(decimal, date_order, encoding, sheet)
     table = read_table(path, options, expected=PERIOD_NAMES, usual_sheet="commitment")
     refuse_above(MAX_PERIODS, len(table), "periods", table.source)
+    fleet = case.units if isinstance(case, Case) else case
+    if fleet is not None:
+        refuse_transposed(table, fleet.names)
+        keep_for_values(table, fleet.names)
     labels, columns = read_periods(table, table.columns)
     if labels is None:
         raise InputError(
@@ -59,7 +69,7 @@ def load_commitment(
         )
     units = []
     for column in columns:
-        if column.is_text and not any(cell.strip().lower() in _STATES for cell in column.sample):
+        if column.is_text and not any(cell.strip().lower() in YES_NO for cell in column.sample):
             table.skip(column, "holds no states")
         else:
             units.append(column)
@@ -71,10 +81,8 @@ def load_commitment(
     states = np.column_stack([_states(table, column) for column in units])
     order = in_order(table, labels)
     commitment = pd.DataFrame(states, labels, names).iloc[order]
-    if case is not None:
-        commitment = _for_units(
-            commitment, case.units if isinstance(case, Case) else case, table.source
-        )
+    if fleet is not None:
+        commitment = _for_units(commitment, fleet, table.source)
     table.report()
     return commitment
 
@@ -92,7 +100,7 @@ def _for_units(commitment: pd.DataFrame, units: Units, source: str) -> pd.DataFr
 
 
 def _states(table: Table, column: Column) -> Array:
-    values = np.array([_STATES.get(str(cell).strip().lower(), np.nan) for cell in column.cells])
+    values = np.array([YES_NO.get(str(cell).strip().lower(), np.nan) for cell in column.cells])
     if np.isnan(values).any() and not column.is_text:
         values = table.numbers(column)
     is_state = (np.abs(values) <= _TOLERANCE) | (np.abs(values - 1) <= _TOLERANCE)

@@ -8,7 +8,8 @@ import numpy as np
 
 from stochuc.data._arrays import Array, read_only
 from stochuc.data._errors import InputError
-from stochuc.io._arguments import FilePath, as_path, require_type
+from stochuc.data._spelling import either
+from stochuc.io._arguments import FilePath, as_path, path_to_write, require_type
 from stochuc.io._files import cannot_read, replace_file
 from stochuc.scenarios.error_model._marginal import Marginal
 from stochuc.scenarios.error_model._model import ErrorModel
@@ -37,7 +38,8 @@ def save_error_model(model: ErrorModel, path: FilePath) -> None:
         "correlation": model._correlation.tolist(),
         "series": [_series_content(part) for part in model._parts],
     }
-    replace_file(as_path(path), [json.dumps(content, allow_nan=False).encode(), b"\n"])
+    target = path_to_write(path, "an error model is", ".json")
+    replace_file(target, [json.dumps(content, allow_nan=False).encode(), b"\n"])
 
 
 def load_error_model(path: FilePath) -> ErrorModel:
@@ -51,7 +53,7 @@ def load_error_model(path: FilePath) -> ErrorModel:
     """
     content = _read_json(as_path(path))
     if not isinstance(content, dict) or content.get("format") != _FORMAT:
-        raise InputError(f"{path} is not an error model. Make one with stochuc fit.")
+        raise InputError(f"{path} is not an error model. {_how_to_make()}")
     version = content.get("version")
     if isinstance(version, int) and version > _VERSION:
         raise InputError(
@@ -79,8 +81,15 @@ def _read_json(path: Path) -> Any:
     except (ValueError, RecursionError) as error:
         raise InputError(
             f"{path} is damaged, or is not an error model: it is not JSON ({error}). "
-            "Make one with stochuc fit."
+            + _how_to_make()
         ) from None
+
+
+def _how_to_make() -> str:
+    return either(
+        python="Make one with fit_errors and save_error_model.",
+        command="Make one with stochuc fit, or give a table of past forecasts as --history.",
+    )
 
 
 def _series_content(part: SeriesModel) -> dict[str, Any]:

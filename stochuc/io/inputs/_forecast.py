@@ -5,21 +5,32 @@ from collections.abc import Iterator
 import numpy as np
 import pandas as pd
 
+from stochuc.data._arrays import Array
 from stochuc.data._limits import MAX_PERIODS, refuse_above
+from stochuc.data._missing_columns import Needed
 from stochuc.data._scenario import Scenario
 from stochuc.io._arguments import FilePath
 from stochuc.io.inputs._periods import (
     PERIOD_NAMES,
     in_order,
     read_periods,
+    refuse_transposed,
     step_hours,
 )
 from stochuc.io.tables._clock_changes import epoch_seconds, may_be_change
+from stochuc.io.tables._names import OwnName
 from stochuc.io.tables._options import ReadOptions
 from stochuc.io.tables._table import Column, Table, read_table
 from stochuc.io.tables._writing import csv_chunks, frame_columns
 
 _USUAL_SERIES = ("wind", "solar", "pv", "hydro")
+_LOAD = Needed(
+    "the demand to be met, in MW",
+    "demand total_load system_load total_demand system_demand load_forecast demand_forecast "
+    "consumption net_load net_demand p_set pd last verbrauch consommation demanda mw",
+)
+# Beside this load, a source that stays within 1 MW is more likely to be a capacity factor.
+_LARGE_LOAD_MW = 100
 
 
 def load_forecast(
@@ -48,6 +59,8 @@ def load_forecast(
 def read_forecast(path: FilePath, options: ReadOptions) -> Scenario:
     table = read_table(path, options, expected=(*PERIOD_NAMES, "load"), usual_sheet="forecast")
     refuse_above(MAX_PERIODS, len(table), "periods", table.source)
+    refuse_transposed(table, ["load"])
+    table.require_all({"load": _LOAD}, known=PERIOD_NAMES)
     load = table.require("load")
     _drop_skipped_hour(table, load)
     labels, columns = read_periods(table, table.columns)
@@ -65,12 +78,22 @@ def read_forecast(path: FilePath, options: ReadOptions) -> Scenario:
     names = [_series_name(column, load) for column in series]
     table.refuse_repeated(names)
     values = np.column_stack([table.power(column, step) for column in series])
+    for column, power in zip(series, values.T, strict=True):
+        note_if_per_unit(table, column, power, values[:, series.index(load)])
     table.report()
     return Scenario(pd.DataFrame(values, labels, names).iloc[order], source=table.source)
 
 
 def forecast_csv(forecast: Scenario) -> Iterator[bytes]:
-    return csv_chunks(frame_columns(forecast.table))
+    return csv_chunks(frame_columns(forecast.table, OwnName))
+
+
+def note_if_per_unit(table: Table, column: Column, power: Array, load: Array) -> None:
+    if not column.unit and 0 < power.max() <= 1 and load.max() >= _LARGE_LOAD_MW:
+        table.notes.append(
+            f"{column.title!r} never exceeds 1, beside a load of up to {load.max():,.0f} MW. "
+            "Values are read as MW: if these are per unit, multiply them by the capacity."
+        )
 
 
 def _series_name(column: Column, load: Column) -> str:

@@ -8,12 +8,13 @@ import pandas as pd
 
 from stochuc.data._arrays import Array
 from stochuc.data._errors import InputError
-from stochuc.data._history import History
+from stochuc.data._history import AsRead, History, with_origin
+from stochuc.data._spelling import option
 from stochuc.io._arguments import FilePath
 from stochuc.io.tables._clock_changes import HOUR, epoch_seconds, may_be_change
 from stochuc.io.tables._layout import describe_rows
 from stochuc.io.tables._names import folded
-from stochuc.io.tables._options import ReadOptions
+from stochuc.io.tables._options import ReadOptions, keyword
 from stochuc.io.tables._table import Column, Table, read_table
 from stochuc.io.tables._timeline import find_timeline, usual_step
 
@@ -68,9 +69,11 @@ def load_history(
         expected=[name for pair in wanted.values() for name in map(str, pair) if name.isalpha()],
         usual_sheet="history",
     )
+    if (forecast, actual) == ("forecast", "actual"):
+        _require_a_usual_title(table)
     pairs = {
-        series: (table.select(pair[0], "--forecast"), table.select(pair[1], "--actual"))
-        for series, pair in wanted.items()
+        series: (table.select(first, option("forecast")), table.select(second, option("actual")))
+        for series, (first, second) in wanted.items()
     }
     if not isinstance(forecast, Mapping):
         if (forecast, actual) == ("forecast", "actual"):
@@ -90,15 +93,13 @@ def load_history(
         values = {series: power[pair[which]][rows] for series, pair in pairs.items()}
         return pd.DataFrame(values, times[rows])
 
-    return History(
-        side(0),
-        side(1),
+    origin = AsRead(
         rows=len(table),
         forecast_mean={series: means[pair[0]] for series, pair in pairs.items()},
         actual_mean={series: means[pair[1]] for series, pair in pairs.items()},
-        notes=table.report(),
-        source=table.source,
     )
+    notes = table.report()
+    return with_origin(History(side(0), side(1), source=table.source), origin, notes)
 
 
 def _by_series(
@@ -116,13 +117,23 @@ def _by_series(
     )
 
 
+def _require_a_usual_title(table: Table) -> None:
+    titles = [folded(name) for column in table.columns for name in (column.title, *column.aliases)]
+    if not any("forecast" in title or "actual" in title for title in titles):
+        raise InputError(
+            f"{table.source}: no column is called 'forecast' or 'actual'. Choose them with "
+            f"{keyword('forecast')} and {keyword('actual')}, by name or position: "
+            f"{table.listing(table.columns)}."
+        )
+
+
 def _note_unlike_titles(table: Table, forecast: Column, actual: Column) -> None:
     """Titles that differ in more than "forecast" and "actual" may not be of one series."""
     rest = {re.sub("(forecast|actual)s?", "", folded(c.name)) for c in (forecast, actual)}
     if len(rest) > 1:
         table.notes.append(
             f"{forecast.title!r} was read as the forecast of {actual.title!r}. "
-            "To pair other columns, give --forecast and --actual."
+            f"To pair other columns, name them with {keyword('forecast')} and {keyword('actual')}."
         )
 
 
@@ -140,14 +151,14 @@ def _times(
     if isinstance(time, str) and not any(time == column.title for column in table.columns):
         time = time.split(",")
     wanted = [time] if isinstance(time, str | int) else time or []
-    named = [table.select(column, "--time") for column in wanted]
+    named = [table.select(column, option("time")) for column in wanted]
     # One named column may be a date whose hour stands in another.
     among = named if len(named) > 1 else named + [c for c in others if c not in named]
     timeline = find_timeline(table, among, chosen=bool(named))
     if timeline is None or (named and named[0] not in timeline.columns):
         fault = f"{table.label(named[0])!r} holds no times" if named else "no column holds times"
         raise InputError(
-            f"{table.source}: {fault}. Name the time column with --time: "
+            f"{table.source}: {fault}. Name the time column with {keyword('time')}: "
             f"{table.listing(table.columns)}."
         )
     if isinstance(timeline.labels, pd.DatetimeIndex):
@@ -155,7 +166,7 @@ def _times(
     if timeline.labels.has_duplicates:
         raise InputError(
             f"{table.source}: {table.label(timeline.columns[0])!r} repeats, and no column gives "
-            "the date. Add one, or name it with --time."
+            f"the date. Add one, or name it with {keyword('time')}."
         )
     table.notes.append("there are no dates, so the hours were counted from 2000-01-01.")
     hours = np.asarray(timeline.labels - timeline.labels.min())
@@ -208,7 +219,9 @@ def _several_records(
     table: Table, times: pd.DatetimeIndex, at: int, values: list[Column]
 ) -> InputError:
     same_time = np.flatnonzero(times == times[at])
-    remedy = "Keep one row per time, or name the columns that give the time with --time."
+    remedy = (
+        f"Keep one row per time, or name the columns that give the time with {keyword('time')}."
+    )
     for column in table.columns:
         kinds = list(dict.fromkeys(column.cells[same_time]))
         if column not in values and column.is_text and len(kinds) > 1:

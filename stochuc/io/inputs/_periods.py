@@ -1,5 +1,7 @@
 """The period of each row of a forecast, a scenario file or a commitment."""
 
+from collections.abc import Collection
+
 import numpy as np
 import pandas as pd
 
@@ -8,11 +10,13 @@ from stochuc.data._errors import InputError
 from stochuc.data._periods import period_name
 from stochuc.data._scenario import Scenario
 from stochuc.io.tables._clock_changes import epoch_seconds, without_clock_changes
+from stochuc.io.tables._layout import transposed
+from stochuc.io.tables._names import folded
+from stochuc.io.tables._reserved import SPARE_TIME_KEYS
 from stochuc.io.tables._table import Column, Table
 from stochuc.io.tables._timeline import find_timeline, is_time_column
 
 PERIOD_NAMES = ("hour", "time")
-_CALENDAR_KEYS = (*PERIOD_NAMES, "hourending", "period", "year", "month", "week", "weekday", "day")
 
 
 def read_periods(
@@ -28,7 +32,7 @@ def read_periods(
     for column in (column for column in among if column not in used):
         if not column.title:
             table.skip(column, "has no name")
-        elif timeline and column.key in _CALENDAR_KEYS:
+        elif timeline and column.key in SPARE_TIME_KEYS:
             table.skip(column, f"is not needed beside {table.label(used[0])!r}")
         elif column.key in ("total", "sum") and _is_sum_of_others(table, column, among, used):
             table.skip(column, "is the sum of the other columns")
@@ -42,6 +46,22 @@ def read_periods(
     if labels.tz is None:
         labels = _across_clock_changes(table, labels, groups)
     return labels, rest
+
+
+def keep_for_values(table: Table, names: Collection[str]) -> None:
+    """Columns with the names of the case's units or series are those, whatever else they say."""
+    own = set(names) - {*PERIOD_NAMES, "scenario", "probability"}
+    for column in table.columns[1:]:
+        if column.title in own:
+            column.take_literally()
+
+
+def refuse_transposed(table: Table, names: Collection[str]) -> None:
+    """`names` belong in the header, and not in the first column."""
+    first, wanted = table.columns[0], set(map(folded, names))
+    in_header = wanted & {folded(column.name) for column in table.columns}
+    if first.is_text and not in_header and wanted & set(map(folded, table.text(first))):
+        raise transposed(table.source)
 
 
 def in_order(table: Table, labels: pd.Index) -> Array:

@@ -11,17 +11,23 @@ from stochuc._case import Case
 from stochuc.data._arrays import Array
 from stochuc.data._errors import InputError
 from stochuc.data._limits import refuse_oversized_set
+from stochuc.data._missing_columns import Needed
 from stochuc.data._periods import period_name
 from stochuc.data._scenario import Scenario
 from stochuc.data._scenario_set import ScenarioSet, as_scenario_set
-from stochuc.io._arguments import FilePath, as_path, require_type
+from stochuc.io._arguments import FilePath, path_to_write, require_type
 from stochuc.io._files import replace_file
-from stochuc.io.inputs._periods import PERIOD_NAMES, read_periods, step_hours
-from stochuc.io.tables._body import SUMMARY_LABEL
-from stochuc.io.tables._names import folded, key_of
+from stochuc.io.inputs._forecast import note_if_per_unit
+from stochuc.io.inputs._periods import PERIOD_NAMES, keep_for_values, read_periods, step_hours
+from stochuc.io.tables._names import OwnName, folded, key_of
 from stochuc.io.tables._options import ReadOptions
+from stochuc.io.tables._reserved import PROBABILITY_KEYS, SUMMARY_LABEL
 from stochuc.io.tables._table import Column, Table, read_table
 from stochuc.io.tables._writing import csv_chunks
+
+_SCENARIO = Needed(
+    "the name of each row's scenario", "scenario_id scenario_name scen member sample draw path"
+)
 
 
 def load_scenarios(
@@ -55,7 +61,9 @@ def load_scenarios(
         text=("scenario",),
         usual_sheet="scenarios",
     )
-    scenario, probability = table.require("scenario"), table.find("probability", "prob", "weight")
+    keep_for_values(table, forecast.series)
+    table.require_all({"scenario": _SCENARIO}, known=forecast.series)
+    scenario, probability = table.require("scenario"), table.find(*PROBABILITY_KEYS)
     _drop_summary_row(table, scenario, len(forecast))
     row_names = table.text(scenario)
     table.refuse(row_names == "", scenario, "but each row needs its scenario. Fill it in")
@@ -72,7 +80,9 @@ def load_scenarios(
         codes, names = np.argsort(order)[codes], names[order]
     values = np.tile(forecast.values, (len(names), 1, 1))
     for series, column in _series_columns(table, columns, forecast.series):
-        values[codes, periods, series] = table.power(column, forecast.step_hours)
+        power = table.power(column, forecast.step_hours)
+        note_if_per_unit(table, column, power, forecast.table["load"].to_numpy())
+        values[codes, periods, series] = power
     weights = _probabilities(table, probability, codes, len(names)) if probability else None
     table.report()
     return ScenarioSet(forecast, values, weights, names=list(names), source=table.source)
@@ -85,9 +95,7 @@ def save_scenarios(scenarios: Scenario | ScenarioSet, path: FilePath) -> None:
         scenarios: The set, or a single scenario.
         path: The file. An earlier one is replaced only once the new one is whole.
     """
-    path = as_path(path)
-    if path.suffix.lower() in (".xlsx", ".xls"):
-        raise InputError(f"{path}: scenarios are written as CSV. End the name in .csv.")
+    path = path_to_write(path, "scenarios are", ".csv")
     replace_file(path, scenarios_csv(as_scenario_set(scenarios)))
 
 
@@ -98,7 +106,7 @@ def scenarios_csv(scenarios: ScenarioSet) -> Iterator[bytes]:
         [
             *label_columns(scenarios),
             ("probability", np.repeat(scenarios.probabilities, len(forecast))),
-            *zip(forecast.series, values.T, strict=True),
+            *zip(map(OwnName, forecast.series), values.T, strict=True),
         ]
     )
 

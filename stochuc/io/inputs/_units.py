@@ -8,12 +8,12 @@ import pandas as pd
 
 from stochuc.data._arrays import Array
 from stochuc.data._limits import MAX_UNITS, refuse_above
-from stochuc.data._units import DEFAULTS, FLAG_COLUMNS, NUMERIC_COLUMNS, Units
+from stochuc.data._units import DEFAULTS, FLAG_COLUMNS, NUMERIC_COLUMNS, Units, units_from_file
 from stochuc.io._arguments import FilePath
-from stochuc.io.tables._body import SUMMARY_LABEL
 from stochuc.io.tables._cells import is_missing, is_number
-from stochuc.io.tables._names import key_of
+from stochuc.io.tables._names import OwnName, key_of
 from stochuc.io.tables._options import ReadOptions
+from stochuc.io.tables._reserved import SUMMARY_LABEL
 from stochuc.io.tables._table import Column, Table, read_table
 from stochuc.io.tables._writing import csv_chunks, frame_columns
 
@@ -47,9 +47,10 @@ def read_units(path: FilePath, options: ReadOptions) -> Units:
         path, options, expected=("name", *NUMERIC_COLUMNS), text=_NAME_KEYS, usual_sheet="units"
     )
     refuse_above(MAX_UNITS, len(table), "units", table.source)
-    names = table.require(*_NAME_KEYS)
-    _drop_total_row(table, names)
-    columns = [("name", table.text(names))]
+    columns = []
+    if names := table.find(*_NAME_KEYS):
+        _drop_total_row(table, names)
+        columns.append(("name", table.text(names)))
     for column in table.columns:
         if not column.title:
             table.skip(column, "has no name")
@@ -59,11 +60,15 @@ def read_units(path: FilePath, options: ReadOptions) -> Units:
             columns.append((column.name, _other_values(table, column)))
     table.refuse_repeated([name for name, _ in columns])
     table.report()
-    return Units(pd.DataFrame(dict(columns)), source=table.source, rows=table.rows.tolist())
+    return units_from_file(pd.DataFrame(dict(columns)), table.source, table.rows.tolist())
 
 
 def units_csv(units: Units) -> Iterator[bytes]:
-    frame = units.table.rename_axis("name")
+    frame = units.table
+    # Only the last row can be taken for a row of totals.
+    *others, last = units.names
+    last = OwnName(last) if SUMMARY_LABEL.fullmatch(last) else last
+    frame.index = pd.Index([*others, last], dtype=object, name="name")
     for column, default in DEFAULTS.items():
         if np.isinf(default):
             frame[column] = frame[column].replace(default, np.nan)
@@ -71,7 +76,7 @@ def units_csv(units: Units) -> Iterator[bytes]:
 
 
 def _drop_total_row(table: Table, names: Column) -> None:
-    label, p_max = table.text(names)[-1], table.find("p_max")
+    label, p_max = str(names.cells[-1]).strip(), table.find("p_max")
     if p_max is None or len(table) < 2 or not SUMMARY_LABEL.fullmatch(label):
         return
     *others, last = table.numbers(p_max)

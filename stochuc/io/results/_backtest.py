@@ -26,7 +26,8 @@ def save_backtest(backtest: Backtest, folder: FilePath) -> None:
     """Write a backtest as a result folder, which `load_backtest` reads back whole.
 
     An earlier result in the folder is replaced as a whole, or stays whole if the write fails.
-    Other files are never removed or overwritten.
+    A file of it that was edited is kept under another name. Other files are never removed or
+    overwritten.
 
     Args:
         backtest: From `backtest` or `solve_rolling`.
@@ -44,7 +45,7 @@ def write_backtest(backtest: Backtest, folder: FilePath, report: str | None) -> 
     """`report` is a page of HTML, which is then replaced together with the tables."""
     frames = {file: getattr(backtest, field) for field, file in _TABLES.items()}
     frames = {file: frame for file, frame in frames.items() if frame is not None}
-    tables = {file: frame_csv(frame) for file, frame in frames.items()}
+    tables = {file: frame_csv(frame, file) for file, frame in frames.items()}
     with claim_folder(folder, tables) as folder:
         contents, quantities = Contents(folder, tables), {}
         if report is not None:

@@ -10,6 +10,7 @@ import pandas as pd
 from stochuc._case import Case
 from stochuc.data._errors import InputError
 from stochuc.data._schedule import Schedule
+from stochuc.data._spelling import either
 from stochuc.io._arguments import FilePath, as_path, require_type
 from stochuc.io.results._load import StoredResult, read_stored_result
 from stochuc.studies.checker._check import check
@@ -51,6 +52,8 @@ def check_folder(case: Case, folder: FilePath, *, reserve: float | None = None) 
         }
         for name in stored.changed
     ]
+    edited = "commitment.csv" in stored.changed and (as_path(folder) / "commitment.csv").exists()
+    notes: tuple[str, ...] = (_edited_commitment(as_path(folder)),) if edited else ()
     if (schedule := stored.schedule) is None:
         rows.append({"rule": _FOLDER, "problem": str(stored.fault).removesuffix(".")})
         return CheckReport(
@@ -59,6 +62,7 @@ def check_folder(case: Case, folder: FilePath, *, reserve: float | None = None) 
             checked=(),
             unchecked=tuple(case.template(reserve=reserve).rules),
             costs=pd.DataFrame(columns=["stated", "recomputed"], dtype=float),
+            notes=notes,
         )
     asked = schedule.settings.get("reserve") if reserve is None else reserve
     numbers = [schedule.settings.get(name, 0) for name in ("voll", "vrns")] + [asked or 0]
@@ -73,7 +77,20 @@ def check_folder(case: Case, folder: FilePath, *, reserve: float | None = None) 
     _compare_figures(findings, stored, schedule)
     listed = [*rows, *findings.rows, *report.violations.to_dict("records")]
     count = len(rows) + findings.count + report.count
-    return replace(report, violations=violation_table(listed), count=count)
+    notes += report.notes
+    return replace(report, violations=violation_table(listed), count=count, notes=notes)
+
+
+def _edited_commitment(folder: Path) -> str:
+    path, scenarios = folder / "commitment.csv", folder / "scenarios.csv"
+    call = either(
+        python=f"evaluate(template, load_commitment({str(path)!r}), scenarios)",
+        command=f"`stochuc evaluate CASE --commitment {path} --scenarios {scenarios}`",
+    )
+    return (
+        "The stored dispatch was made for the commitment as it was written. To dispatch and "
+        f"price the edited one, use {call}."
+    )
 
 
 def _what_became_of(path: Path) -> str:

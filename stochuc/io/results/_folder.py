@@ -11,16 +11,19 @@ import shutil
 import threading
 from collections.abc import Collection, Iterable, Iterator, Mapping
 from contextlib import contextmanager, suppress
+from itertools import count
 from pathlib import Path
 from typing import Any
 
 from stochuc.data._errors import InputError, warn
+from stochuc.data._spelling import either
 from stochuc.io._arguments import FilePath, as_path
 from stochuc.io._files import cannot_write, write_new_file
 from stochuc.io.results._summary import (
     SUMMARY,
     digested,
     file_digest,
+    is_edited,
     read_summary,
     summary_text,
 )
@@ -93,7 +96,8 @@ def write_result(
 def current_summary(folder: Path) -> dict[str, Any]:
     if not (path := current_file(folder, SUMMARY)).exists():
         fault = f"has no {SUMMARY}" if folder.is_dir() else "is not a folder"
-        raise InputError(f"{folder} {fault}. Give the folder that --out wrote.")
+        writer = either(python="save_schedule or save_backtest", command="--out")
+        raise InputError(f"{folder} {fault}. Give the folder that {writer} wrote.")
     return read_summary(path)
 
 
@@ -159,7 +163,8 @@ def _finish_pending(folder: Path) -> None:
     pending = folder / _PENDING
     if (pending / SUMMARY).exists():
         files = read_summary(pending / SUMMARY)["files"]
-        for name, digest in _earlier_files(folder).items():
+        earlier = _earlier_files(folder)
+        for name, digest in earlier.items():
             if name not in files and (folder / name).is_file():
                 if file_digest(folder / name) == digest:
                     (folder / name).unlink()
@@ -167,12 +172,32 @@ def _finish_pending(folder: Path) -> None:
                     warn(f"{folder / name} is from an earlier result. It was edited, so it stays.")
         waiting = [name for name in files if (pending / name).exists()]
         _refuse_taken_names(folder, waiting)
+        edited = [
+            name
+            for name in waiting
+            if (folder / name).is_file()
+            and file_digest(folder / name) not in (earlier.get(name), files[name])
+        ]
+        if earlier and is_edited(read_summary(folder / SUMMARY)):
+            edited.append(SUMMARY)
+        kept = {}
         # The earlier summary says which files are ours, so it goes last.
         for name in (*waiting, SUMMARY):
+            if name in edited:
+                kept[name] = _set_aside(folder / name, files)
             (pending / name).replace(folder / name)
         _sync(folder)
+        for name, aside in kept.items():
+            warn(f"{folder / name} had been edited, so that version is kept as {aside.name}.")
     with suppress(FileNotFoundError):
         pending.rmdir()
+
+
+def _set_aside(path: Path, wanted: Collection[str]) -> Path:
+    """Rename a file to a name that is neither in use nor `wanted` by the new result."""
+    endings = (f"_edited_{n}" if n > 1 else "_edited" for n in count(1))
+    places = (path.with_stem(path.stem + ending) for ending in endings)
+    return path.rename(next(p for p in places if p.name not in wanted and not os.path.lexists(p)))
 
 
 def _remove_draft(folder: Path) -> None:

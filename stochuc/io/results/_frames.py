@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from stochuc.data._arrays import Array
-from stochuc.io.tables._names import unescaped
+from stochuc.io.tables._names import OwnName, unescaped
 from stochuc.io.tables._numbers import EXACT_FLOATS
 from stochuc.io.tables._table import read_table
 from stochuc.io.tables._writing import csv_chunks, frame_columns
@@ -18,8 +18,10 @@ from stochuc.io.tables._writing import csv_chunks, frame_columns
 ColumnReader = Callable[[Path, list[int] | None], tuple[list[str], list[Array]]]
 
 
-def frame_csv(frame: pd.DataFrame) -> Iterator[bytes]:
-    return csv_chunks(frame_columns(frame.rename_axis(frame.index.name or "row")))
+def frame_csv(frame: pd.DataFrame, file: str = "") -> Iterator[bytes]:
+    # These two can be given to another run, whose reader has words of its own.
+    title = OwnName if file in ("commitment.csv", "forecast_used.csv") else str
+    return csv_chunks(frame_columns(frame.rename_axis(frame.index.name or "row"), title))
 
 
 def frame_types(frame: pd.DataFrame) -> dict[str, Any]:

@@ -14,6 +14,7 @@ from stochuc.data._errors import InputError
 from stochuc.data._scenario import Scenario
 from stochuc.data._scenario_set import ScenarioSet
 from stochuc.data._schedule import Quantity, Schedule
+from stochuc.data._spelling import either
 from stochuc.io._arguments import FilePath, as_path
 from stochuc.io.results._folder import current_file, current_summary
 from stochuc.io.results._frames import (
@@ -93,9 +94,11 @@ class _Reader:
         self.folder = as_path(folder)
         self.summary = summary = current_summary(self.folder)
         if "quantities" not in summary and not is_edited(summary):
-            raise InputError(
-                f"{folder} holds another kind of result, and no schedule. Use load_backtest."
+            remedy = either(
+                python="Read it with load_backtest.",
+                command="Give a folder that solve or evaluate wrote.",
             )
+            raise InputError(f"{folder} holds a backtest, not a schedule. {remedy}")
         with self._reading(SUMMARY):
             tables = [f"{name}.csv" for name in (*summary["tables"], "scenarios")]
             tables += [quantity["file"] for quantity in summary["quantities"].values()]

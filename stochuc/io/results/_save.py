@@ -22,7 +22,8 @@ def save_schedule(schedule: Schedule, folder: FilePath) -> None:
     """Write a schedule as a result folder, which `load_schedule` reads back whole.
 
     An earlier result in the folder is replaced as a whole, or stays whole if the write fails.
-    Other files are never removed or overwritten.
+    A file of it that was edited is kept under another name. Other files are never removed or
+    overwritten.
 
     Args:
         schedule: The result of a run.
@@ -50,7 +51,7 @@ def write_schedule(schedule: Schedule, folder: FilePath, report: str | None) -> 
         "scenario_costs": schedule.scenario_costs,
         "forecast_used": scenarios.forecast.table,
     } | {name: frame for name, frame in optional.items() if frame is not None}
-    tables = {f"{name}.csv": frame_csv(frame) for name, frame in frames.items()}
+    tables = {f"{name}.csv": frame_csv(frame, f"{name}.csv") for name, frame in frames.items()}
     tables["scenarios.csv"] = scenarios_csv(scenarios)
     with claim_folder(folder, tables) as folder:
         contents, quantities = Contents(folder, tables), {}

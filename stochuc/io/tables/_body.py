@@ -13,14 +13,11 @@ from stochuc.io.tables._cells import is_value, is_word
 from stochuc.io.tables._layout import Layout, Row, describe_rows, excerpt
 from stochuc.io.tables._limits import refuse_large_table
 from stochuc.io.tables._numbers import EXACT_FLOATS, marks_shown
+from stochuc.io.tables._reserved import SUMMARY_LABEL
 
 # Below this size, nothing is gained by parsing numbers while the rows are split.
 _LARGE_BYTES = 200_000
 _PLAIN_NUMBER = re.compile(r"(-?\d+(\.\d+)?(e[-+]?\d+)?)?")
-SUMMARY_LABEL = re.compile(
-    r"((grand |sub)?totals?|sum|summe|gesamt|average|avg|mean|m(in|ax)(imum)?)\b.{0,20}",
-    re.IGNORECASE,
-)
 
 
 def read_body(

@@ -10,8 +10,10 @@ import numpy as np
 from dateutil import parser
 
 from stochuc.data._arrays import Array
+from stochuc.data._spelling import option
 from stochuc.io.tables._cells import MONTHS, WEEKDAY
 from stochuc.io.tables._numbers import CellError
+from stochuc.io.tables._options import keyword
 
 _NUMERIC = re.compile(
     rf"{WEEKDAY}?(\d{{1,4}})([-./年]) ?(\d\d?)[-./月] ?(\d{{1,4}})[.日]?|(\d{{4}})()(\d\d)(\d\d)",
@@ -31,7 +33,7 @@ def parse_dates(cells: Sequence[str], order: str | None, notes: list[str]) -> Ar
         best = min(readings, key=lambda each: np.isnat(readings[each]).sum())
         at = int(np.argmax(np.isnat(readings[best])))
         if any(_parse(cells[at], each) for each in _ORDER_NAMES):
-            other = "--date-order says" if order else "other rows have"
+            other = f"{option('date_order')} says" if order else "other rows have"
             raise CellError(at, f"but {other} the {_ORDER_NAMES[best]}. Use one order throughout")
         raise CellError(at, "which is not a date. Write it like 2024-01-31 13:00")
     first = next(iter(whole.values()))
@@ -44,12 +46,12 @@ def parse_dates(cells: Sequence[str], order: str | None, notes: list[str]) -> Ar
         raise CellError(
             at,
             f"which could have the {' or the '.join(_ORDER_NAMES[each] for each in likely)}. "
-            f"Give --date-order {' or '.join(likely)}",
+            f"Give {' or '.join(option('date_order', each) for each in likely)}",
         )
     days = whole[likely[0]]
     notes.append(
         f"dates were read with the {_ORDER_NAMES[likely[0]]}, so {cells[at]} is {days[at]}. "
-        "If that is wrong, give --date-order."
+        f"If that is wrong, give the order with {keyword('date_order')}."
     )
     return days
 

@@ -6,8 +6,10 @@ import zipfile
 from pathlib import Path
 
 from stochuc.data._errors import InputError
+from stochuc.data._spelling import either
 from stochuc.io._files import cannot_read
 from stochuc.io.tables._limits import MAX_FILE_BYTES, refuse_large_file, refuse_large_table
+from stochuc.io.tables._options import keyword
 
 _BLOCK = 1 << 22
 # The UTF-32 marks come first, because one of them begins with a UTF-16 mark.
@@ -56,7 +58,7 @@ def read_text(path: Path, encoding: str | None, notes: list[str]) -> bytes:
             if encoding:
                 raise InputError(
                     f"{path} is not valid {encoding} text ({error}). "
-                    "Give the right --encoding, or save the file again as UTF-8."
+                    f"Give the right {keyword('encoding')}, or save the file again as UTF-8."
                 ) from None
             text = _decode_legacy(data, path, notes)
         # Files that were joined end to end carry a byte-order mark in the middle too.
@@ -92,6 +94,9 @@ def _read_bytes(path: Path) -> bytes:
 
 
 def _refuse_other_formats(start: bytes, path: Path) -> None:
+    if re.search(rb'"format":\s*"stochuc error model"', start):
+        remedy = either(python="Read it with load_error_model", command="Give it as --model")
+        raise InputError(f"{path} is not a table: it is a fitted error model. {remedy}.")
     for signature, what in _OTHER_FORMATS.items():
         if re.match(signature, start.removeprefix(codecs.BOM_UTF8)):
             raise InputError(f"{path} is not a table: it is {what}.")
@@ -123,7 +128,7 @@ def _decode_legacy(data: bytes, path: Path, notes: list[str]) -> str:
         line = text.count("\n", 0, next(strays.finditer(text)).start()) + 1
         notes.append(
             f"the file is UTF-8 but for stray bytes, the first in line {line}, which were read "
-            "as cp1252. If that is wrong, give --encoding."
+            f"as cp1252. If that is wrong, name the encoding with {keyword('encoding')}."
         )
         return strays.sub(lambda c: bytes([ord(c[0]) & 0xFF]).decode("cp1252", "replace"), text)
     words = re.findall(rb"[^,;\t\r\n]+", data[:_BLOCK])
@@ -136,10 +141,13 @@ def _decode_legacy(data: bytes, path: Path, notes: list[str]) -> str:
         shown = sample.decode(encoding, "replace")[:40]
         notes.append(
             f"the file is not UTF-8, and was read as {encoding}, which gives {shown!r}. "
-            "If that is wrong, give --encoding."
+            f"If that is wrong, name the encoding with {keyword('encoding')}."
         )
         return text
-    raise InputError(f"{path}: the text encoding is unknown. Give --encoding, or save as UTF-8.")
+    raise InputError(
+        f"{path}: the text encoding is unknown. "
+        f"Name it with {keyword('encoding')}, or save as UTF-8."
+    )
 
 
 def _likely_code_pages(sample: bytes) -> list[str]:

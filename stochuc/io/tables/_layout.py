@@ -9,7 +9,7 @@ from dataclasses import dataclass
 from itertools import islice
 
 from stochuc.data._errors import InputError
-from stochuc.io.tables._cells import is_missing, is_value, is_word
+from stochuc.io.tables._cells import is_clock, is_date, is_missing, is_value, is_word
 from stochuc.io.tables._limits import MAX_LINE_BYTES, refuse_large_table
 from stochuc.io.tables._measures import unit_alone
 from stochuc.io.tables._names import folded, key_of
@@ -62,6 +62,8 @@ def find_layout(
     width = max(map(len, rows))
     refuse_large_table(data.count(b"\n"), width, source)
     value_columns, start = _find_data(rows, {*expected, *_TIME_KEYS}, source)
+    if not any(map(any, rows[:start])) and _counts_periods(rows[start:]):
+        raise transposed(source)
     padded = [row + [""] * (width - len(row)) for row in rows[:start]]
     at, other, units = _find_header(padded, value_columns, expected, source, notes)
     titles, aliases = _titles(padded, at, other)
@@ -75,6 +77,13 @@ def find_layout(
         sample=rows[start:],
         first_row=start + 1,
         offset=len("".join(lines[: line_counts[start - 1]]).encode()),
+    )
+
+
+def transposed(source: str) -> InputError:
+    return InputError(
+        f"{source} is transposed: it has a column per period. Turn it to a row per period, with "
+        "the hour or time first and then a column for each unit or series."
     )
 
 
@@ -92,6 +101,14 @@ def describe_rows(numbers: Collection[int]) -> str:
 def excerpt(row: Collection[str]) -> str:
     text = " ".join(cell.strip() for cell in row if cell.strip())
     return repr(text if len(text) <= 50 else text[:47] + "...")
+
+
+def _counts_periods(rows: list[Row]) -> bool:
+    """Whether the first row runs through hours or times, above rows that begin with a name."""
+    labels = [cell.strip() for cell in rows[0][1:] if cell.strip()]
+    counts = [[str(first + at) for at in range(len(labels))] for first in (0, 1)]
+    periods = labels in counts or all(is_date(cell) or is_clock(cell) for cell in labels)
+    return len(labels) > 1 and periods and any(is_word(row[0]) for row in rows[1:2] if row)
 
 
 def _first_lines(data: bytes, source: str) -> list[str]:

@@ -5,8 +5,15 @@ import unicodedata
 from collections.abc import Sequence
 
 from stochuc.io.tables._measures import split_trailing_unit, split_unit
+from stochuc.io.tables._reserved import is_reserved
 
 _FORMULA_STARTS = tuple("=+-@\uff1d\uff0b\uff0d\uff20")
+
+
+class OwnName(str):
+    """A unit's or a source's name, to be written where a reader also looks for words of its own."""
+
+    __slots__ = ()
 
 
 def folded(name: str) -> str:
@@ -22,11 +29,16 @@ def key_of(title: str) -> str:
 
 def escaped(name: str) -> str:
     """The name, behind an apostrophe if a spreadsheet would run it or the reader misread it."""
-    return f"'{name}" if _needs_escape(name) else name
+    guarded = isinstance(name, OwnName) or name.startswith("'")
+    return f"'{name}" if _needs_escape(name) or (guarded and is_reserved_name(name)) else name
 
 
 def is_escaped(cell: str) -> bool:
-    return cell.startswith("'") and _needs_escape(cell[1:])
+    return cell.startswith("'") and (_needs_escape(cell[1:]) or is_reserved_name(cell))
+
+
+def is_reserved_name(name: str) -> bool:
+    return is_reserved(name.lstrip("'"), key_of(name.lstrip("'")))
 
 
 def unescaped(cells: Sequence[str]) -> list[str]:

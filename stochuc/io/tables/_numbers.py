@@ -9,6 +9,7 @@ import pandas as pd
 from stochuc.data._arrays import Array
 from stochuc.io.tables._cells import MISSING
 from stochuc.io.tables._measures import CURRENCY, UNIT
+from stochuc.io.tables._options import keyword
 
 # From version 3.1, pandas always reads floats exactly, and deprecates the option.
 _PANDAS = tuple(map(int, pd.__version__.split(".")[:2]))
@@ -108,7 +109,10 @@ def to_floats(text: str, mark: str) -> Array:
         other = "," if mark == "." else "."
         cause = "which is not a number. Correct it"
         if not _NOT_A_NUMBER[other].search(line):
-            cause = f"but the decimal mark is {mark!r}. Correct it, or give another --decimal"
+            cause = (
+                f"but the decimal mark is {mark!r}. "
+                f"Correct it, or give another {keyword('decimal')}"
+            )
         raise CellError(text.count("\n", 0, fault.start()), cause)
     for grouping in " '.,".replace(mark, ""):
         text = text.replace(grouping, "")

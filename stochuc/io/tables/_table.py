@@ -1,7 +1,7 @@
 """A table that was read from a file: named columns of cells, and the file's row numbers."""
 
 import re
-from collections.abc import Collection, Iterator
+from collections.abc import Collection, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import cached_property
@@ -11,15 +11,17 @@ import pandas as pd
 
 from stochuc.data._arrays import Array
 from stochuc.data._errors import InputError, warn
+from stochuc.data._missing_columns import Needed, missing_columns
+from stochuc.data._spelling import option
 from stochuc.io._arguments import FilePath, as_path
 from stochuc.io.tables import _measures, _numbers
 from stochuc.io.tables._body import read_body
 from stochuc.io.tables._cells import SPREADSHEET_ERROR, is_missing, is_number
 from stochuc.io.tables._decoding import is_workbook, read_text
 from stochuc.io.tables._layout import find_layout
-from stochuc.io.tables._names import folded, is_escaped, key_of, unescaped
+from stochuc.io.tables._names import folded, is_escaped, is_reserved_name, key_of, unescaped
 from stochuc.io.tables._numbers import CellError
-from stochuc.io.tables._options import ReadOptions
+from stochuc.io.tables._options import ReadOptions, keyword
 from stochuc.io.tables._workbook import read_sheet
 
 
@@ -50,6 +52,11 @@ class Column:
         """Cells from all over the column, without the missing ones."""
         spread = self.cells[:: max(1, len(self.cells) // 53) | 1]
         return [cell for cell in map(str, (*self.cells[:5], *spread)) if not is_missing(cell)]
+
+    def take_literally(self) -> None:
+        """Keep a unit or a source called "day" or "total" from being taken for what that says."""
+        if is_reserved_name(self.title):
+            self.key = f"'{key_of(self.title)}"
 
     @property
     def is_text(self) -> bool:
@@ -86,9 +93,17 @@ class Table:
             )
         return column
 
+    def require_all(self, needed: Mapping[str, Needed], known: Collection[str] = ()) -> None:
+        """Name every missing column at once. Those `known` are not offered for renaming."""
+        if missing := {name: what for name, what in needed.items() if not self.find(name)}:
+            taken = set(map(key_of, (*needed, *known)))
+            others = [column.title for column in self.columns if column.key not in taken]
+            raise missing_columns(self.source, missing, others)
+
     def select(self, wanted: str | int, flag: str) -> Column:
         """The column that a user means by a name, a 1-based position or a part of a name."""
         text, columns = str(wanted), self.columns
+        by_default = flag == option(text)
         named = [column for column in columns if column.title == wanted]
         if not named and text.strip().isdecimal():
             named = columns[int(text) - 1 : int(text)] if int(text) else []
@@ -98,13 +113,18 @@ class Table:
                 or [c for c in columns if part in (c.key, *map(folded, (c.name, *c.aliases)))]
                 or [c for c in columns if part in folded(c.title)]
             )
-            by_default = flag == f"--{text}"
             if len(named) == 1 and not (
                 by_default or part in (named[0].key, folded(named[0].title))
             ):
                 self.notes.append(f"{flag} {text!r} was taken to mean {named[0].title!r}.")
         if len(named) == 1:
             return named[0]
+        if by_default:
+            raise InputError(
+                f"{self.source}: {'more than one' if named else 'no'} column is called {text!r}. "
+                f"Choose with {keyword(text)}, by name or position: "
+                f"{self.listing(named or columns)}."
+            )
         fault = "fits several columns" if named else "is not a column"
         raise InputError(
             f"{self.source}: {flag} {wanted!r} {fault}. "
@@ -184,7 +204,8 @@ class Table:
         """The error for one cell."""
         cell = str(column.cells[at]).strip()
         names = self.find("name")
-        whose = f" ({self.text(names)[at]})" if names and names is not column else ""
+        name = self.text(names)[at] if names and names is not column else ""
+        whose = f" ({name})" if name else ""
         shown = repr(cell[:60]) if cell else "empty"
         return InputError(
             f"{self.source}, row {self.rows[at]}{whose}: {self.label(column)} is {shown}, {cause}."
@@ -234,13 +255,14 @@ class Table:
         if mark := _numbers.mark_by_habit(text):
             self.notes.append(
                 f"{unsure[0]} in {self.label(column)} was read as "
-                f"{_numbers.to_floats(unsure[0], mark)[0]:g}. If that is wrong, give --decimal."
+                f"{_numbers.to_floats(unsure[0], mark)[0]:g}. "
+                f"If that is wrong, give {option('decimal', 'comma' if mark == '.' else 'point')}."
             )
             return mark
         raise CellError(
             text.count("\n", 0, unsure.start()),
             "and nothing in the file shows whether that mark is for decimals or thousands. "
-            "Give --decimal point or --decimal comma",
+            f"Give {option('decimal', 'point')} or {option('decimal', 'comma')}",
         )
 
     @cached_property
@@ -279,6 +301,11 @@ def read_table(
         source, separator = f"{path}, sheet {sheet}", ","
     else:
         data = read_text(path, options.encoding, notes)
+        # No error: a command gives one sheet to all its files, and another may be a workbook.
+        if options.sheet is not None:
+            notes.append(
+                f"{option('sheet', options.sheet)} is ignored for this file, which is no workbook."
+            )
     layout = find_layout(data, source, {key_of(name) for name in expected}, notes, separator)
     titles = unescaped(layout.titles)
     text_columns = [at for at, title in enumerate(titles) if key_of(title) in text]
@@ -293,4 +320,6 @@ def read_table(
             name, unit = _measures.split_unit(title)
             unit = unit or _measures.split_trailing_unit(title)[1]
         columns.append(Column(title, name, unit or layout.units[at], layout.aliases[at], cells[at]))
+        if is_escaped(layout.titles[at]):
+            columns[-1].take_literally()
     return Table(source, columns, rows, notes, options, layout.separator)

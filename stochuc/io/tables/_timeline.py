@@ -12,22 +12,11 @@ from stochuc.data._arrays import Array
 from stochuc.data._errors import InputError
 from stochuc.io.tables._cells import is_clock, is_date, is_number
 from stochuc.io.tables._clock_changes import HOUR, is_change_day
+from stochuc.io.tables._options import keyword
+from stochuc.io.tables._reserved import CALENDAR_KEYS, DATE_KEY, HOUR_KEY, PERIOD_KEY
 from stochuc.io.tables._table import Column, Table
 from stochuc.io.tables._times import DAY, Times, calendar_days, parse_serial_times, parse_times
 
-_PREFIX = "(opr|delivery|settlement|trading|market|local|utc)?"
-_DATE_KEY = re.compile(rf"{_PREFIX}(date|day|dt|time|datetime|timestamp|datum|zeit|fecha)(utc)?")
-_HOUR_KEY = re.compile(
-    rf"{_PREFIX}(hours?|hr|stunde|heure|hora|ora|uur)(ending|end|beginning|starting|ofday)?|h[eb]"
-)
-_PERIOD_KEY = re.compile(
-    rf"{_PREFIX}(period[eo]?|interval|quarter|time|step)(id|no|number)?|sp|ptu"
-)
-_CALENDAR_KEYS = (
-    ("year", "yr", "jahr", "année", "año"),
-    ("month", "mo", "monat", "mois", "mes"),
-    ("day", "dy", "tag", "jour", "día"),
-)
 _ENDING = re.compile(r"(?<![a-z])(end|ending|ended|he|to|until|bis|fin)(?![a-z])")
 _ABOUT_THE_FILE = re.compile(r"publi|creat|updat|issue|modif|chang|evaluat|run")
 _COMPACT_DATE = re.compile(r"(19|20)\d\d[01]\d[0-3]\d(\d\d)*")
@@ -51,8 +40,8 @@ def find_timeline(
     """The timeline that the columns `among` give. `chosen` says that the user named the first."""
     clock = _best([c for c in among if _is_time_of_day(c)])
     counters = [c for c in among if _mostly(is_number, c)]
-    hour = next((c for c in counters if _HOUR_KEY.fullmatch(c.key)), None)
-    period = next((c for c in counters if _PERIOD_KEY.fullmatch(c.key)), None)
+    hour = next((c for c in counters if HOUR_KEY.fullmatch(c.key)), None)
+    period = next((c for c in counters if PERIOD_KEY.fullmatch(c.key)), None)
     times, used = _find_dates(table, among, counters, chosen)
     if times is None or times.days is None:
         counter = among[0] if chosen and among[0] in counters else hour or period
@@ -135,12 +124,12 @@ def _find_dates(
             table.notes.append(f"of several columns of times, {table.label(column)!r} was used.")
         _fill_dates_down(table, column)
         return parse_times(table, column), [column]
-    year, month, day = (next((c for c in counters if c.key in k), None) for k in _CALENDAR_KEYS)
+    year, month, day = (next((c for c in counters if c.key in k), None) for k in CALENDAR_KEYS)
     if year and month and day:
         days = calendar_days(table, day, *map(table.numbers, (year, month, day)))
         return Times(days, None), [year, month, day]
     for column in counters:
-        named = _DATE_KEY.fullmatch(column.key) or (chosen and column is among[0])
+        named = DATE_KEY.fullmatch(column.key) or (chosen and column is among[0])
         named = named or _mostly(lambda cell: bool(_COMPACT_DATE.fullmatch(cell)), column)
         if named and (times := parse_serial_times(table, column)):
             return times, [column]
@@ -170,7 +159,7 @@ def _counter_beside(
 
 
 def _hours_alone(table: Table, counter: Column | None, clock: Column | None) -> Timeline | None:
-    if counter and (not clock or _HOUR_KEY.fullmatch(counter.key)):
+    if counter and (not clock or HOUR_KEY.fullmatch(counter.key)):
         hours = table.measured(counter, "hours")
         table.refuse(~np.isfinite(hours), counter, "but each row needs one. Fill it in")
         return Timeline(pd.Index(hours, name="hour"), [counter])
@@ -191,7 +180,7 @@ def _counted_seconds(table: Table, columns: list[Column], days: Array) -> Array:
         seconds = (counts // 100 * HOUR + counts % 100 * 60).astype(np.int64)
         return seconds - (usual_step(seconds) if counts.max() == 2400 else 0)
     if (counts % 1).any():
-        in_days = counts.max() <= 1 and not _HOUR_KEY.fullmatch(counter.key)
+        in_days = counts.max() <= 1 and not HOUR_KEY.fullmatch(counter.key)
         seconds = np.round(counts * (1440 if in_days else 60)).astype(np.int64) * 60
         table.refuse(seconds > DAY, counter, "which is past the end of the day. Correct it")
         return seconds - (usual_step(seconds) if seconds.min() > 0 else 0)
@@ -218,7 +207,7 @@ def _counted_seconds(table: Table, columns: list[Column], days: Array) -> Array:
         elif within.max() > 1:
             raise InputError(
                 f"{table.source}: both {table.label(counter)!r} and {table.label(column)!r} count "
-                "the periods. Remove one, or name the time columns with --time."
+                f"the periods. Remove one, or name a history's time columns with {keyword('time')}."
             )
     return seconds
 

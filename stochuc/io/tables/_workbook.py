@@ -16,7 +16,7 @@ from stochuc.data._errors import InputError
 from stochuc.io.tables._cells import is_value
 from stochuc.io.tables._limits import refuse_large_file, refuse_large_table
 from stochuc.io.tables._names import folded
-from stochuc.io.tables._options import ReadOptions
+from stochuc.io.tables._options import ReadOptions, keyword
 
 
 def sheet_names(path: Path) -> list[str]:
@@ -87,6 +87,7 @@ def _choose_sheet(
     notes: list[str],
 ) -> Any:
     names = [sheet.title for sheet in sheets]
+    remedy = f"Give {keyword('sheet')} one of {names}."
     if wanted in names:
         return sheets[names.index(wanted)]
     sought = usual_name if wanted is None else str(wanted)
@@ -96,12 +97,12 @@ def _choose_sheet(
     if wanted is not None:
         if str(wanted).isdecimal() and 1 <= int(wanted) <= len(sheets):
             return sheets[int(wanted) - 1]
-        raise InputError(f"{path} has no sheet {wanted!r}. Give --sheet one of {names}.")
+        raise InputError(f"{path} has no sheet {wanted!r}. {remedy}")
     if len(sheets) == 1:
         return sheets[0]
     tables = [sheet for sheet in sheets if sheet.sheet_state == "visible" and _has_table(sheet)]
     if len(tables) != 1:
-        raise InputError(f"{path} has several sheets. Give --sheet one of {names}.")
+        raise InputError(f"{path} has several sheets. {remedy}")
     notes.append("the other sheets are hidden or hold no table, and were not read.")
     return tables[0]
 

@@ -1,7 +1,7 @@
 """CSV that spreadsheets do not run, and that reads back exactly."""
 
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from typing import Any
 
 import numpy as np
@@ -16,16 +16,22 @@ _CELLS_AT_A_TIME = 500_000
 def csv_chunks(columns: Sequence[tuple[str, Any]]) -> Iterator[bytes]:
     """The text of a table that is given as (name, values) pairs."""
     yield (",".join(_quoted(name) for name, _ in columns) + "\n").encode()
-    arrays = [pd.Series(values).array for _, values in columns]
+    arrays = [_array(values) for _, values in columns]
     step = max(1, _CELLS_AT_A_TIME // len(arrays))
     for start in range(0, len(arrays[0]), step):
         cells = [_cells(values[start : start + step]).tolist() for values in arrays]
         yield ("\n".join(map(",".join, zip(*cells, strict=True))) + "\n").encode()
 
 
-def frame_columns(frame: pd.DataFrame) -> list[tuple[str, Any]]:
+def frame_columns(frame: pd.DataFrame, title: Callable[[Any], str] = str) -> list[tuple[str, Any]]:
     """A table's index and columns, for `csv_chunks`."""
-    return [(str(frame.index.name), frame.index), *((str(n), v) for n, v in frame.items())]
+    return [(str(frame.index.name), frame.index), *((title(n), v) for n, v in frame.items())]
+
+
+def _array(values: Any) -> Any:
+    # Left to choose, pandas would turn an OwnName into plain text.
+    is_object = getattr(values, "dtype", None) == np.dtype(object)
+    return pd.Series(values, dtype=object if is_object else None).array
 
 
 def _cells(values: Any) -> Array:
@@ -43,6 +49,8 @@ def _cells(values: Any) -> Array:
 def _cell(value: Any) -> str:
     if isinstance(value, pd.Timestamp):
         return value.isoformat(" ", "auto" if value.second else "minutes")
+    if isinstance(value, str):
+        return _quoted(value)
     return str(value) if isinstance(value, int | float | np.number) else _quoted(str(value))
 
 

@@ -4,8 +4,9 @@ from collections.abc import Callable, Mapping
 
 import numpy as np
 
-from stochuc.data._errors import InputError
+from stochuc.data._errors import InputError, warn
 from stochuc.data._schedule import Schedule
+from stochuc.data._spelling import either
 from stochuc.model._soft import Soft
 from stochuc.model._template import Template
 from stochuc.rules._budgets import Budget, Emissions
@@ -85,6 +86,7 @@ def check(template: Template, schedule: Schedule) -> CheckReport:
     Args:
         template: The rules. Users' own, subclasses of built-in ones included, are listed as
             unchecked, and so is any rule that the schedule was made with and the template lacks.
+            An unchecked rule that the schedule was made without is warned of.
         schedule: From `solve`, `evaluate` or `load_schedule`.
 
     Raises:
@@ -102,6 +104,15 @@ def check(template: Template, schedule: Schedule) -> CheckReport:
     notes = [f"The schedule was made without {', '.join(absent)}."] if absent else []
     if Network in kinds and books.recorded_by_others("injection"):
         notes.append("An unchecked rule injects power, so the balance is not checked bus by bus.")
+    if any(row["problem"] == _requirements.RESERVE_SHORT for row in books.findings.rows):
+        notes.append(_stored_reserve_note())
+    if unseen := [label for label in unchecked if label not in schedule.rules]:
+        notes.append(
+            f"The schedule may break {', '.join(unseen)}: it was made without, and the check "
+            "knows only the built-in rules. evaluate(template, schedule.commitment, "
+            "schedule.scenarios) applies every rule."
+        )
+        warn(notes[-1])
     return CheckReport(
         violations=violation_table(books.findings.rows),
         count=books.findings.count,
@@ -109,6 +120,17 @@ def check(template: Template, schedule: Schedule) -> CheckReport:
         unchecked=unchecked,
         costs=costs,
         notes=tuple(notes),
+    )
+
+
+def _stored_reserve_note() -> str:
+    call = either(
+        python="evaluate(template, schedule.commitment, schedule.scenarios)",
+        command="`stochuc evaluate CASE --commitment FOLDER --reserve SHARE`",
+    )
+    return (
+        "It is the stored dispatch that is judged, and its available power may hold just the "
+        f"reserve that it was made for. To see if the running units can hold more, use {call}."
     )
 
 

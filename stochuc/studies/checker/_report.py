@@ -14,7 +14,7 @@ _SHOWN = 20
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class CheckReport:
-    """The verdict on a schedule. Print it for a line per violation.
+    """The verdict on a schedule. Print it to read the violations.
 
     Attributes:
         violations: A row each, with the `rule`, the `item` (a unit, bus, line, cost part or
@@ -41,8 +41,8 @@ class CheckReport:
         return not self.count
 
     def messages(self) -> list[str]:
-        """Each listed violation in words."""
-        return [_sentence(row) for row in self.violations.to_dict("records")]
+        """The listed violations in words. One that recurs in several scenarios is said once."""
+        return [sentence for sentence, _ in _sentences(self)]
 
     def summary(self) -> dict[str, Any]:
         """The verdict as JSON values."""
@@ -65,9 +65,7 @@ class CheckReport:
         if self.ok:
             lines = [f"No violation of the {len(self.checked)} rules that were checked."]
         else:
-            shown = [_sentence(row) for row in self.violations.head(_SHOWN).to_dict("records")]
-            more = [f"And {self.count - len(shown):,} more."] if self.count > len(shown) else []
-            lines = [f"{self.count:,} violation{'s' * (self.count > 1)}:", *shown, *more]
+            lines = [f"{self.count:,} violation{'s' * (self.count > 1)}:", *violation_lines(self)]
         if self.unchecked:
             lines.append(f"Not checked: {', '.join(self.unchecked)}.")
         return "\n".join([*lines, *self.notes])
@@ -81,15 +79,37 @@ def violation_table(rows: Iterable[Mapping[str, Any]]) -> pd.DataFrame:
     return pd.DataFrame(cells, columns=list(_COLUMNS), dtype=object).astype({"size": float})
 
 
-def _sentence(row: Mapping[str, Any]) -> str:
+def violation_lines(report: CheckReport) -> list[str]:
+    """The first messages, and how many violations they leave out."""
+    shown = _sentences(report)[:_SHOWN]
+    left = report.count - sum(count for _, count in shown)
+    return [sentence for sentence, _ in shown] + [f"And {left:,} more."] * (left > 0)
+
+
+def _sentences(report: CheckReport) -> list[tuple[str, int]]:
+    """Each sentence, and the number of violations that it stands for."""
+    groups: dict[tuple[Any, ...], list[Mapping[Any, Any]]] = {}
+    for row in report.violations.to_dict("records"):
+        key = (row["rule"], row["item"], row["period"], row["problem"], row["scenario"] is None)
+        groups.setdefault(key, []).append(row)
+    all_listed = len(report.violations) == report.count
+    return [(_sentence(rows, all_listed), len(rows)) for rows in groups.values()]
+
+
+def _sentence(rows: list[Mapping[str, Any]], all_listed: bool) -> str:
+    row = max(rows, key=lambda row: np.nan_to_num(row["size"], nan=np.inf))
     period = row["period"]
     if isinstance(period, pd.Timestamp):
         period = f"{period:%Y-%m-%d %H:%M}"
     elif period is not None:
         period = f"hour {period:g}"
     scenario = None if row["scenario"] is None else f"scenario {row['scenario']}"
+    by = "by"
+    if scenario and len(rows) > 1:
+        others = f"{len(rows) - 1:,}{'' if all_listed else ' or more'}"
+        scenario, by = f"{scenario} and {others} other{'s' * (others != '1')}", "by up to"
     place = ", ".join(part for part in (row["rule"], row["item"], scenario, period) if part)
-    size = "" if np.isnan(row["size"]) else f" by {row['size']:,.6g} {row['measure'] or ''}"
+    size = "" if np.isnan(row["size"]) else f" {by} {row['size']:,.6g} {row['measure'] or ''}"
     return f"{place}: {row['problem']}{size.rstrip()}."
 
 

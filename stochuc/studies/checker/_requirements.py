@@ -9,6 +9,7 @@ from stochuc.studies.checker._audit import Audit, NotRecordedError
 from stochuc.studies.checker._books import Entry
 from stochuc.studies.checker._findings import tolerance_for
 
+RESERVE_SHORT = "the reserve and its stated shortfall are below the requirement"
 _DEFAULT_PRICES = {"voll": 10_000.0, "vrns": 1_000.0}
 
 
@@ -85,8 +86,7 @@ def _require_covered(audit: Audit, entry: Entry, needed: Array, held: Array) -> 
     except NotRecordedError:
         stated = np.zeros(needed.shape)
     audit.require(entry, "reserve_not_served is below 0", -stated)
-    problem = "the reserve and its stated shortfall are below the requirement"
-    audit.require(entry, problem, needed - held - stated, tolerance=tolerance_for(needed))
+    audit.require(entry, RESERVE_SHORT, needed - held - stated, tolerance=tolerance_for(needed))
     audit.charge(entry, "shortfall", _price(audit, entry, "vrns") * audit.books.hours * stated)
 
 

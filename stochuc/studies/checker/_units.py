@@ -8,7 +8,7 @@ import numpy as np
 from stochuc.data._arrays import Array
 from stochuc.studies.checker._audit import Audit
 from stochuc.studies.checker._books import Books, Entry
-from stochuc.studies.checker._findings import tolerance_for
+from stochuc.studies.checker._findings import TOLERANCE, tolerance_for
 
 
 def check_output(audit: Audit, entry: Entry) -> None:
@@ -19,7 +19,10 @@ def check_output(audit: Audit, entry: Entry) -> None:
     audit.require(entry, "available power is below the output", -headroom, names)
     excess = np.maximum(power, available) - books.on * units["p_max"]
     if not books.on.all():
-        audit.require(entry, "the unit is off, and its power is above 0", excess * ~books.on, names)
+        off = ~books.on
+        audit.require(entry, "the unit is off, and its output is above 0", power * off, names)
+        offered = available * (off & (power <= TOLERANCE))
+        audit.require(entry, "the unit is off, and its available power is above 0", offered, names)
     audit.require(entry, "output and reserve pass p_max", excess * books.on, names)
     if (barred := units["gives_reserve"] == 0).any():
         audit.require(

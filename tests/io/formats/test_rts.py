@@ -72,7 +72,7 @@ def test_reserves_the_link_and_the_battery_are_read(folder):
 @pytest.mark.parametrize(
     ("options", "message"),
     [
-        ({}, "Choose one, as in --date"),
+        ({}, "Choose one, as in date='2020"),
         ({"date": "6/7/2020"}, "year-month-day"),
         ({"date": "2020-12-31", "hours": 48}, "no data for 2021-01-01 00:00"),
         ({"date": "2020-01-01", "hours": 0}, "hours is 0"),
