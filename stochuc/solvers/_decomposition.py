@@ -5,6 +5,7 @@ each unit plans alone; a small master program mixes the plans and sets new price
 left out, which keeps it a relaxation.
 """
 
+import time
 from dataclasses import replace
 
 import numpy as np
@@ -22,11 +23,17 @@ _SAMPLED_UNITS = 60
 _UNITS_PER_PART = 10
 _MOST_ROUNDS = 60
 _FIRST_TRUST = 0.1
+# The rest of a time limit is for turning the mix of plans into a commitment.
+_SHARE_OF_TIME = 0.55
 _SHARED, _LONG = -1, -2
 
 
 def relax_by_units(program: Program, search: Search) -> Outcome | None:
-    """A solution of the relaxation and a bound close to it, or None where this does not suit."""
+    """A solution of the relaxation and a bound close to it, or None where this does not suit.
+
+    With the status "time_limit", the bound holds but `x` is only a guide: it may miss long rows.
+    """
+    enough_at = time.monotonic() + _SHARE_OF_TIME * search.seconds_left
     if search.shape[1] < _LEAST_UNITS or program.matrix.nnz < _LEAST_ENTRIES:
         return None
     units = _Units(program.keeping_rows(program.lazy == EAGER), search.shape[1])
@@ -43,13 +50,19 @@ def relax_by_units(program: Program, search: Search) -> Outcome | None:
         if value + np.minimum(reduced, 0).sum() > bound:
             bound, centre = value + np.minimum(reduced, 0).sum(), prices
         master.add(plans, np.flatnonzero(reduced < -1e-7))
+        if bound == -np.inf:
+            # With one plan a unit and free trade at their prices, the master is the bound there.
+            bound = master.solve(prices, prices, search.deadline).bound
         outcome = master.solve(centre - trust, centre + trust, search.deadline)
         if outcome.x is None or outcome.duals is None:
             return None
         value, (prices, convexity) = outcome.objective, master.prices(outcome.duals)
         converged = relative_gap(value, bound) <= max(search.gap / 20, 1e-5)
-        if converged and (x := master.solution(outcome.x)) is not None:
+        if converged and not master.trades(outcome.x):
+            x = master.mix(outcome.x)
             return Outcome("optimal", x, program.objective(x), bound)
+        if time.monotonic() > enough_at:
+            return Outcome("time_limit", master.mix(outcome.x), bound=bound)
         if relative_gap(value, bound) <= 1e-3:
             trust *= 1.5
     return None
@@ -149,10 +162,11 @@ class _Master:
         """Of the long rows, and of having a plan for each unit."""
         return duals[: self._long], duals[self._first_unit_row :]
 
-    def solution(self, x: Array) -> Array | None:
-        """The mix of plans as a point of the whole program, unless it rests on trades."""
-        if x[self._trades].max() > 1e-6:
-            return None
+    def trades(self, x: Array) -> bool:
+        return bool(x[self._trades].max() > 1e-6)
+
+    def mix(self, x: Array) -> Array:
+        """The mix of plans, as a point of the whole program."""
         mixed = x[self._trades[-1] + 1 :] @ sp.vstack(self._plans, "csr")
         mixed[self._shared] = x[: len(self._shared)]
         return mixed

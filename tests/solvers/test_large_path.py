@@ -1,6 +1,7 @@
 """The shortcuts for large programs, forced onto programs small enough to enumerate."""
 
 import itertools
+import time
 
 import numpy as np
 import pytest
@@ -13,6 +14,7 @@ from stochuc.model.compiled._stack import stack
 from stochuc.solvers import _decomposition
 from stochuc.solvers._program import EAGER, Program, Search
 from stochuc.solvers._rounding import Rounder
+from stochuc.solvers._solve import solve_program
 from tests.systems import close, cost_or_infinity, least_cost, random_system
 
 
@@ -52,7 +54,9 @@ def test_counts_and_neighbourhoods_reach_the_enumerated_optimum(seed, solver, mo
     )
 
 
-def test_the_decomposition_brackets_the_relaxation(monkeypatch):
+@pytest.fixture
+def forty_units(monkeypatch):
+    """A program that is decomposed, and its relaxation's optimum by SciPy."""
     for name, value in (("_LEAST_UNITS", 30), ("_LEAST_ENTRIES", 0), ("_SAMPLED_UNITS", 10)):
         monkeypatch.setattr(_decomposition, name, value)
     rng, count = np.random.default_rng(0), 40
@@ -71,8 +75,27 @@ def test_the_decomposition_brackets_the_relaxation(monkeypatch):
     program = stack(model, case.forecast.values[None], np.ones(1)).program
     rows = LinearConstraint(program.matrix, program.row_lower, program.row_upper)
     optimum = milp(program.cost, constraints=rows, bounds=Bounds(program.lower, program.upper)).fun
+    return program, optimum + program.offset
 
-    outcome = _decomposition.relax_by_units(program, Search(gap=1e-3, shape=(4, count)))
+
+def test_the_decomposition_brackets_the_relaxation(forty_units):
+    program, optimum = forty_units
+    outcome = _decomposition.relax_by_units(program, Search(gap=1e-3, shape=(4, 40)))
     assert program.violation(outcome.x).max() < 1e-5
-    assert outcome.bound - 1e-4 <= optimum + program.offset <= outcome.objective + 1e-4
+    assert outcome.bound - 1e-4 <= optimum <= outcome.objective + 1e-4
     assert outcome.objective - outcome.bound < 1e-4 * outcome.objective
+
+
+def test_a_decomposition_that_is_cut_short_still_gives_a_bound_and_a_schedule(
+    forty_units, monkeypatch
+):
+    monkeypatch.setattr(_decomposition, "_SHARE_OF_TIME", 0)
+    monkeypatch.setattr("stochuc.solvers._solve.is_large", lambda _: True)
+    program, optimum = forty_units
+    search = Search(gap=0.2, shape=(4, 40), deadline=time.monotonic() + 600, quick=True)
+    early = _decomposition.relax_by_units(program, search)
+    assert early.status == "time_limit"
+    assert 0.8 * optimum < early.bound <= optimum + 1e-4
+    outcome = solve_program(program, "highs", search)
+    assert outcome.bound == early.bound
+    assert program.violation(outcome.x).max() < 1e-5
