@@ -268,3 +268,10 @@ def test_every_table_takes_the_same_words_for_yes_and_no(yes, no, write):
     units = su.load_units(write(f"{UNITS},must_run\nA,1,2,3,4,{yes}\nB,1,2,3,4,{no}"))
     commitment = su.load_commitment(write(f"hour,A,B\n1,{yes},{no}"))
     assert units["must_run"].tolist() == commitment.iloc[0].tolist() == [1, 0]
+
+
+def test_a_column_that_would_be_read_as_a_known_one_is_refused_when_saved(tmp_path):
+    case = su.Case(units_named(["G"]).assign(Pmax=9), FORECAST)
+    with pytest.raises(su.InputError, match="'Pmax' would be read back as 'p_max'"):
+        su.save_case(case, tmp_path)
+    assert not list(tmp_path.iterdir())

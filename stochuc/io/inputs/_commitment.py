@@ -19,7 +19,8 @@ from stochuc.io.inputs._periods import (
 )
 from stochuc.io.tables._names import folded
 from stochuc.io.tables._options import ReadOptions
-from stochuc.io.tables._table import Column, Table, read_table
+from stochuc.io.tables._table import Table, read_table
+from stochuc.io.tables._table_column import Column
 
 # Other tools write a solver's values as they came, such as 0.9999999.
 _TOLERANCE = 1e-5

@@ -20,7 +20,8 @@ from stochuc.io.inputs._periods import (
 from stochuc.io.tables._clock_changes import epoch_seconds, may_be_change
 from stochuc.io.tables._names import OwnName
 from stochuc.io.tables._options import ReadOptions
-from stochuc.io.tables._table import Column, Table, read_table
+from stochuc.io.tables._table import Table, read_table
+from stochuc.io.tables._table_column import Column
 from stochuc.io.tables._writing import csv_chunks, frame_columns
 
 _USUAL_SERIES = ("wind", "solar", "pv", "hydro")

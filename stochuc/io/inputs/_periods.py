@@ -13,7 +13,8 @@ from stochuc.io.tables._clock_changes import epoch_seconds, without_clock_change
 from stochuc.io.tables._layout import transposed
 from stochuc.io.tables._names import folded
 from stochuc.io.tables._reserved import SPARE_TIME_KEYS
-from stochuc.io.tables._table import Column, Table
+from stochuc.io.tables._table import Table
+from stochuc.io.tables._table_column import Column
 from stochuc.io.tables._timeline import find_timeline, is_time_column
 
 PERIOD_NAMES = ("hour", "time")

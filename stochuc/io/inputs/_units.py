@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from stochuc.data._arrays import Array
+from stochuc.data._errors import InputError
 from stochuc.data._limits import MAX_UNITS, refuse_above
 from stochuc.data._units import DEFAULTS, FLAG_COLUMNS, NUMERIC_COLUMNS, Units, units_from_file
 from stochuc.io._arguments import FilePath
@@ -14,7 +15,8 @@ from stochuc.io.tables._cells import is_missing, is_number
 from stochuc.io.tables._names import OwnName, key_of
 from stochuc.io.tables._options import ReadOptions
 from stochuc.io.tables._reserved import SUMMARY_LABEL
-from stochuc.io.tables._table import Column, Table, read_table
+from stochuc.io.tables._table import Table, read_table
+from stochuc.io.tables._table_column import Column
 from stochuc.io.tables._writing import csv_chunks, frame_columns
 
 _KNOWN = {key_of(name): name for name in NUMERIC_COLUMNS}
@@ -65,6 +67,9 @@ def read_units(path: FilePath, options: ReadOptions) -> Units:
 
 def units_csv(units: Units) -> Iterator[bytes]:
     frame = units.table
+    for title in frame.columns.difference(NUMERIC_COLUMNS, sort=False):
+        if known := _KNOWN.get(key_of(str(title))):
+            raise InputError(f"Column {title!r} would be read back as {known!r}. Rename it.")
     # Only the last row can be taken for a row of totals.
     *others, last = units.names
     last = OwnName(last) if SUMMARY_LABEL.fullmatch(last) else last

@@ -14,7 +14,8 @@ from stochuc.io.tables._cells import is_clock, is_date, is_number
 from stochuc.io.tables._clock_changes import HOUR, is_change_day
 from stochuc.io.tables._options import keyword
 from stochuc.io.tables._reserved import CALENDAR_KEYS, DATE_KEY, HOUR_KEY, PERIOD_KEY
-from stochuc.io.tables._table import Column, Table
+from stochuc.io.tables._table import Table
+from stochuc.io.tables._table_column import Column
 from stochuc.io.tables._times import DAY, Times, calendar_days, parse_serial_times, parse_times
 
 _ENDING = re.compile(r"(?<![a-z])(end|ending|ended|he|to|until|bis|fin)(?![a-z])")

@@ -11,7 +11,8 @@ import pandas as pd
 from stochuc.data._arrays import Array
 from stochuc.io.tables._dates import parse_dates
 from stochuc.io.tables._numbers import CellError
-from stochuc.io.tables._table import Column, Table
+from stochuc.io.tables._table import Table
+from stochuc.io.tables._table_column import Column
 
 DAY = 86_400
 _CHUNK = 2_000_000
