@@ -32,13 +32,14 @@ def table_options(reading: TableReading) -> dict[str, Any]:
 
 
 def make_template(case: su.Case, rules: Rules, *, shows_cvar: bool = False) -> su.Template:
-    template = case.template(reserve=rules.reserve)
-    if rules.cvar_weight:
-        level = {} if rules.cvar_level is None else {"level": rules.cvar_level}
-        return template + su.CVaR(weight=rules.cvar_weight, **level)
-    if not shows_cvar:
+    if not (rules.cvar_weight or shows_cvar):
         warn_ignored(rules.given("cvar_level"), "CVaR has no weight without --cvar-weight")
-    return template
+    return case.template(reserve=rules.reserve) + risk_rules(rules)
+
+
+def risk_rules(rules: Rules) -> list[su.Rule]:
+    level = {} if rules.cvar_level is None else {"level": rules.cvar_level}
+    return [su.CVaR(weight=rules.cvar_weight, **level)] if rules.cvar_weight else []
 
 
 def make_methods(names: Sequence[str], search: Search) -> list[su.Method]:

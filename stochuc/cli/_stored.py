@@ -8,6 +8,9 @@ from stochuc.cli._groups import Group
 from stochuc.data._errors import InputError
 
 G = TypeVar("G", bound=Group)
+_KINDS: dict[str, Any] = {"date": str, "hours": int, "generator": dict} | dict.fromkeys(
+    ("reserve", "voll", "vrns", "cvar_weight", "cvar_level"), int | float
+)
 
 
 def stored_settings(folder: str) -> dict[str, Any]:
@@ -19,7 +22,14 @@ def stored_settings(folder: str) -> dict[str, Any]:
         settings = read_summary(current_file(Path(folder).expanduser(), SUMMARY)).get("settings")
     except InputError:
         return {}
-    return settings if isinstance(settings, dict) else {}
+    if not isinstance(settings, dict):
+        return {}
+    # The file may have been edited, and only the check can say so.
+    return {
+        name: value
+        for name, value in settings.items()
+        if isinstance(value, _KINDS.get(name, object))
+    }
 
 
 def filled_in(group: G, stored: dict[str, Any], *names: str) -> G:

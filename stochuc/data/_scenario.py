@@ -10,11 +10,18 @@ import pandas as pd
 from stochuc.data._arrays import Array, read_only
 from stochuc.data._errors import InputError, warn
 from stochuc.data._limits import MAX_PERIODS, refuse_above
+from stochuc.data._missing_columns import Needed, missing_columns
 from stochuc.data._periods import period_length, period_name, with_period_index
 
+LOAD = Needed(
+    "the demand to be met, in MW",
+    "demand total_load system_load total_demand system_demand load_forecast demand_forecast "
+    "consumption net_load net_demand p_set pd last verbrauch consommation demanda mw",
+)
 _ROW_NUMBERS = re.compile(r"index|level_\d|unnamed: \d+|hours?|period|snapshot|step", re.IGNORECASE)
 _NOT_POWER = re.compile(
-    r"price|cost|reserve|load|demand|export|capacity|actual|temperature|speed", re.IGNORECASE
+    r"(price|cost|reserve|load|demand|export|capacity|actual|temperature|speed)s?(?![a-z])",
+    re.IGNORECASE,
 )
 
 
@@ -45,7 +52,7 @@ class Scenario:
         if frame.empty:
             raise InputError(f"{source} has no periods. Add a row for each.")
         if "load" not in frame:
-            raise InputError(f"{source}: column 'load' is missing. Add it.")
+            raise missing_columns(source, {"load": LOAD}, list(map(str, frame)))
         if frame.columns.has_duplicates:
             twice = frame.columns[frame.columns.duplicated()][0]
             raise InputError(f"{source}: column {twice!r} appears twice. Remove one.")

@@ -7,7 +7,7 @@ import typer
 
 import stochuc as su
 from stochuc.cli import _inputs, _options, _printing
-from stochuc.cli._stored import stored_settings
+from stochuc.cli._stored import filled_in, stored_settings
 
 _MOST_SHOWN = 20
 
@@ -31,17 +31,10 @@ def check(
     Example: stochuc check mine result
     """
     stored = stored_settings(folder)
-    if stored.get("date") and not day.given():
-        day = _options.Day(stored["date"], stored.get("hours"))
+    day = day if day.given() else filled_in(day, stored)
     system = _inputs.read_case(case, day, reading)
-    if isinstance(weight := stored.get("cvar_weight"), float):
-        level = stored.get("cvar_level")
-        risk = (
-            su.CVaR(weight=weight, level=level)
-            if isinstance(level, float)
-            else su.CVaR(weight=weight)
-        )
-        system = replace(system, rules=(*system.rules, risk))
+    if risk := _inputs.risk_rules(filled_in(_options.Rules(), stored)):
+        system = replace(system, rules=(*system.rules, *risk))
     report = su.check_folder(system, folder, reserve=reserve)
     _printing.conclude(report.summary(), _lines(report, folder), as_json=as_json)
     if not report.ok:
@@ -50,16 +43,14 @@ def check(
 
 def _lines(report: "su.CheckReport", folder: str) -> list[str]:
     from stochuc.report._text import counted, number
+    from stochuc.studies.checker._report import violation_lines
 
     if report.ok:
         cost = number(report.costs["recomputed"].sum())
         lines = [f"{folder} passes: no violation, and the cost comes to {cost} as stated."]
     else:
-        shown = report.messages()[:_MOST_SHOWN]
         lines = [f"{folder} fails: {counted(report.count, 'violation')}."]
-        lines += [f"  {message}" for message in shown]
-        if report.count > len(shown):
-            lines.append(f"  And {report.count - len(shown):,} more: see --json.")
+        lines += [f"  {line}" for line in violation_lines(report)]
     for title, rules in (("Checked", report.checked), ("Not checked", report.unchecked)):
         more = f" and {len(rules) - _MOST_SHOWN:,} more" if len(rules) > _MOST_SHOWN else ""
         lines += [f"{title}: {', '.join(rules[:_MOST_SHOWN])}{more}."] if rules else []

@@ -104,8 +104,7 @@ def _errors_as_stored(
             f"The result was made on {file}, and is judged on draws of the paper's generator. "
             "Give --scenarios, --history or --error to choose."
         )
-    if not isinstance(drawn := stored.get("generator"), dict):
-        return sampling, generator, fitting
+    drawn = stored.get("generator", {})
     sampling = filled_in(sampling, drawn, *_MATCHING)
     for name, file in sampling.given("history", "model").items():
         if not Path(file).expanduser().exists():

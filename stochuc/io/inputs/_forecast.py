@@ -7,8 +7,7 @@ import pandas as pd
 
 from stochuc.data._arrays import Array
 from stochuc.data._limits import MAX_PERIODS, refuse_above
-from stochuc.data._missing_columns import Needed
-from stochuc.data._scenario import Scenario
+from stochuc.data._scenario import LOAD, Scenario
 from stochuc.io._arguments import FilePath
 from stochuc.io.inputs._periods import (
     PERIOD_NAMES,
@@ -25,11 +24,6 @@ from stochuc.io.tables._table_column import Column
 from stochuc.io.tables._writing import csv_chunks, frame_columns
 
 _USUAL_SERIES = ("wind", "solar", "pv", "hydro")
-_LOAD = Needed(
-    "the demand to be met, in MW",
-    "demand total_load system_load total_demand system_demand load_forecast demand_forecast "
-    "consumption net_load net_demand p_set pd last verbrauch consommation demanda mw",
-)
 # Beside this load, a source that stays within 1 MW is more likely to be a capacity factor.
 _LARGE_LOAD_MW = 100
 
@@ -61,7 +55,7 @@ def read_forecast(path: FilePath, options: ReadOptions) -> Scenario:
     table = read_table(path, options, expected=(*PERIOD_NAMES, "load"), usual_sheet="forecast")
     refuse_above(MAX_PERIODS, len(table), "periods", table.source)
     refuse_transposed(table, ["load"])
-    table.require_all({"load": _LOAD}, known=PERIOD_NAMES)
+    table.require_all({"load": LOAD}, known=PERIOD_NAMES)
     load = table.require("load")
     _drop_skipped_hour(table, load)
     labels, columns = read_periods(table, table.columns)
