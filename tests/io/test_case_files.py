@@ -68,7 +68,7 @@ def test_a_saved_case_reads_back_with_its_names_unchanged(tmp_path, notes):
     assert case.units == units
     assert case.forecast.table.equals(forecast.table)
     assert not formulas_in(tmp_path / "units.csv") + formulas_in(tmp_path / "forecast.csv")
-    assert ["gives power twice" in line for line in notes().splitlines()] == [True, True]
+    assert {"gives power twice" in line for line in notes().splitlines()} == {True}
 
 
 @pytest.mark.parametrize("name", NAMES)

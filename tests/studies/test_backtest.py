@@ -253,7 +253,7 @@ def test_a_backtest_reads_back_whole_and_damage_is_named(result, tmp_path):
             getattr(loaded, name), getattr(result, name), check_freq=False
         )
     assert all(loaded.dispatch(name).equals(result.dispatch(name)) for name in result.quantities)
-    with pytest.raises(su.InputError, match="another kind of result"):
+    with pytest.raises(su.InputError, match="holds a backtest, not a schedule"):
         su.load_schedule(tmp_path)
     (tmp_path / "days.csv").write_text("day\n")
     with pytest.raises(su.InputError, match=r"days\.csv is damaged"):
