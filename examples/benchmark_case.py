@@ -29,7 +29,7 @@ def main(options):
     print(case, template, sep="\n")
 
     schedule = su.solve(template, case.forecast, gap=options.gap, time_limit=options.time_limit)
-    print(f"{schedule} in {schedule.seconds:.1f} s with {schedule.solver}")
+    print(f"{schedule!r} in {schedule.seconds:.1f} s with {schedule.solver}")
     report = su.check(template, schedule)
     print(report)
     sys.exit(0 if report.ok else 1)

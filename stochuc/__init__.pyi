@@ -38,6 +38,8 @@ from .methods._solve import evaluate as evaluate
 from .methods._solve import solve as solve
 from .methods.partition._partition import Partition as Partition
 from .methods.threshold._threshold import Threshold as Threshold
+from .model._commitment import Commitment as Commitment
+from .model._dispatch import Dispatch as Dispatch
 from .model._problem import Problem as Problem
 from .model._rule import CommitmentRule as CommitmentRule
 from .model._rule import DispatchRule as DispatchRule
@@ -46,8 +48,6 @@ from .model._rule import Lazy as Lazy
 from .model._rule import RiskRule as RiskRule
 from .model._rule import Rule as Rule
 from .model._soft import Soft as Soft
-from .model._stages import Commitment as Commitment
-from .model._stages import Dispatch as Dispatch
 from .model._template import Template as Template
 from .rules._budgets import Budget as Budget
 from .rules._budgets import Emissions as Emissions

@@ -7,10 +7,11 @@ from contextlib import contextmanager
 from pathlib import Path
 
 from stochuc.data._errors import InputError, RuleError, warn
+from stochuc.model._commitment import Commitment
+from stochuc.model._dispatch import Dispatch
 from stochuc.model._emission import Emission
 from stochuc.model._mistakes import LIBRARIES, explain, refuse_unsound, refusing_to_branch
 from stochuc.model._rule import Hard, Lazy, Rule, each_constraint
-from stochuc.model._stages import Commitment, Dispatch
 
 
 def emit(rules: Mapping[str, Rule], stage: Commitment | Dispatch) -> list[Emission]:

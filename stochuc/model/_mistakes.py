@@ -9,8 +9,10 @@ from contextlib import contextmanager, suppress
 import cvxpy as cp
 
 from stochuc.data._errors import InputError
+from stochuc.model._commitment import Commitment
+from stochuc.model._dispatch import Dispatch
 from stochuc.model._emission import Emission
-from stochuc.model._stages import Commitment, Dispatch, Stage
+from stochuc.model._stage import Stage
 
 _BRANCHING = (
     "Python's if, and, or, max and min need values, and a variable has none yet. Write the logic "

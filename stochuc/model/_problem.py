@@ -22,9 +22,11 @@ from stochuc.data._scenario import Scenario
 from stochuc.data._scenario_set import ScenarioSet
 from stochuc.data._units import Units
 from stochuc.model._broadcasts import BroadcastRemover
+from stochuc.model._commitment import Commitment
+from stochuc.model._dispatch import Dispatch
 from stochuc.model._emit import emit
 from stochuc.model._rule import RiskRule, Rule
-from stochuc.model._stages import TEMPLATE, Commitment, Dispatch
+from stochuc.model._stage import TEMPLATE
 from stochuc.model.compiled._canonical import canonicalise
 from stochuc.model.compiled._capacity import with_capacity_rows
 from stochuc.model.compiled._compile import compile_rules

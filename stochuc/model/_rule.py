@@ -15,7 +15,8 @@ from stochuc.data._errors import InputError
 from stochuc.data._units import Units
 
 if TYPE_CHECKING:
-    from stochuc.model._stages import Commitment, Dispatch
+    from stochuc.model._commitment import Commitment
+    from stochuc.model._dispatch import Dispatch
 
 
 @dataclass(frozen=True)

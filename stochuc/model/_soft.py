@@ -14,7 +14,9 @@ from stochuc.data._units import Units
 from stochuc.model._rule import Constraints, Hard, Lazy, RiskRule, Rule, each_constraint
 
 if TYPE_CHECKING:
-    from stochuc.model._stages import Commitment, Dispatch, Stage
+    from stochuc.model._commitment import Commitment
+    from stochuc.model._dispatch import Dispatch
+    from stochuc.model._stage import Stage
 
 
 @dataclass(frozen=True)

@@ -8,8 +8,8 @@ import cvxpy as cp
 import numpy as np
 
 from stochuc.data._errors import InputError
+from stochuc.model._dispatch import Dispatch
 from stochuc.model._rule import Constraints, DispatchRule
-from stochuc.model._stages import Dispatch
 
 
 @dataclass(frozen=True)

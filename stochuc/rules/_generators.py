@@ -7,8 +7,9 @@ import numpy as np
 
 from stochuc.data._errors import InputError
 from stochuc.data._units import Units
+from stochuc.model._commitment import Commitment
+from stochuc.model._dispatch import Dispatch
 from stochuc.model._rule import Constraints, Hard, Rule
-from stochuc.model._stages import Commitment, Dispatch
 from stochuc.rules._min_up_down import MinUpDown
 from stochuc.rules._piecewise import Curve, curve_costs
 from stochuc.rules._ramping import Ramping

@@ -6,8 +6,9 @@ import cvxpy as cp
 import numpy as np
 
 from stochuc.data._errors import InputError
+from stochuc.model._commitment import Commitment
+from stochuc.model._dispatch import Dispatch
 from stochuc.model._rule import Constraints, Hard
-from stochuc.model._stages import Commitment, Dispatch
 from stochuc.rules._min_up_down import MinUpDown
 from stochuc.rules._ramping import Ramping
 from stochuc.rules._startup_costs import StartupCosts, cost_after

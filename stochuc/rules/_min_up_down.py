@@ -2,8 +2,8 @@
 
 from dataclasses import dataclass
 
+from stochuc.model._commitment import Commitment
 from stochuc.model._rule import CommitmentRule, Constraints
-from stochuc.model._stages import Commitment
 
 
 @dataclass(frozen=True)

@@ -13,8 +13,8 @@ import scipy.sparse as sp
 from stochuc.data._arrays import Array
 from stochuc.data._errors import InputError, warn
 from stochuc.data._grid import Grid
+from stochuc.model._dispatch import Dispatch
 from stochuc.model._rule import Constraints, DispatchRule, Hard, Lazy
-from stochuc.model._stages import Dispatch
 from stochuc.rules._links import Link
 
 

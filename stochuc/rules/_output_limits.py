@@ -9,8 +9,9 @@ import numpy as np
 from pandas.api.types import is_list_like
 
 from stochuc.data._errors import InputError
+from stochuc.model._commitment import Commitment
+from stochuc.model._dispatch import Dispatch
 from stochuc.model._rule import CommitmentRule, Constraints, DispatchRule
-from stochuc.model._stages import Commitment, Dispatch
 
 
 @dataclass(frozen=True, kw_only=True)

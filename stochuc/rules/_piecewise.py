@@ -8,8 +8,8 @@ import numpy as np
 
 from stochuc.data._arrays import Array
 from stochuc.data._errors import InputError
+from stochuc.model._dispatch import Dispatch
 from stochuc.model._rule import Constraints, DispatchRule, Hard
-from stochuc.model._stages import Dispatch
 from stochuc.rules._ramping import Ramping
 
 Curve = Sequence[tuple[float, float]]

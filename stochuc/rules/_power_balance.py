@@ -2,8 +2,8 @@
 
 from dataclasses import dataclass
 
+from stochuc.model._dispatch import Dispatch
 from stochuc.model._rule import Constraints, DispatchRule
-from stochuc.model._stages import Dispatch
 
 
 @dataclass(frozen=True)

@@ -7,8 +7,10 @@ import numpy as np
 import scipy.sparse as sp
 
 from stochuc.data._arrays import Array
+from stochuc.model._commitment import Commitment
+from stochuc.model._dispatch import Dispatch
 from stochuc.model._rule import Constraints, Hard, Rule
-from stochuc.model._stages import Commitment, Dispatch, Stage
+from stochuc.model._stage import Stage
 from stochuc.rules._min_up_down import MinUpDown
 
 _SINGLE_RUN = "Ramping.single_run"

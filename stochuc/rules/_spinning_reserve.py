@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 
 from stochuc.data._errors import InputError
+from stochuc.model._dispatch import Dispatch
 from stochuc.model._rule import Constraints, DispatchRule
-from stochuc.model._stages import Dispatch
 
 
 @dataclass(frozen=True)

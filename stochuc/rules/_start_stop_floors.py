@@ -5,8 +5,8 @@ from dataclasses import dataclass, field
 
 import cvxpy as cp
 
+from stochuc.model._dispatch import Dispatch
 from stochuc.model._rule import Constraints, DispatchRule
-from stochuc.model._stages import Dispatch
 
 
 @dataclass(frozen=True, kw_only=True)

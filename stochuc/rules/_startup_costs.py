@@ -9,9 +9,9 @@ import scipy.sparse as sp
 
 from stochuc.data._arrays import Array
 from stochuc.data._errors import InputError
+from stochuc.model._commitment import Commitment
 from stochuc.model._horizon import TIME_TOLERANCE
 from stochuc.model._rule import CommitmentRule, Constraints, Hard
-from stochuc.model._stages import Commitment
 from stochuc.rules._min_up_down import MinUpDown
 
 

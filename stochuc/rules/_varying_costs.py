@@ -9,8 +9,10 @@ import numpy as np
 
 from stochuc.data._arrays import Array
 from stochuc.data._errors import InputError
+from stochuc.model._commitment import Commitment
+from stochuc.model._dispatch import Dispatch
 from stochuc.model._rule import Constraints, Hard, Rule
-from stochuc.model._stages import Commitment, Dispatch, Stage
+from stochuc.model._stage import Stage
 from stochuc.rules._piecewise import Curve
 
 

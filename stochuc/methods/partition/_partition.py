@@ -16,7 +16,7 @@ from stochuc.methods._search import split_counts
 from stochuc.methods.partition._bounds import Bounds, Candidate
 from stochuc.methods.partition._master import Master
 from stochuc.methods.workers._backlog import KeepsFailingError
-from stochuc.model._stages import TEMPLATE
+from stochuc.model._stage import TEMPLATE
 from stochuc.model.compiled._risk import premium_slopes
 from stochuc.solvers._backends import is_large
 from stochuc.solvers._program import Outcome, Search, Status

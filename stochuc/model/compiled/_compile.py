@@ -14,11 +14,13 @@ from stochuc.data._arrays import Array
 from stochuc.data._errors import RuleError, warn
 from stochuc.data._scenario import Scenario
 from stochuc.data._units import Units
+from stochuc.model._commitment import Commitment
+from stochuc.model._dispatch import Dispatch
 from stochuc.model._emission import Emission
 from stochuc.model._emit import emit
 from stochuc.model._rule import Rule
 from stochuc.model._soft import firm
-from stochuc.model._stages import TEMPLATE, Commitment, Dispatch
+from stochuc.model._stage import TEMPLATE
 from stochuc.model.compiled._assemble import assemble, compile_piece
 from stochuc.model.compiled._matrices import CompiledModel, Matrices, RuleInfo
 

@@ -16,9 +16,9 @@ from stochuc.data._schedule import Quantity, Schedule
 from stochuc.methods._method import Method
 from stochuc.methods._settings import Settings
 from stochuc.methods._solve import evaluate, solve
+from stochuc.model._dispatch import Dispatch
 from stochuc.model._rule import Constraints, DispatchRule, RiskRule
 from stochuc.model._soft import Soft
-from stochuc.model._stages import Dispatch
 from stochuc.model._template import Template
 from stochuc.studies._assessment import curtailment
 from stochuc.studies.rolling._state import State, level_of, storage_rules

@@ -1,0 +1,157 @@
+"""The second stage: what each unit gives in one scenario."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import cvxpy as cp
+import numpy as np
+import pandas as pd
+import scipy.sparse as sp
+
+from stochuc.data._errors import InputError
+from stochuc.model._commitment import Commitment
+from stochuc.model._stage import Stage, as_labels
+
+
+class Dispatch(Stage):
+    """One scenario's second stage, as a `DispatchRule` sees it. Power is in MW.
+
+    Attributes:
+        power: Each unit's output, as periods by units.
+        available: The output each unit could reach in the period: power plus upward reserve.
+        load: The scenario's load in each period.
+        sources: The names of the scenario's other series.
+        buses: The network's buses, or the one bus "system".
+    """
+
+    def __init__(self, commitment: Commitment, data: cp.Expression):
+        units, forecast = commitment.units, commitment._forecast
+        super().__init__(units, forecast, commitment._rules)
+        self.on, self.start, self.stop = commitment.on, commitment.start, commitment.stop
+        self._commitment, self._data = commitment, data
+        self.load = self.series("load")
+        self.sources = tuple(name for name in forecast.series if name != "load")
+
+        # Counting from the minimum output saves a row per unit and period.
+        span = units["p_max"] - units["p_min"]
+        above_minimum = self.variable(units.names, upper=span)
+        headroom = self.variable(units.names, upper=span * units["gives_reserve"])
+        self.power = cp.multiply(self.on, units["p_min"]) + above_minimum
+        self.available = self.power + headroom
+        self.record("power", self.power, units.names)
+        self.record("available", self.available, units.names)
+        self._hours_since = commitment._hours_since
+        self._initial_states = commitment._initial_states | {id(self.power): units["initial_power"]}
+
+        shares = [found for rule in self._rules if (found := rule.load_by_bus()) is not None]
+        if len(shares) > 1:
+            raise InputError("Two rules bring buses, and a template has one network. Remove one.")
+        self._load_shares = shares[0] if shares else pd.Series({"system": 1.0})
+        self._networked = bool(shares)
+        self.buses = tuple(map(str, self._load_shares.keys()))
+
+    @property
+    def energy(self) -> cp.Expression:
+        """Each unit's MWh, as periods by units."""
+        return self.power * self.step_hours
+
+    @property
+    def supply(self) -> cp.Expression:
+        """All that the rules inject, as periods by buses."""
+        supply = self.total("supply", (len(self.periods), len(self.buses)))
+        if self._networked:
+            self._own.labels[supply.id] = tuple(f"bus {bus}" for bus in self.buses)
+        return supply
+
+    @property
+    def demand(self) -> cp.Expression:
+        """The load, as periods by buses."""
+        shares = self._load_shares
+        shares = self.per_period(shares) if shares.ndim == 2 else shares.to_numpy(dtype=float)
+        return cp.multiply(self.load[:, None] @ np.ones((1, len(self.buses))), shares)
+
+    @property
+    def reserve(self) -> cp.Expression:
+        """All the upward reserve that the rules offer, in each period."""
+        return self.total("reserve", (len(self.periods),))
+
+    def series(self, names: str | Sequence[str]) -> cp.Expression:
+        """The scenario's values of one series, or of several as periods by names."""
+        known = self._forecast.series
+        for name in [names] if isinstance(names, str) else names:
+            if name not in known:
+                raise InputError(f"the forecast has no series {name!r}. It has {list(known)}.")
+        if isinstance(names, str):
+            return self._data[:, known.index(names)]
+        return self._data[:, [known.index(name) for name in names]]
+
+    def shared(self, name: str) -> cp.Expression:
+        """A first-stage decision that a rule passed to `units.share`."""
+        if name not in self._commitment._shared:
+            raise InputError(f"no rule shares a decision named {name!r}.")
+        return self._commitment._shared[name]
+
+    def inject(self, power: cp.Expression, bus: Any = None) -> None:
+        """Add power to the balance; negative power is drawn from it.
+
+        `power` has a row per period. `bus` is one name, or one for each column, and matters only
+        where the template has a network.
+        """
+        power = self._by_period(power)
+        width = power.shape[1]
+        places = [bus] * width if np.ndim(bus) == 0 else list(bus)
+        if len(places) != width:
+            raise InputError(f"it injects {width} columns of power at {len(places)} buses.")
+        columns = np.zeros(width, int)
+        if self._networked:
+            columns = pd.Index(self.buses).get_indexer([str(place) for place in places])
+            if (columns < 0).any():
+                place = places[int(np.argmin(columns))]
+                raise InputError(
+                    "the template has a network, and it names no bus. Give it one with bus=."
+                    if pd.isna(place)
+                    else f"the network has no bus {place!r}."
+                )
+        entries = (np.ones(width), (np.arange(width), columns))
+        self.contribute("supply", power @ sp.csr_array(entries, shape=(width, len(self.buses))))
+        self._record_by_rule("injection", power)
+
+    def offer_reserve(self, power: cp.Expression) -> None:
+        """Add upward reserve, with a row per period, to what `SpinningReserve` counts."""
+        self.contribute("reserve", cp.sum(self._by_period(power), axis=1))
+        self._record_by_rule("offered_reserve", self._by_period(power))
+
+    def record(
+        self, name: str, x: cp.Expression, columns: str | Sequence[str] | None = None
+    ) -> None:
+        """Keep a linear expression with a row per period, for `schedule.dispatch(name)`.
+
+        Rules that record under one name share a table.
+        """
+        x = self._by_period(x)
+        if columns is None:
+            columns = [name] if x.shape[1] == 1 else [str(n + 1) for n in range(x.shape[1])]
+        if len(labels := as_labels(columns)) != x.shape[1]:
+            raise InputError(
+                f"it records {x.shape[1]} columns of {name!r} with {len(labels)} labels."
+            )
+        if not x.is_affine():
+            raise InputError(f"what it records as {name!r} is not linear. Give it a variable.")
+        if name in self._emission.records:
+            raise InputError(f"it records {name!r} twice. Record it once, or under two names.")
+        self._emission.records[name] = (x, labels)
+
+    def _record_by_rule(self, name: str, power: cp.Expression) -> None:
+        """Keep each rule's total, so that the checker can allow for the rules it does not know."""
+        records, total = self._emission.records, cp.sum(power, axis=1)[:, None]
+        if name in records:
+            total = total + records[name][0]
+        records[name] = (total, (self._emission.rule,))
+
+    def _by_period(self, x: Any) -> cp.Expression:
+        x = cp.Expression.cast_to_const(x)
+        if x.ndim not in (1, 2) or x.shape[0] != len(self.periods):
+            raise InputError(
+                f"it gives shape {x.shape}. Give {len(self.periods)} rows, one a period."
+            )
+        return x if x.ndim == 2 else x[:, None]

@@ -1,0 +1,115 @@
+"""What a rule sees and adds to in either stage."""
+
+from collections.abc import Hashable, Sequence
+from typing import Any
+
+import cvxpy as cp
+import numpy as np
+
+from stochuc.data._errors import InputError, warn
+from stochuc.data._scenario import Scenario
+from stochuc.data._units import Units
+from stochuc.model._emission import Emission
+from stochuc.model._horizon import Horizon
+from stochuc.model._rule import Rule
+from stochuc.model._soft import firm
+
+# Owns what no rule does: the units' variables and the closing of shared sums.
+TEMPLATE = "Template"
+
+
+class Stage(Horizon):
+    """What the two stages have in common.
+
+    Attributes:
+        on: 1 while a unit runs, as periods by units. An expression, also when it is fixed.
+        start: 1 in a unit's first running period.
+        stop: 1 in a unit's first idle period.
+    """
+
+    on: cp.Expression
+    start: cp.Expression
+    stop: cp.Expression
+
+    def __init__(self, units: Units, forecast: Scenario, rules: Sequence[Rule]):
+        super().__init__(units, forecast)
+        self._forecast, self._rules = forecast, rules
+        self._own = self._emission = Emission(TEMPLATE)
+        self._sums: dict[Hashable, tuple[cp.Variable, list[cp.Expression]]] = {}
+
+    def __setattr__(self, name: str, value: Any) -> None:
+        if not name.startswith("_") and name in vars(self):
+            raise InputError(
+                f"it assigns to {name}, which all rules share. Use a name of its own; "
+                "to add load, inject negative power."
+            )
+        super().__setattr__(name, value)
+
+    def __repr__(self) -> str:
+        size = f"{len(self.periods)} periods by {len(self.units)} units"
+        return f"<{type(self).__name__.lower()} stage: {size}>"
+
+    def variable(
+        self,
+        columns: str | Sequence[str] | None = None,
+        *,
+        lower: Any = 0.0,
+        upper: Any = np.inf,
+        integer: bool = False,
+    ) -> cp.Variable:
+        """A new variable with a row per period, and a column for each label in a list of them."""
+        if isinstance(columns, int):
+            raise InputError("variable() takes its columns' labels, as in ['north', 'south'].")
+        if isinstance(lower, cp.Expression) or isinstance(upper, cp.Expression):
+            raise InputError("a variable's bounds are numbers. Yield any other as a constraint.")
+        shape: tuple[int, ...] = (len(self.periods),)
+        if columns is not None and not isinstance(columns, str):
+            shape += (len(columns),)
+        bounds = [np.broadcast_to(bound, shape).astype(float) for bound in (lower, upper)]
+        variable = cp.Variable(shape, bounds=bounds, integer=integer)
+        if columns is not None:
+            self._emission.labels[variable.id] = as_labels(columns)
+        return variable
+
+    def add_cost(self, cost: Any, part: str = "") -> None:
+        """Add the sum of a convex expression, in money. It is reported as "Rule.part"."""
+        name = f"{self._emission.rule}.{part}" if part else self._emission.rule
+        self._emission.costs.append((name, cp.sum(cp.Expression.cast_to_const(cost))))
+
+    def contribute(self, key: Hashable, term: cp.Expression) -> None:
+        """Add a linear term to the sum that rules share under `key`."""
+        if not (term := cp.Expression.cast_to_const(term)).is_affine():
+            raise InputError(f"what it adds to {key} is not linear. Give it a variable.")
+        self.total(key, term.shape)
+        self._sums[key][1].append(term)
+        self._emission.passes_on = True
+
+    def total(self, key: Hashable, shape: tuple[int, ...]) -> cp.Expression:
+        """The sum of what all rules, earlier or later, contribute under `key`."""
+        if key not in self._sums:
+            self._sums[key] = (cp.Variable(shape), [])
+        total = self._sums[key][0]
+        if total.shape != shape:
+            raise InputError(f"{key} has shape {total.shape}, and it gives shape {shape}.")
+        return total
+
+    def enforces(self, kind: type[Rule]) -> Any:
+        """The template's firm rule of exactly this class, or None. A shortcut may rest on it."""
+        return next((rule for rule in self._rules if type(rule) is kind), None)
+
+    def rules_of(self, kind: type[Rule]) -> list[Any]:
+        """The template's rules of this class or a subclass, whether firm or softened."""
+        return [rule for rule in map(firm, self._rules) if isinstance(rule, kind)]
+
+    def _close(self) -> Emission:
+        for key, (total, terms) in self._sums.items():
+            if not terms:
+                warn(f"No rule contributes to the sum {key!r}, so it is zero. Check its spelling.")
+            definition = total == sum(terms)
+            self._own.constraints.append(definition)
+            self._own.hard.add(definition.id)
+        return self._own
+
+
+def as_labels(columns: str | Sequence[str]) -> tuple[str, ...]:
+    return (columns,) if isinstance(columns, str) else tuple(map(str, columns))
