@@ -7,11 +7,13 @@ import numpy as np
 import pandas as pd
 
 from stochuc.data._commitment import commitment_table
-from stochuc.data._errors import InfeasibleError
+from stochuc.data._errors import InfeasibleError, warn
 from stochuc.data._schedule import SHORTFALLS, Quantity, Schedule
 from stochuc.methods._diagnosis import explain_dispatch
+from stochuc.methods._evaluation import Evaluation
 from stochuc.methods._method import GAP_TOLERANCE, Choice, Method
 from stochuc.methods._run import Run
+from stochuc.rules._cvar import CVaR
 from stochuc.solvers._program import relative_gap
 
 
@@ -21,6 +23,13 @@ def make_schedule(run: Run, choice: Choice, method: Method | None = None) -> Sch
     if not dispatched.feasible.all():
         raise InfeasibleError(explain_dispatch(run, evaluation))
     bound, gap, status = float(choice.bound), None, choice.status
+    if method is not None and run.risk is not None and _rewards_waste(run, evaluation):
+        bound, status = -np.inf, "feasible" if status == "optimal" else status
+        notes.append(
+            f"With {run.risk.label}, the objective rises when a scenario gets cheaper. The search "
+            "and its bounds rest on the opposite, so nothing is proved. Lower the rule's weight."
+        )
+        warn(notes[-1])
     if np.isfinite(bound) and evaluation.short.any() and not run.settings.allow_shortfall:
         notes.append(
             "The lower bound is for schedules that keep load and reserve firm. This dispatch "
@@ -32,6 +41,8 @@ def make_schedule(run: Run, choice: Choice, method: Method | None = None) -> Sch
             bound = min(bound, evaluation.objective)
         if gap <= run.settings.gap + GAP_TOLERANCE and status in ("feasible", "time_limit"):
             status = "optimal"
+        elif gap > run.settings.gap + 100 * GAP_TOLERANCE and status == "optimal":
+            status = "feasible"
 
     nothing = Quantity(np.zeros((len(scenarios), len(run.periods), 1)), ("system",))
     quantities = dict.fromkeys(SHORTFALLS, nothing) | {
@@ -59,3 +70,14 @@ def make_schedule(run: Run, choice: Choice, method: Method | None = None) -> Sch
         gamma_sweep=choice.gamma_sweep,
         bound_history=choice.bound_history,
     )
+
+
+def _rewards_waste(run: Run, evaluation: Evaluation) -> bool:
+    """Whether a user's premium outweighs a saving in the cheapest scenario, as a variance may."""
+    if type(run.risk) is CVaR:
+        return False
+    costs, weights = evaluation.dispatched.costs.sum(axis=1), run.scenarios.probabilities
+    cheapest = np.argmin(np.where(weights > 0, costs, np.inf))
+    costs[cheapest] -= max(0.01 * abs(costs[cheapest]), 1.0)
+    objective = weights @ costs + run.premium(costs)
+    return bool(objective > evaluation.objective + 1e-6 * max(abs(objective), 1.0))
