@@ -54,4 +54,3 @@ class Commitment(Stage):
     def share(self, name: str, decision: cp.Expression) -> None:
         """Let the dispatch of every scenario read a decision, with `dispatch.shared(name)`."""
         self._shared[name] = decision
-        self._emission.passes_on = True

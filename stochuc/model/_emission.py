@@ -4,12 +4,14 @@ from dataclasses import dataclass, field
 
 import cvxpy as cp
 
+from stochuc.data._arrays import Array
+
 
 @dataclass(eq=False)
 class Emission:
     """`hard` and `lazy` hold the ids of the constraints so marked; `labels` is by variable id.
 
-    `passes_on` is whether the rule gave other rules a term of a sum, or a decision.
+    `softened` holds the ids of those that `Soft` replaced, and `by_period` what `per_period` gave.
     """
 
     rule: str
@@ -20,4 +22,5 @@ class Emission:
     records: dict[str, tuple[cp.Expression, tuple[str, ...]]] = field(default_factory=dict)
     slacks: list[tuple[str, cp.Variable]] = field(default_factory=list)
     labels: dict[int, tuple[str, ...]] = field(default_factory=dict)
-    passes_on: bool = False
+    softened: set[int] = field(default_factory=set)
+    by_period: list[Array] = field(default_factory=list)

@@ -4,14 +4,14 @@ import traceback
 import warnings
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
-from pathlib import Path
 
 from stochuc.data._errors import InputError, RuleError, warn
 from stochuc.model._commitment import Commitment
 from stochuc.model._dispatch import Dispatch
 from stochuc.model._emission import Emission
-from stochuc.model._mistakes import LIBRARIES, explain, refuse_unsound, refusing_to_branch
+from stochuc.model._mistakes import explain, refuse_unsound
 from stochuc.model._rule import Hard, Lazy, Rule, each_constraint
+from stochuc.model._watch import is_users, place, watching
 
 
 def emit(rules: Mapping[str, Rule], stage: Commitment | Dispatch) -> list[Emission]:
@@ -23,7 +23,7 @@ def emit(rules: Mapping[str, Rule], stage: Commitment | Dispatch) -> list[Emissi
 def _emit_one(label: str, rule: Rule, stage: Commitment | Dispatch) -> Emission:
     emission = stage._emission = Emission(label)
     with blaming(label):
-        with refusing_to_branch():
+        with watching(stage) as written:
             if isinstance(stage, Commitment):
                 yielded = rule.commitment_constraints(stage)
             else:
@@ -35,8 +35,9 @@ def _emit_one(label: str, rule: Rule, stage: Commitment | Dispatch) -> Emission:
             if isinstance(item, Hard | Lazy):
                 (emission.hard if isinstance(item, Hard) else emission.lazy).add(constraint.id)
         refuse_unsound(emission, stage)
-    if yielded is None and not (emission.costs or emission.records or emission.passes_on):
-        warn(f"Rule {label} adds nothing to the model. Put `yield` before each constraint.")
+    kept = {constraint.id for constraint in emission.constraints} | emission.softened
+    if lost := [where for number, where in written.items() if number not in kept]:
+        warn(f"Rule {label} ({lost[0]}): this constraint has no effect. Put `yield` before it.")
     return emission
 
 
@@ -51,8 +52,8 @@ def blaming(label: str) -> Iterator[None]:
         except RuleError:
             raise
         except Exception as error:
-            place = "" if isinstance(error, InputError) else _place(error)
-            blamed = RuleError(f"Rule {label}{place}: {explain(error)}")
+            where = "" if isinstance(error, InputError) else _place(error)
+            blamed = RuleError(f"Rule {label}{where}: {explain(error)}")
             blamed._culprit = f"Rule {label}"
             raise blamed from error
 
@@ -60,8 +61,6 @@ def blaming(label: str) -> Iterator[None]:
 def _place(error: Exception) -> str:
     """The last line of the user's own code that was run."""
     for frame, line in reversed(list(traceback.walk_tb(error.__traceback__))):
-        if not frame.f_globals.get("__name__", "").startswith(
-            (*LIBRARIES, "stochuc.", "contextlib")
-        ):
-            return f" ({Path(frame.f_code.co_filename).name}, line {line})"
+        if is_users(frame):
+            return f" ({place(frame, line)})"
     return ""

@@ -1,24 +1,37 @@
 """The usual mistakes in a rule: refuse those that CVXPY lets pass, and explain the others."""
 
 import difflib
-import inspect
 import re
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from inspect import isfunction, unwrap
 
 import cvxpy as cp
+import numpy as np
+from cvxpy.atoms.affine.vstack import Vstack
 
-from stochuc.data._errors import InputError
+from stochuc.data._errors import InputError, RuleError
+from stochuc.data._units import Units
 from stochuc.model._commitment import Commitment
 from stochuc.model._dispatch import Dispatch
 from stochuc.model._emission import Emission
+from stochuc.model._rule import Rule
 from stochuc.model._stage import Stage
 
 _BRANCHING = (
     "Python's if, and, or, max and min need values, and a variable has none yet. Write the logic "
     "as linear constraints, use cp.maximum or cp.minimum, and yield each comparison on its own."
 )
-LIBRARIES = ("cvxpy", "numpy", "scipy", "pandas")
+_AS_A_COLUMN = "To apply data by period to every unit, write it as a column: x[:, None]."
+_BY_POSITION = (
+    "Index by position: a period from range(len(periods)), and a unit with positions(name)."
+)
+_HINTS = (
+    (r"invalid literal for int|only integers, slices|no attribute 'i?loc'", _BY_POSITION),
+    (r"'Timestamp' object is not iterable|is out of bounds", _BY_POSITION),
+    (r"shape mismatch|[Cc]annot broadcast|could not be broadcast", _AS_A_COLUMN),
+    (r"Expression\.\w+\(\) got an unexpected keyword", "Use CVXPY's function, such as cp.sum."),
+    (r"'NoneType' object is not subscriptable", "A variable has no .value before the solve."),
+)
 
 
 def refuse_unsound(emission: Emission, stage: Stage) -> None:
@@ -30,31 +43,21 @@ def refuse_unsound(emission: Emission, stage: Stage) -> None:
     if not all(cp.Minimize(cost).is_dcp() for cost in costs):
         raise InputError(f"its cost is not convex. {remedy}")
     count = len(stage.periods)
-    # With as many units as periods, the same shapes may be a sound product of the two.
-    if count > 1 and count != len(stage.units) and _crosses([*emission.constraints, *costs], count):
-        raise InputError(
-            f"it combines shapes ({count}, 1) and ({count},), which pairs every period with every "
-            "other. Take the column as x[:, 0]; or, if that is meant, write the row as y[None, :]."
-        )
-
-
-@contextmanager
-def refusing_to_branch() -> Iterator[None]:
-    """Python counts every expression as true, so `if units.on[0, 1]:` would pass in silence."""
-
-    def truth(_: cp.Expression) -> bool:
-        frame = inspect.currentframe()
-        caller = frame and frame.f_back
-        if caller is None or caller.f_globals.get("__name__", "").startswith(LIBRARIES):
-            return True
-        raise TypeError("truth value of an expression")
-
-    cp.Expression.__bool__ = truth
-    try:
-        yield
-    finally:
-        with suppress(AttributeError):  # another thread was first
-            del cp.Expression.__bool__
+    for operands in _square_broadcasts([*emission.constraints, *costs], count):
+        vectors = [x for x in operands if x.shape == (count,)]
+        if count == len(stage.units):
+            # A vector is then taken as one value a unit, which is sound unless it is by period.
+            if any(_is_by_period(x, emission, stage) for x in vectors):
+                raise InputError(
+                    f"there are {count} periods and {count} units, so its data by period would be "
+                    f"spread over the units. {_AS_A_COLUMN}"
+                )
+        elif vectors and any(x.shape == (count, 1) for x in operands):
+            raise InputError(
+                f"it combines shapes ({count}, 1) and ({count},), which pairs every period with "
+                "every other. Take the column as x[:, 0]; or, if that is meant, write the row as "
+                "y[None, :]."
+            )
 
 
 def explain(error: Exception) -> str:
@@ -73,9 +76,10 @@ def explain(error: Exception) -> str:
         return _BRANCHING
     if isinstance(error, AttributeError) and isinstance(error.obj, Stage):
         return _missing_attribute(error.obj, str(error.name))
-    if re.search(r"invalid literal for int|only integers, slices|no attribute 'i?loc'", text):
-        return f"{text.rstrip('.')}. Index by position: for a unit, x[:, units.positions(name)]."
-    return f"{type(error).__name__}: {text}"
+    if isinstance(error, AttributeError) and isinstance(error.obj, Units):
+        return f"the units have no .{error.name}. Use their .names or .table, or per_unit(column)."
+    hint = next((f". {hint}" for pattern, hint in _HINTS if re.search(pattern, text)), "")
+    return f"{type(error).__name__}: {text.rstrip('.') if hint else text}{hint}"
 
 
 def _missing_attribute(stage: Stage, name: str) -> str:
@@ -93,17 +97,52 @@ def _missing_attribute(stage: Stage, name: str) -> str:
     return f"there is no {own}.{name}. {remedy}"
 
 
-def _crosses(roots: list[cp.Expression | cp.Constraint], count: int) -> bool:
-    """Whether a column of `count` rows is broadcast against a vector of as many."""
-    seen, waiting = set(), list(roots)
+def _square_broadcasts(
+    roots: list[cp.Expression | cp.Constraint], count: int
+) -> Iterator[list[cp.Expression]]:
+    """The operands, before broadcasting, of each step that gives `count` by `count` values."""
+    seen, waiting = set(), list(roots) if count > 1 else []
     while waiting:
         node = waiting.pop()
-        if id(node) in seen:
-            continue
-        seen.add(id(node))
-        waiting += node.args
-        if len(node.args) > 1 and node.shape == (count, count):
-            shapes = {(x.args[0] if isinstance(x, cp.broadcast_to) else x).shape for x in node.args}
-            if {(count, 1), (count,)} <= shapes:
-                return True
-    return False
+        if id(node) not in seen:
+            seen.add(id(node))
+            waiting += node.args
+            if len(node.args) > 1 and node.shape == (count, count) and not isinstance(node, Vstack):
+                yield [x.args[0] if isinstance(x, cp.broadcast_to) else x for x in node.args]
+
+
+def _is_by_period(vector: cp.Expression, emission: Emission, stage: Stage) -> bool:
+    """Whether it is made of the scenario's series, or is what `per_period` gave."""
+    if isinstance(stage, Dispatch):
+        variables, data = vector.variables(), stage._data
+        if any(leaf is data for leaf in (*variables, *vector.constants())):
+            return all(variable is data for variable in variables)
+    if vector.variables() or vector.parameters():
+        return False
+    value = np.abs(vector.value)
+    varies = bool((value != value[0]).any())
+    return varies and any(np.array_equal(value, abs(given)) for given in emission.by_period)
+
+
+def check_declaration(rule: Rule) -> None:
+    if rule.shortfall not in (None, "energy", "reserve"):
+        raise RuleError(
+            f"Rule {rule.label}: shortfall is {rule.shortfall!r}. Give 'energy' or 'reserve'."
+        )
+    stages = ("commitment_constraints", "dispatch_constraints")
+    unused = [stage for stage in stages if getattr(type(rule), stage) is getattr(Rule, stage)]
+    own = [name for name in dir(type(rule)) if name not in stages and not name.startswith("_")]
+    for stage in unused:
+        if near := difflib.get_close_matches(stage, own, n=1, cutoff=0.85):
+            raise RuleError(f"Rule {rule.label}: nothing calls {near[0]}. Rename it to {stage}.")
+    methods = [vars(kind).get(stage) for kind in type(rule).__mro__ for stage in stages]
+    called = {name for m in methods if isfunction(m) for name in unwrap(m).__code__.co_names}
+    if hasattr(rule, "constraints") and "constraints" not in called:
+        remedy = (
+            "Subclass CommitmentRule or DispatchRule."
+            if len(unused) == len(stages)
+            else f"Rename `constraints` to {' or '.join(stages)}."
+        )
+        raise RuleError(
+            f"Rule {rule.label} does not say at which stage its constraints hold. {remedy}"
+        )

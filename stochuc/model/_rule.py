@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Generator, Iterable, Iterator
+from collections.abc import Generator, Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, ClassVar, Literal
 
@@ -119,11 +119,13 @@ def each_constraint(yielded: Any) -> Iterator[cp.Constraint | Hard | Lazy]:
         return
     if isinstance(yielded, Generator):
         yielded = _with_returned(yielded)
+    elif isinstance(yielded, Mapping):
+        yielded = yielded.values()
     elif isinstance(yielded, cp.Expression | np.ndarray) or not isinstance(yielded, Iterable):
         yielded = [yielded]
     for item in yielded:
         constraint = item.constraint if isinstance(item, Hard | Lazy) else item
-        if isinstance(item, list | tuple):
+        if isinstance(item, list | tuple | Mapping | Generator):
             yield from each_constraint(item)
         elif isinstance(constraint, cp.Constraint):
             yield item
@@ -142,4 +144,8 @@ def _remedy(yielded: Any) -> str:
         return "Compare it with <=, >= or ==, or pass it to add_cost."
     if isinstance(yielded, pd.Series | pd.DataFrame):
         return "Turn a pandas table into numbers first, with per_unit or per_period."
+    if isinstance(yielded, bool | np.bool_):
+        return "Both sides are plain numbers, as after a sum() of nothing. Skip such a comparison."
+    if isinstance(yielded, int | float):
+        return "Write a range as two constraints, each with <= or >=."
     return "One side of a comparison must be an expression, such as units.on."

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
@@ -57,21 +58,19 @@ class Soft(Rule):
     def dispatch_constraints(self, dispatch: Dispatch) -> Constraints:
         return self._softened(self.rule.dispatch_constraints(dispatch), dispatch)
 
-    def _softened(self, constraints: Constraints | None, stage: Stage) -> Any:
-        if constraints is None:  # passed on, since it may mean a forgotten `yield`
-            return None
-        return (self._softened_item(item, stage) for item in each_constraint(constraints))
-
-    def _softened_item(self, item: cp.Constraint | Hard | Lazy, stage: Stage) -> Any:
-        if isinstance(item, Hard):
-            return item
-        if isinstance(item, Lazy):
-            return Lazy(self._with_slack(item.constraint, stage))
-        return self._with_slack(item, stage)
+    def _softened(self, constraints: Constraints, stage: Stage) -> Iterator[Any]:
+        for item in each_constraint(constraints):
+            if isinstance(item, Hard):
+                yield item
+            elif isinstance(item, Lazy):
+                yield Lazy(self._with_slack(item.constraint, stage))
+            else:
+                yield self._with_slack(item, stage)
 
     def _with_slack(self, constraint: cp.Constraint, stage: Stage) -> cp.Constraint:
         if not isinstance(constraint, Equality | Inequality):
             raise InputError("Soft can only soften <=, >= and == constraints.")
+        stage._emission.softened.add(constraint.id)
         left, right = constraint.args
         shortfall = self._slack("shortfall", constraint.shape, stage)
         if isinstance(constraint, Inequality):

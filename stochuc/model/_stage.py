@@ -1,11 +1,13 @@
 """What a rule sees and adds to in either stage."""
 
-from collections.abc import Hashable, Sequence
+from collections.abc import Hashable, Mapping, Sequence
 from typing import Any
 
 import cvxpy as cp
 import numpy as np
+import pandas as pd
 
+from stochuc.data._arrays import Array
 from stochuc.data._errors import InputError, warn
 from stochuc.data._scenario import Scenario
 from stochuc.data._units import Units
@@ -62,6 +64,8 @@ class Stage(Horizon):
             raise InputError("variable() takes its columns' labels, as in ['north', 'south'].")
         if isinstance(lower, cp.Expression) or isinstance(upper, cp.Expression):
             raise InputError("a variable's bounds are numbers. Yield any other as a constraint.")
+        if any(isinstance(bound, Mapping | pd.Series | pd.DataFrame) for bound in (lower, upper)):
+            raise InputError("a variable's bounds go by position. Pass them through per_period.")
         shape: tuple[int, ...] = (len(self.periods),)
         if columns is not None and not isinstance(columns, str):
             shape += (len(columns),)
@@ -70,6 +74,11 @@ class Stage(Horizon):
         if columns is not None:
             self._emission.labels[variable.id] = as_labels(columns)
         return variable
+
+    def per_period(self, data: Any) -> Array:
+        """One row per period: from a number, a sequence, or a table labelled by period."""
+        self._emission.by_period.append(values := super().per_period(data))
+        return values
 
     def add_cost(self, cost: Any, part: str = "") -> None:
         """Add the sum of a convex expression, in money. It is reported as "Rule.part"."""
@@ -82,7 +91,6 @@ class Stage(Horizon):
             raise InputError(f"what it adds to {key} is not linear. Give it a variable.")
         self.total(key, term.shape)
         self._sums[key][1].append(term)
-        self._emission.passes_on = True
 
     def total(self, key: Hashable, shape: tuple[int, ...]) -> cp.Expression:
         """The sum of what all rules, earlier or later, contribute under `key`."""

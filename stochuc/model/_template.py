@@ -1,16 +1,16 @@
 """A set of rules, and the three problems that it specialises into."""
 
-import difflib
 from collections.abc import Iterable, Iterator, Mapping
 from html import escape
 from types import MappingProxyType
 from typing import Any, cast
 
 from stochuc.data._commitment import commitment_array
-from stochuc.data._errors import InputError, RuleError
+from stochuc.data._errors import InputError
 from stochuc.data._scenario import Scenario
 from stochuc.data._scenario_set import ScenarioSet, as_scenario_set
 from stochuc.data._units import Units
+from stochuc.model._mistakes import check_declaration
 from stochuc.model._problem import Problem
 from stochuc.model._rule import Rule
 from stochuc.model._selection import Selector, clash, grouped, labelled, matches, related
@@ -35,7 +35,7 @@ class Template:
                 raise InputError(
                     f"{rule!r} is not a rule. Subclass CommitmentRule or DispatchRule."
                 )
-            _check_declaration(firm(rule))
+            check_declaration(firm(rule))
         if clashing := clash(rules):
             raise InputError(
                 f"The template already holds {clashing.label}. Swap it with template.replace(...)."
@@ -156,24 +156,6 @@ def _html_row(label: str, rule: Rule) -> str:
         f"<tr><th>{escape(label)}</th>"
         f"<td style='text-align: left'>{escape(summary)}</td><td>{price}</td></tr>"
     )
-
-
-def _check_declaration(rule: Rule) -> None:
-    if rule.shortfall not in (None, "energy", "reserve"):
-        raise RuleError(
-            f"Rule {rule.label}: shortfall is {rule.shortfall!r}. Give 'energy' or 'reserve'."
-        )
-    stages = ("commitment_constraints", "dispatch_constraints")
-    unused = [stage for stage in stages if getattr(type(rule), stage) is getattr(Rule, stage)]
-    own = [name for name in dir(type(rule)) if name not in stages and not name.startswith("_")]
-    for stage in unused:
-        if near := difflib.get_close_matches(stage, own, n=1, cutoff=0.85):
-            raise RuleError(f"Rule {rule.label}: nothing calls {near[0]}. Rename it to {stage}.")
-    if hasattr(rule, "constraints") and len(unused) == len(stages):
-        raise RuleError(
-            f"Rule {rule.label} does not say at which stage its constraints hold. "
-            "Subclass CommitmentRule or DispatchRule."
-        )
 
 
 def _single(scenario: Scenario) -> ScenarioSet:

@@ -13,6 +13,7 @@ class MinUpDown(CommitmentRule):
     The convex hull of eq. 20-27. Times are rounded up to whole periods.
     """
 
+    measure = "period of min_up or min_down"
     repeatable = False
 
     def constraints(self, units: Commitment) -> Constraints:

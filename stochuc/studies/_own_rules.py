@@ -25,7 +25,8 @@ def lost_state_notes(labels: Iterable[str], step: str) -> list[str]:
         return []
     return [
         f"Each {step} starts {names} afresh: a level, count or total that a rule of your own "
-        f"keeps over time is not carried from one {step} to the next."
+        f"keeps over time is not carried from one {step} to the next. "
+        "Data that it reads by position begin again too, so label them by period."
     ]
 
 

@@ -43,7 +43,7 @@ def test_lost_load_is_named():
 def test_a_surplus_is_named_with_the_rule_that_forces_it():
     text = message(*system([dear(min_up=3, initial_hours=1), backup()], [50, 5]))
     assert "PowerBalance has 15 MW too much in hour 2" in text
-    assert "MinUpDown is broken by 1 for X in hour 2" in text
+    assert "MinUpDown is broken by 1 period of min_up or min_down for X in hour 2" in text
 
 
 def test_a_ramp_that_is_truly_at_fault_is_offered():

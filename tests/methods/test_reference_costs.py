@@ -52,7 +52,9 @@ def test_the_papers_commitment_on_all_scenarios(scenarios):
 
 def test_the_papers_commitment_breaks_the_printed_minimum_times():
     case = su.load_case("ten-unit-printed")
-    with pytest.raises(su.InfeasibleError, match=r"MinUpDown is broken by 1 for G[89]"):
+    with pytest.raises(
+        su.InfeasibleError, match=r"MinUpDown is broken by 1 period of min_up or min_down for G[89]"
+    ):
         su.evaluate(case.template(), TABLE_5, case.forecast)
 
 

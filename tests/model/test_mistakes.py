@@ -1,6 +1,7 @@
 """What a newcomer writes first either does what it says, or is refused with a remedy."""
 
 import cvxpy as cp
+import numpy as np
 import pandas as pd
 import pytest
 
@@ -11,9 +12,9 @@ from tests.user_rules import in_commitment, in_dispatch
 LOAD = [50, 50, 50]
 
 
-def cost(*rules):
+def cost(*rules, load=LOAD):
     """Alone, A serves the load for 1,500. An hour of X at its minimum adds 1,400."""
-    return solve(*system([cheap(), dear(**OFF)], LOAD, *rules, wind=[0, 0, 0])).expected_cost
+    return solve(*system([cheap(), dear(**OFF)], load, *rules, wind=[0] * len(load))).expected_cost
 
 
 def test_one_units_column_lines_up_with_data_by_period():
@@ -45,12 +46,14 @@ def test_a_constraint_returned_after_a_yield_holds():
 
 
 def forgetful(units):
+    units.add_cost(units.on)
     units.on[:, 1] == 1  # noqa: B015
+    yield units.on <= 1
 
 
 @pytest.mark.parametrize("wrap", [lambda rule: rule, lambda rule: su.Soft(rule, 5)])
 def test_a_forgotten_yield_is_warned_of(wrap):
-    with pytest.warns(su.StochucWarning, match="adds nothing.*yield"):
+    with pytest.warns(su.StochucWarning, match=r"test_mistakes.py, line.*Put `yield`"):
         cost(wrap(in_commitment(forgetful)))
 
 
@@ -81,6 +84,15 @@ def more_load(dispatch):
         (lambda d: d.variable(upper=0.1 * d.load), "bounds are numbers"),
         (lambda d: d.variable(4), "takes its columns' labels"),
         (lambda d: d.record("x", d.power, "north"), "2 columns of 'x' with 1 labels"),
+        (lambda d: [d.power <= pd.Series({"X": 9, "A": 90})], "another order.*per_unit"),
+        (lambda d: [d.power[:, 0] <= pd.Series([9, 9, 9], [3, 2, 1])], "another order.*per_period"),
+        (lambda d: [d.power <= d.load], r"x\[:, None\]"),
+        (lambda d: [d.power[hour, 0] <= 9 for hour in d.periods], r"range\(len\(periods"),
+        (lambda d: [(0, d.power, 9)], "range as two constraints"),
+        (lambda d: [sum([]) >= 5], r"after a sum\(\) of nothing"),
+        (lambda d: [np.sum(d.power) <= 9], "such as cp.sum"),
+        (lambda d: [d.units.loc["A"]], "per_unit"),
+        (lambda d: d.variable(upper={1: 5}), "through per_period"),
         (more_load, "assigns to load.*inject negative power"),
     ],
 )
@@ -88,6 +100,7 @@ def test_a_usual_mistake_is_refused_with_its_remedy(body, message):
     with pytest.raises(su.RuleError, match=message):
         cost(in_dispatch(body))
     assert "__bool__" not in vars(cp.Expression)
+    assert cp.Constant.__init__.__module__.startswith("cvxpy")
 
 
 def test_a_misspelt_stage_is_refused():
@@ -136,3 +149,46 @@ def test_a_second_rule_with_buses_is_refused():
 
     with pytest.raises(su.InputError, match="Two rules bring buses"):
         solve(*system([cheap(bus="n")], LOAD, su.Network(LINES, {"s": 1}), Zones()))
+
+
+@pytest.mark.parametrize("limit", [lambda d: 0.8 * d.load, lambda d: d.per_period([40, 30])])
+def test_data_by_period_is_not_spread_over_as_many_units(limit):
+    with pytest.raises(su.RuleError, match="2 periods and 2 units"):
+        cost(in_dispatch(lambda d: [d.power <= limit(d)]), load=[50, 50])
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize(
+    "body",
+    [
+        lambda d: [d.power <= 0.6 * d.load[:, None]],
+        lambda d: [d.power <= pd.Series({"A": 30, "X": 99})],
+        lambda d: {hour: d.power[hour, 0] <= 30 for hour in range(2)},
+        lambda d: [d.power <= d.per_unit({"A": 30, "X": 99})],
+        lambda d: [cp.vstack([0.6 * d.load, d.load]) >= d.power.T],
+    ],
+)
+def test_sound_ways_to_cap_a_unit_pass_without_a_word(body):
+    assert cost(in_dispatch(body), load=[50, 50]) == close(2 * (300 + 1600))
+
+
+def test_constraints_that_a_two_stage_rule_would_never_call_are_refused():
+    class Capped(su.Ramping):
+        def constraints(self, dispatch):
+            yield dispatch.power <= 9
+
+    with pytest.raises(su.RuleError, match="Rename `constraints` to commitment_constraints or"):
+        su.Template(Capped())
+
+
+@pytest.mark.parametrize("method", ["extensive", "partition", "threshold"])
+def test_nothing_is_proved_under_a_risk_rule_that_rewards_waste(method):
+    class AboveTheMean(su.RiskRule):
+        def premium(self, costs, probabilities):
+            return 5 * probabilities @ cp.pos(costs - probabilities @ costs)
+
+    template, forecast = system([cheap()], [50], AboveTheMean())
+    with pytest.warns(su.StochucWarning, match="nothing is proved"):
+        schedule = solve(template, su.ScenarioSet(forecast, {"load": [[20], [80]]}), method)
+    assert (schedule.status, schedule.lower_bound, schedule.gap) == ("feasible", None, None)
+    assert schedule.objective == close(500 + 5 * 0.5 * 300)

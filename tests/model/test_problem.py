@@ -52,7 +52,11 @@ def test_a_false_constraint_without_variables_is_not_dropped():
 @pytest.mark.parametrize(
     ("first", "rules", "message"),
     [
-        (cheap(min_up=2, **OFF), [], "MinUpDown is broken by 1 for A in hour 2"),
+        (
+            cheap(min_up=2, **OFF),
+            [],
+            "MinUpDown is broken by 1 period of min_up or min_down for A in hour 2",
+        ),
         (cheap(must_run=1), [], "Generators is broken by 1 must_run period for A in hour 2"),
         (cheap(**OFF), [MaxStarts(1)], r"MaxStarts is broken by 1 for A\."),
     ],

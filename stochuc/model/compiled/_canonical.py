@@ -45,7 +45,11 @@ def canonicalise(
     anchor = cp.Variable(bounds=[0, 0])
     problem = cp.Problem(cp.Minimize(anchor), [*constraints, *probes])
     try:
-        data, chain, _ = problem.get_problem_data(cp.SCIP, ignore_dpp=True, canon_backend="SCIPY")
+        # CVXPY multiplies zeros by infinite bounds as it looks for bounds of its own variables.
+        with np.errstate(invalid="ignore"):
+            data, chain, _ = problem.get_problem_data(
+                cp.SCIP, ignore_dpp=True, canon_backend="SCIPY"
+            )
     except cp.SolverError as error:
         raise InputError(
             "it needs a cone that the solvers lack. Keep it linear or quadratic."
