@@ -1,5 +1,7 @@
 """How periods are labelled, how long they are, and what messages call them."""
 
+from contextlib import suppress
+
 import numpy as np
 import pandas as pd
 
@@ -32,11 +34,24 @@ def with_period_index(frame: pd.DataFrame, step_hours: float, source: str) -> pd
         frame = frame.set_index(labels[0])
     elif is_unlabelled(frame):
         frame = frame.set_axis((np.arange(len(frame)) + 1) * step_hours)
+    frame = frame.set_axis(plain_labels(frame.index))
     if isinstance(frame.index, pd.DatetimeIndex):
         return frame.rename_axis("time")
     if pd.api.types.is_float_dtype(frame.index) and (frame.index % 1 == 0).all():
         frame = frame.set_axis(frame.index.astype(int))
     return frame.rename_axis("hour")
+
+
+def plain_labels(index: pd.Index) -> pd.Index:
+    """pandas' other ways to label time, as times or hours. Text is read only if it is ISO 8601."""
+    if isinstance(index, pd.PeriodIndex):
+        return index.to_timestamp()
+    if isinstance(index, pd.TimedeltaIndex):
+        return index / pd.Timedelta(hours=1)
+    if index.inferred_type == "string" and index.str.match(r"\d{4}-\d\d-\d\d").all():
+        with suppress(ValueError):
+            return pd.to_datetime(index, format="ISO8601")
+    return index
 
 
 def period_length(periods: pd.Index, given: float | None, source: str) -> float:
@@ -45,7 +60,10 @@ def period_length(periods: pd.Index, given: float | None, source: str) -> float:
     elif pd.api.types.is_numeric_dtype(periods):
         steps = np.diff(periods.to_numpy(dtype=float))
     else:
-        raise InputError(f"{source}: periods are labelled {periods[0]!r}. Use hours or times.")
+        raise InputError(
+            f"{source}: periods are labelled {periods[0]!r}. Use hours, or times from "
+            "pd.to_datetime."
+        )
     if periods.hasnans:
         raise InputError(f"{source}: a row has no {periods.name}. Fill it in.")
     if not len(steps):

@@ -99,6 +99,11 @@ class Scenario:
             raise InputError(f"There is no series {series!r}. Choose from {list(self._series)}.")
         return self._values[:, self._series.index(series)]
 
+    def __setitem__(self, series: str, _: Any) -> NoReturn:
+        raise InputError(
+            f"A scenario does not change. Make another: Scenario(old.table.assign({series}=...))."
+        )
+
     def __iter__(self) -> NoReturn:
         raise InputError("This is one scenario. Loop over its .series, or the rows of its .table.")
 

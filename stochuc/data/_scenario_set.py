@@ -27,7 +27,8 @@ class ScenarioSet:
 
             - A list of tables, or a mapping from each scenario's name to its table.
             - One table with a `scenario` column or index level, as `table` is.
-            - A mapping from a series' name to an array of scenarios by periods.
+            - A mapping from a series' name to a table with a column per scenario, or to an
+              array of scenarios by periods.
             - An array of scenarios by periods by series.
         probabilities: One per scenario, in order or by name, summing to 1. Equal by default.
         names: One per scenario, where `values` gives none. By default, "1", "2" and so on.

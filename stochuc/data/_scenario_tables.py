@@ -8,7 +8,7 @@ import pandas as pd
 
 from stochuc.data._arrays import Array
 from stochuc.data._errors import InputError
-from stochuc.data._periods import is_unlabelled, period_name
+from stochuc.data._periods import is_unlabelled, period_name, plain_labels
 from stochuc.data._scenario import Scenario
 
 
@@ -16,6 +16,8 @@ def values_and_names(given: Any, forecast: Scenario, source: str) -> tuple[Any, 
     """Scenarios by periods by series, and the scenarios' names if `given` holds them."""
     if isinstance(given, pd.DataFrame):
         given = _by_scenario(given, source)
+    if isinstance(given, Mapping) and _is_wide(given, forecast):
+        given = _by_column(given, source)
     if isinstance(given, Mapping) and not all(map(_is_table, given.values())):
         return _from_series(given, forecast, source), None
     if isinstance(given, Mapping):
@@ -30,6 +32,22 @@ def values_and_names(given: Any, forecast: Scenario, source: str) -> tuple[Any, 
 
 def _is_table(value: Any) -> bool:
     return isinstance(value, Scenario | pd.DataFrame | Mapping)
+
+
+def _is_wide(given: Mapping[Any, Any], forecast: Scenario) -> bool:
+    return bool(given) and all(
+        series in forecast.series
+        and isinstance(table, pd.DataFrame)
+        and not set(table) & set(forecast.series)
+        for series, table in given.items()
+    )
+
+
+def _by_column(given: Mapping[Any, pd.DataFrame], source: str) -> dict[Any, pd.DataFrame]:
+    first, *others = given.values()
+    if any(set(table) != set(first) for table in others):
+        raise InputError(f"{source}: give each series the same columns, one for each scenario.")
+    return {name: pd.DataFrame({s: table[name] for s, table in given.items()}) for name in first}
 
 
 def _by_scenario(table: pd.DataFrame, source: str) -> dict[Any, pd.DataFrame]:
@@ -74,6 +92,7 @@ def _aligned(given: Any, place: str, forecast: Scenario) -> Array:
     if len(table) != len(periods):
         raise InputError(f"{place} has {len(table)} periods. Give {len(periods)}.")
     if not is_unlabelled(table):
+        table = table.set_axis(plain_labels(table.index))
         if not (known := periods.isin(table.index)).all():
             missing = period_name(periods, int(np.argmin(known)))
             raise InputError(f"{place} has no row for {missing}. Label it as the forecast is.")

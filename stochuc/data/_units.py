@@ -112,6 +112,9 @@ class Units:
             )
         return read_only(self._table[column], dtype=None)
 
+    def __setitem__(self, column: str, _: Any) -> NoReturn:
+        raise InputError(f"Units do not change. Make others with units.assign({column}=...).")
+
     def __contains__(self, column: str) -> bool:
         return column in self._table
 

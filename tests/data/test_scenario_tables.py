@@ -19,6 +19,8 @@ LONG = pd.concat({"low": LOW, "high": HIGH}, names=["scenario", "time"])
         [{"wind": [0, 1]}, {"wind": [3, 4]}],
         {"low": LOW, "high": HIGH},
         {"wind": [[0, 1], [3, 4]]},
+        {"wind": pd.DataFrame({"low": LOW["wind"], "high": HIGH["wind"]})[::-1]},
+        [LOW.set_axis(TIMES.astype(str)), HIGH.to_period()],
         LONG,
         LONG.reset_index(),
         LONG.reset_index().drop(columns="time"),
@@ -81,3 +83,15 @@ def test_a_source_that_is_also_a_unit_is_warned_of():
     unit = {"name": "Wind", "p_min": 0, "p_max": 9, "no_load_cost": 0, "marginal_cost": 0}
     with pytest.warns(su.StochucWarning, match="gives power twice"):
         su.Case([unit], FORECAST)
+
+
+@pytest.mark.parametrize("index", [TIMES.astype(str), TIMES.to_period(), TIMES - TIMES[0]])
+def test_pandas_other_labels_of_time_give_the_step(index):
+    assert su.Scenario(FORECAST.set_axis(index)).step_hours == 0.5
+
+
+def test_a_change_in_place_is_told_the_way_to_a_copy():
+    case = su.load_case("ten-unit")
+    for table in (case.units, case.forecast):
+        with pytest.raises(su.InputError, match=r"assign\(x="):
+            table["x"] = 1
