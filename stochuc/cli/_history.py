@@ -9,7 +9,7 @@ import stochuc as su
 from stochuc.cli._groups import by_name
 from stochuc.cli._inputs import table_options
 from stochuc.cli._options import Columns, Fitting, TableReading
-from stochuc.data._errors import InputError, warn
+from stochuc.data._errors import InputError
 
 if TYPE_CHECKING:
     from stochuc.io.tables._table import Table
@@ -35,7 +35,6 @@ def read_history(path: str, columns: Columns, reading: TableReading) -> su.Histo
             chosen = columns.forecast or columns.actual
             if chosen or len(pairs := _pairs_by_title(_table(path, reading))) < 2:
                 raise
-        warn(f"{path}: the columns were paired by name, as the series {', '.join(pairs)}.")
     forecast, actual = ({name: pair[side] for name, pair in pairs.items()} for side in (0, 1))
     return su.load_history(path, forecast=forecast, actual=actual, **options)
 

@@ -1,5 +1,6 @@
 """What the terminal and the page both say of a schedule."""
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import pandas as pd
@@ -8,7 +9,11 @@ from stochuc.data._schedule import SHORTFALL_TOLERANCE, Schedule
 from stochuc.methods.threshold._gamma import cheapest_gamma
 from stochuc.report._text import counted, number, percent
 
-_MOST_SOURCES = 5
+_MOST_NAMES = 5
+_STANDARD_RULES = {
+    *("Generators", "MinUpDown", "PowerBalance", "Ramping", "Renewables"),
+    *("SpinningReserve", "StartupCosts"),
+}
 STATUS_WORDS = {
     "optimal": "the wanted gap is proved",
     "feasible": "not proved to be the cheapest",
@@ -36,15 +41,26 @@ def subject(schedule: Schedule) -> str:
     )
 
 
-def inputs(schedule: Schedule) -> str:
-    """What is easily got wrong without any error: which columns gave power, and the reserve."""
-    used = schedule.quantities.get("renewable_power")
-    sources = () if used is None else used.columns
-    more = f" and {len(sources) - _MOST_SOURCES} more" if len(sources) > _MOST_SOURCES else ""
-    line = f"Renewables: {', '.join(sources[:_MOST_SOURCES]) or 'none'}{more}."
-    if isinstance(share := schedule.settings.get("reserve_share"), int | float):
-        line += f" Spinning reserve: {100 * share:g}% of the load."
-    return line
+def inputs(schedule: Schedule) -> list[str]:
+    """What is easily got wrong without any error: what gave power, the reserve, the errors."""
+    used, settings = schedule.quantities.get("renewable_power"), schedule.settings
+    lines = [f"Renewables: {_listed(() if used is None else used.columns)}."]
+    if isinstance(share := settings.get("reserve_share"), int | float):
+        lines[0] += f" Spinning reserve: {100 * share:g}% of the load."
+    if added := [rule for rule in schedule.rules if rule not in _STANDARD_RULES]:
+        lines.append(f"Further rules: {_listed(added)}.")
+    if file := settings.get("scenario_file"):
+        lines.append(f"Scenarios: from {file}.")
+    elif isinstance(drawn := settings.get("generator"), dict):
+        kind = "errors of the stated size" if drawn.get("proportional") else "the paper's generator"
+        record = drawn.get("history") or drawn.get("model")
+        lines.append(f"Scenarios: {f'errors as in {record}' if record else kind}.")
+    return lines
+
+
+def _listed(names: Sequence[str]) -> str:
+    more = f" and {len(names) - _MOST_NAMES} more" if len(names) > _MOST_NAMES else ""
+    return (", ".join(names[:_MOST_NAMES]) or "none") + more
 
 
 def provenance(schedule: Schedule) -> str:

@@ -79,9 +79,14 @@ def test_evaluate_keeps_the_reserve_of_a_result_unless_told_otherwise(stochuc, e
 def test_evaluate_draws_as_the_result_was_drawn(stochuc, history):
     assert stochuc("solve small --history history.csv --scale 1 --count 3 --out r").status == 0
     line = "evaluate small --count 5 --json --commitment"
-    told = stochuc(f"{line} r/commitment.csv --history history.csv --scale 1").json["costs"]
+    told = stochuc(f"{line} r --history history.csv --scale 1").json["costs"]
     assert stochuc(f"{line} r").json["costs"] == told
-    assert stochuc(f"{line} r/commitment.csv").json["costs"] != told
+    assert stochuc(f"{line} r/commitment.csv").json["costs"] == told
+    Path("alone.csv").write_text(Path("r/commitment.csv").read_text())
+    assert stochuc(f"{line} alone.csv").json["costs"] != told
+    assert (
+        "Scenarios: the paper's generator." in stochuc("evaluate small --commitment alone.csv").out
+    )
     Path("history.csv").unlink()
     assert "was made with --history history.csv" in stochuc(f"{line} r").err
 
@@ -116,3 +121,22 @@ def test_a_history_in_kilowatts_at_scale_one_is_warned_of(stochuc, history):
     (1000 * history[["wind forecast", "wind actual"]]).to_csv("kw.csv")
     line = "scenarios small --history kw.csv --scale 1 --count 2 --draws 9 --out s.csv"
     assert "Check --scale, --capacity and the history's unit" in stochuc(line).err
+
+
+def test_compare_says_when_it_judges_on_other_errors_than_it_chose_on(stochuc):
+    line = "compare small --scenarios two.csv --method partition --fresh 3 --foresight 0"
+    assert "judged on draws of the paper's generator" in stochuc(line).err
+    assert "judged on draws" not in stochuc(f"{line} --error 0.3 --proportional").err
+
+
+def test_each_guessed_scale_is_given_with_its_series(stochuc, history):
+    err = stochuc("scenarios small --history both.csv --count 2 --draws 9 --out s.csv").err
+    assert f"by {350 / 3 / history['load forecast'].mean():.4g} to the case's 'load'" in err
+    # At an equal mean, the case's 20 MW would be above the record's highest value.
+    assert f"'wind' by {20 / history.filter(like='wind').max().max():.4g}" in err
+    assert "paired" not in err
+
+
+def test_the_summary_names_the_further_rules_and_the_scenarios(stochuc):
+    out = stochuc("solve small --scenarios two.csv --cvar-weight 0.5").out
+    assert "Further rules: CVaR.\nScenarios: from two.csv." in out

@@ -10,7 +10,7 @@ from stochuc.cli import _clock, _inputs, _options, _printing, _saving
 from stochuc.cli._groups import warn_ignored
 from stochuc.cli._progress import progress_display
 from stochuc.cli._source import Source
-from stochuc.data._errors import InputError
+from stochuc.data._errors import InputError, warn
 
 
 def compare(
@@ -72,6 +72,12 @@ def compare(
         if scenarios is not None:
             unused = sampling.given("count") | reduction.given()
             warn_ignored(unused, f"the methods choose on {scenarios}")
+            if not (sampling.given("history", "model") or generator.given()):
+                warn(
+                    f"The methods choose on {scenarios}, and are judged on draws of the paper's "
+                    "generator, which may be unlike them. Give --history, or --error with "
+                    "--proportional."
+                )
         used = source.generate() if scenarios is None else source.read(scenarios)
         if len(draws := source.draw(fresh)) < 2:
             raise InputError("Nothing varies, so there is nothing to compare. Try --load-error.")

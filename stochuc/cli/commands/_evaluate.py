@@ -43,21 +43,22 @@ def evaluate(
     """Dispatch a given commitment on given or fresh scenarios.
 
     Fresh scenarios are independent draws of equal weight, and never those of `solve`. A result
-    folder brings the reserve, prices and errors that it was made with, unless you give others.
+    folder, or a table in one, brings the reserve, prices and errors that it was made with, unless
+    you give others.
 
     Example: stochuc evaluate mine --commitment result --count 2000
     """
     from stochuc.report.terminal._studies import assessment_lines
 
-    stored = stored_settings(commitment)
+    path = Path(commitment).expanduser()
+    path = path / "commitment.csv" if path.is_dir() else path
+    stored = stored_settings(str(path.parent))
     rules, day = filled_in(rules, stored), day if day.given() else filled_in(day, stored)
     if scenarios is None:
         sampling, generator, fitting = _errors_as_stored(stored, sampling, generator, fitting)
     levels = _inputs.levels(rules, confidence)
     system = _inputs.read_case(case, day, reading, commitment)
     template = _inputs.make_template(system, rules, shows_cvar=True)
-    path = Path(commitment).expanduser()
-    path = path / "commitment.csv" if path.is_dir() else path
     on = su.load_commitment(path, system, **_inputs.table_options(reading))
     source = Source(system, sampling, generator, fitting, reading)
     with _saving.claimed(out) as folder:

@@ -16,7 +16,7 @@ def export(
     day: _options.Day,
     reading: _options.Reading,
 ) -> None:
-    """Write a case in the pglib-uc format, which other tools read.
+    """Write a case of hourly periods in the pglib-uc format, which other tools read.
 
     Example: stochuc export mine --out mine.json
     """

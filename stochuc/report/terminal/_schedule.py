@@ -20,7 +20,7 @@ def schedule_lines(
     status = f"{schedule.status}: {_facts.STATUS_WORDS.get(schedule.status, '')}"
     lines = [
         f"{printable(name)}: {_facts.subject(schedule)}",
-        printable(_facts.inputs(schedule)),
+        *map(printable, _facts.inputs(schedule)),
         "",
     ]
     lines += grid_lines(schedule.commitment, width, marks)

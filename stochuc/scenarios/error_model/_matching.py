@@ -30,6 +30,7 @@ _BY_PEAK = "forecast peak at capacity"
 _SAME_PLANT_MARGIN = 1.1
 # Even a calm day reaches a hundredth of the capacity. A history in kW does not.
 _OUT_OF_PROPORTION = 100
+_MOST_FACTORS = 6
 
 
 @dataclass(frozen=True)
@@ -85,7 +86,9 @@ def warn_of_assumptions(
         first = guessed[0]
         bounded = np.isfinite(first.capacity)
         size = f", a capacity of {first.capacity:,.1f} MW" if bounded else ""
-        others = f" So are {listed([match.name for match in guessed[1:]])}." if guessed[1:] else ""
+        factors = [f"{match.name!r} by {match.scale:.4g}" for match in guessed[1:_MOST_FACTORS]]
+        factors += [f"{more} more"] if (more := len(guessed) - _MOST_FACTORS) > 0 else []
+        others = f" Others are scaled too: {', '.join(factors)}." if factors else ""
         warn(
             f"The history's {first.part.name!r} is scaled by {first.scale:.4g} to the case's "
             f"{first.name!r} ({first.basis}{size}).{others} To set this, give "
