@@ -105,3 +105,63 @@ def test_buses_that_are_the_same_number_are_not_mixed_up(tmp_path):
 def test_a_column_of_remarks_is_the_user_s(tmp_path):
     case = load(tmp_path, {"storage": "name,capacity_mwh,discharge_mw,Remarks\npond,8,20,new\n"})
     assert case.rules[0].capacity_mwh == 8
+
+
+NAMED = {
+    "units": BASE["units"].replace(",1\n", ",Hill\n").replace(",2\n", ",Town\n"),
+    "forecast": "hour,load,wind,sun\n1,10,4,0\n2,60,4,0\n",
+    "buses": "name,load_share\nHill,0\nTown,1\n",
+    "lines": "name,from_bus,to_bus,reactance,limit\nmain,Hill,Town,0.1,30\n",
+    "sources": "name,bus\nwind,Town\nsun,Hill\n",
+}
+
+
+@pytest.mark.parametrize(
+    "sources",
+    [
+        "name,bus\nwind,Town\nsun,Hill\n",
+        "Name;Bus\r\nwind;Town\r\n\r\nsun;Hill",
+        "name\tbus\nwind\tTown\nsun\tHill\n",
+        "Sources in 2024\n\nname,bus\nwind,Town\n# new\nsun,Hill\nExported,2024-01-31\n",
+        "name,bus,curtailment_cost\nwind,Town,\nsun,Hill,0\n",
+        "name,bus,curtailment_cost\n,,$/MWh\nwind,Town,0\nsun,Hill,\n",
+    ],
+)
+def test_a_row_of_text_alone_is_data(tmp_path, sources):
+    case = load(tmp_path, NAMED | {"sources": sources})
+    assert case.template()[su.Renewables].buses == {"wind": "Town", "sun": "Hill"}
+
+
+def test_a_sheet_of_text_alone_is_read(tmp_path, notes):
+    pytest.importorskip("openpyxl")
+    with pd.ExcelWriter(tmp_path / "case.xlsx") as book:
+        for stem, text in NAMED.items():
+            pd.read_csv(io.StringIO(text)).to_excel(book, sheet_name=stem, index=False)
+    assert cost(su.load_case(tmp_path / "case.xlsx")) == pytest.approx(36 * 10 + 26 * 40)
+    assert not notes()
+
+
+@pytest.mark.parametrize("rows", ["Hill,\nTown,1\n", "Town,1\nHill,\n"])
+def test_a_bus_without_a_share_is_neither_header_nor_footnote(tmp_path, rows, notes):
+    case = load(tmp_path, NAMED | {"buses": "name,load_share\n" + rows})
+    assert cost(case) == pytest.approx(36 * 10 + 26 * 40) and not notes()
+
+
+def test_a_last_line_with_few_cells_is_no_footnote(tmp_path, notes):
+    header = "name,from_bus,to_bus,reactance,limit,emergency_limit,price,outage\n"
+    lines = header + "old,Hill,Town,0.1,30,40,900,0\nnew,Hill,Town,0.1,,,,\n"
+    assert cost(load(tmp_path, NAMED | {"lines": lines})) == pytest.approx(62 * 10)
+    assert not notes()
+
+
+@pytest.mark.parametrize(
+    ("stem", "text", "missing"),
+    [
+        ("lines", "name,from_bus,to_bus\nmain,Hill,Town\n", "'reactance' is missing"),
+        ("storage", "name;bus\npond;Town\n", "'discharge_mw' are missing"),
+        ("units", "name,bus\nfar,Hill\n", "'p_min'"),
+    ],
+)
+def test_a_table_that_lacks_all_its_numbers_is_told_which(tmp_path, stem, text, missing):
+    with pytest.raises(su.InputError, match=missing):
+        load(tmp_path, NAMED | {stem: text})

@@ -104,12 +104,15 @@ def with_optional_tables(case: Case, path: Path, options: ReadOptions) -> Case:
 def _find_tables(path: Path, options: ReadOptions) -> dict[str, Columns]:
     if path.is_dir():
         files = {stem: file for stem in _TABLES if (file := find_table(path, stem))}
-        tables = {stem: Columns(file, options, *_TABLES[stem]) for stem, file in files.items()}
+        tables = {
+            stem: Columns(file, options, *_TABLES[stem], records=True)
+            for stem, file in files.items()
+        }
         names = {folded(file.stem): file.name for file in table_files(path)}
     else:
         names = {folded(sheet): sheet for sheet in sheet_names(path)}
         tables = {
-            stem: Columns(path, replace(options, sheet=names[folded(stem)]), *layout)
+            stem: Columns(path, replace(options, sheet=names[folded(stem)]), *layout, records=True)
             for stem, layout in _TABLES.items()
             if folded(stem) in names
         }

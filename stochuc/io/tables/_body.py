@@ -10,9 +10,10 @@ import pandas as pd
 from stochuc.data._arrays import Array
 from stochuc.data._errors import InputError
 from stochuc.io.tables._cells import is_value, is_word
-from stochuc.io.tables._layout import Layout, Row, describe_rows, excerpt
+from stochuc.io.tables._layout import Layout, NoRowsError, Row, describe_rows, excerpt
 from stochuc.io.tables._limits import refuse_large_table
 from stochuc.io.tables._numbers import EXACT_FLOATS, marks_shown
+from stochuc.io.tables._records import is_remark
 from stochuc.io.tables._reserved import SUMMARY_LABEL
 
 # Below this size, nothing is gained by parsing numbers while the rows are split.
@@ -44,13 +45,21 @@ def read_body(
     kept = np.asarray(filled > 0)
     footnotes = []
     for at in np.flatnonzero(kept)[::-1]:
-        if not _is_footnote(row(at), values):
+        if layout.records:
+            set_apart = filled[at] == 1 and at > 0 and not filled[at - 1] and len(layout.header) > 1
+            if not (set_apart or is_remark(row(at)) or _is_total(row(at), values)):
+                break
+        elif not _is_footnote(row(at), values):
             break
         footnotes.append(int(at))
     kept[footnotes] = False
     first = columns[0] if columns[0].dtype == object else np.full(len(kept), "", object)
-    lone = np.flatnonzero(kept & (filled == 1) & (first != "") & (len(values) > 1)).tolist()
-    remarks = [at for at in lone if is_word(first[at]) and (0 in values or first[at][0] == "#")]
+    lone = np.flatnonzero(kept & (filled == 1) & (first != "")).tolist()
+    if layout.records:
+        remarks = [at for at in lone if is_remark(row(at))]
+    else:
+        words = [at for at in lone if is_word(first[at])] if len(values) > 1 else []
+        remarks = [at for at in words if 0 in values or first[at][0] == "#"]
     headers = _repeated_headers(columns, layout.header)
     kept[remarks] = kept[headers] = False
     for what, skipped in (
@@ -62,7 +71,7 @@ def read_body(
             rows = describe_rows(numbers[skipped].tolist())
             notes.append(f"skipped {rows} {what} ({excerpt(row(skipped[0]))}).")
     if not kept.any():
-        raise InputError(f"{source} has no rows of data. Add them below the header row.")
+        raise NoRowsError.of(source)
     if not kept.all():
         columns, numbers = [column[kept] for column in columns], numbers[kept]
     _check_row_lengths(columns, numbers, layout, source, notes)
@@ -111,6 +120,13 @@ def _split(data: bytes, layout: Layout, plain: list[int], source: str) -> list[A
             if not plain:
                 raise
             plain = []
+
+
+def _is_total(row: Row, value_columns: list[int]) -> bool:
+    label = next((cell.strip() for cell in row if cell.strip()), "")
+    return bool(value_columns and SUMMARY_LABEL.fullmatch(label)) and _is_footnote(
+        row, value_columns
+    )
 
 
 def _is_footnote(row: Row, value_columns: list[int]) -> bool:

@@ -18,10 +18,18 @@ class Columns:
     """A table with the columns `text` and `numeric`, of which it may lack the optional ones."""
 
     def __init__(
-        self, path: Path, options: ReadOptions, text: Collection[str], numeric: Collection[str] = ()
+        self,
+        path: Path,
+        options: ReadOptions,
+        text: Collection[str],
+        numeric: Collection[str] = (),
+        *,
+        records: bool = False,
     ):
         keys = [key_of(name) for name in text]
-        self.table = read_table(path, options, expected=(*text, *numeric), text=keys)
+        self.table = read_table(
+            path, options, expected=(*text, *numeric), text=keys, records=records
+        )
         self.source = self.table.source
         self._read: list[Column] = []
 

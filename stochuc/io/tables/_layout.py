@@ -13,13 +13,22 @@ from stochuc.io.tables._cells import is_clock, is_date, is_missing, is_value, is
 from stochuc.io.tables._limits import MAX_LINE_BYTES, refuse_large_table
 from stochuc.io.tables._measures import unit_alone
 from stochuc.io.tables._names import folded, key_of
+from stochuc.io.tables._records import FORMAT_HINT, find_records, known_names
 
 _SAMPLE_ROWS = 400
 _SAMPLE_BYTES = 3 * MAX_LINE_BYTES
 _TIME_KEYS = {"hour", "time", "date", "datetime", "timestamp", "period"}
-_FORMAT_HINT = re.compile(r"[(\[].*[)\]]|[ymdhs]+([-./: ][ymdhs]+)+|utc|text|\W*", re.IGNORECASE)
+_SEPARATORS = ",;\t| "
 
 Row = list[str]
+
+
+class NoRowsError(InputError):
+    """A table has its header and nothing else."""
+
+    @classmethod
+    def of(cls, source: str) -> "NoRowsError":
+        return cls(f"{source} has no rows of data. Add them below the header row.")
 
 
 @dataclass(frozen=True)
@@ -36,6 +45,7 @@ class Layout:
         sample: The first rows of data.
         first_row: The 1-based number of the first row of data.
         offset: The byte at which that row begins.
+        records: Whether a row of data may hold names alone.
     """
 
     separator: str
@@ -47,21 +57,39 @@ class Layout:
     sample: list[Row]
     first_row: int
     offset: int
+    records: bool
 
 
 def find_layout(
-    data: bytes, source: str, expected: Collection[str], notes: list[str], separator: str | None
+    data: bytes,
+    source: str,
+    notes: list[str],
+    *,
+    expected: Collection[str],
+    text: Collection[str],
+    records: bool,
+    separator: str | None,
 ) -> Layout:
-    """`expected` holds the keys of column names that help to tell the header from other rows."""
+    """`expected` and `text` hold keys of column names. The arguments are those of `read_table`."""
     lines = _first_lines(data, source)
     if declared := re.fullmatch(r'"?sep=(.)"?[,;\t]*\s*', lines[0], re.IGNORECASE):
         separator = separator or declared[1]
     split = ["\n", *lines[1:]] if declared else lines
-    separator = separator or _find_separator(split)
-    rows, line_counts = _split(split, separator, source)
+    rows, line_counts = _split(split, by_values := separator or _find_separator(split), source)
+    text_alone = not any(is_value(cell) for row in rows for cell in row)
+    if separator is None and (records or text_alone):
+        separator = _separator_of_header(split, expected, by_values)
+        rows, line_counts = _split(split, separator, source)
+    separator = separator or by_values
+    records = text_alone or (records and any(known_names(row, expected) for row in rows))
     width = max(map(len, rows))
     refuse_large_table(data.count(b"\n"), width, source)
-    value_columns, start = _find_data(rows, {*expected, *_TIME_KEYS}, source)
+    if records:
+        value_columns, start = find_records(rows, expected, text)
+    else:
+        value_columns, start = _find_data(rows, {*expected, *_TIME_KEYS}, source)
+    if start == len(rows):
+        raise NoRowsError.of(source)
     if not any(map(any, rows[:start])) and _counts_periods(rows[start:]):
         raise transposed(source)
     padded = [row + [""] * (width - len(row)) for row in rows[:start]]
@@ -77,6 +105,7 @@ def find_layout(
         sample=rows[start:],
         first_row=start + 1,
         offset=len("".join(lines[: line_counts[start - 1]]).encode()),
+        records=records,
     )
 
 
@@ -153,7 +182,18 @@ def _find_separator(lines: list[str]) -> str:
         # Spaces also stand inside times and numbers.
         return count / 3 if separator == " " else count
 
-    return max(",;\t| ", key=values_cut)
+    return max(_SEPARATORS, key=values_cut)
+
+
+def _separator_of_header(lines: list[str], expected: Collection[str], likely: str) -> str:
+    """The separator that cuts the most expected names out of one line, or else the `likely` one."""
+
+    def names_cut(separator: str) -> float:
+        count = max(known_names(line.split(separator)[:50], expected) for line in lines)
+        # A title may hold the same words.
+        return count - 1 if separator == " " else count
+
+    return max(likely + _SEPARATORS, key=names_cut)
 
 
 def _find_data(rows: list[Row], header_keys: set[str], source: str) -> tuple[list[int], int]:
@@ -161,7 +201,7 @@ def _find_data(rows: list[Row], header_keys: set[str], source: str) -> tuple[lis
     patterns = [frozenset(at for at, cell in enumerate(row) if is_value(cell)) for row in rows]
     counts = Counter(pattern for pattern in patterns if pattern)
     if not counts:
-        raise InputError(f"{source} has no rows of data. Add them below the header row.")
+        raise NoRowsError.of(source)
     usual = max(counts, key=lambda pattern: counts[pattern] * len(pattern) ** 2)
     start = next(at for at, pattern in enumerate(patterns) if pattern >= usual)
     # Rows with gaps or faults may stand above the first whole one.
@@ -188,7 +228,7 @@ def _find_header(
         raise InputError(f"{source} has no header. Add a first row that names the columns.")
 
     def hits(at: int) -> int:
-        return len({key_of(cell) for cell in rows[at]} & set(expected))
+        return known_names(rows[at], expected)
 
     def cells(at: int) -> Row:
         return [cell.strip() for cell in rows[at] if cell.strip()]
@@ -196,7 +236,7 @@ def _find_header(
     units, above = [""] * len(rows[0]), list(filled)
     while len(above) > 1:
         last, before = above[-1], above[-2]
-        measures = sum(bool(unit_alone(c) or _FORMAT_HINT.fullmatch(c)) for c in cells(last))
+        measures = sum(bool(unit_alone(c) or FORMAT_HINT.fullmatch(c)) for c in cells(last))
         if measures > len(cells(last)) / 2 and len(cells(before)) >= len(cells(last)):
             units = [unit_alone(cell) or unit for cell, unit in zip(rows[last], units, strict=True)]
         elif not len(cells(last)) == 1 < min(len(value_columns), len(cells(before))):

@@ -245,6 +245,7 @@ def read_table(
     *,
     expected: Collection[str] = (),
     text: Collection[str] = (),
+    records: bool = False,
     usual_sheet: str | None = None,
 ) -> Table:
     """Read a CSV file, other delimited text or a workbook.
@@ -254,6 +255,8 @@ def read_table(
         options: What the user has settled.
         expected: Column names that help to find the header.
         text: Names of the columns that hold names, however much those look like numbers.
+        records: Whether a row may hold names and no number, so that only `expected` tells the
+            header from the data. A table without any number is always read so.
         usual_sheet: The sheet to read when a workbook has it and none was asked for.
     """
     path, options = as_path(path), options or ReadOptions()
@@ -269,7 +272,15 @@ def read_table(
             notes.append(
                 f"{option('sheet', options.sheet)} is ignored for this file, which is no workbook."
             )
-    layout = find_layout(data, source, {key_of(name) for name in expected}, notes, separator)
+    layout = find_layout(
+        data,
+        source,
+        notes,
+        expected={key_of(name) for name in expected},
+        text=text,
+        records=records,
+        separator=separator,
+    )
     titles = unescaped(layout.titles)
     text_columns = [at for at, title in enumerate(titles) if key_of(title) in text]
     cells, rows = read_body(data, layout, text_columns, options.decimal, source, notes)
