@@ -1,4 +1,5 @@
 import json
+import re
 import shutil
 from dataclasses import replace
 
@@ -6,6 +7,7 @@ import pandas as pd
 import pytest
 
 import stochuc as su
+from stochuc.cli._app import main
 from tests.studies.schedules import found, with_value
 from tests.systems import backup, cheap, dear, solve, varied
 
@@ -123,3 +125,37 @@ def test_a_result_with_units_called_like_columns_of_time_reads_back(tmp_path):
     assert (
         su.load_commitment(tmp_path / "commitment.csv").to_dict() == schedule.commitment.to_dict()
     )
+
+
+@pytest.mark.parametrize(
+    "rule",
+    [
+        su.Storage("S", 10, 5),
+        su.PiecewiseCosts({"A": [(0, 0), (200, 50)]}),
+        su.FixedStatus(off={"X": [1]}),
+    ],
+    ids=lambda rule: rule.label,
+)
+def test_a_result_made_with_a_built_in_rule_that_the_case_lacks_fails(rule, tmp_path):
+    richer = replace(CASE, rules=[rule])
+    su.save_schedule(solve(richer.template(), CASE.forecast), tmp_path)
+    assert su.check_folder(richer, tmp_path).ok
+    report = su.check_folder(CASE, tmp_path)
+    assert not report.ok
+    assert [item for item, *_ in found(report, "Folder", "case does not have")] == [rule.label]
+
+
+class Fee(su.CommitmentRule):
+    def constraints(self, units):
+        units.add_cost(1000 + 0 * units.on[0, 0])
+        return ()
+
+
+def test_a_cost_of_a_user_s_own_rule_is_said_to_be_trusted(tmp_path, capsys):
+    su.save_case(CASE, tmp_path / "case")
+    schedule = solve(CASE.template() + Fee(), CASE.forecast)
+    su.save_schedule(schedule, tmp_path / "result")
+    assert main(["check", str(tmp_path / "case"), str(tmp_path / "result")]) == 0
+    said = " ".join(capsys.readouterr().out.split())
+    assert f"stated cost of {schedule.expected_cost:,.0f}" in said and "as stated" not in said
+    assert re.search(r"and 1,000(\.00)? is taken on trust", said)

@@ -46,8 +46,15 @@ def _lines(report: "su.CheckReport", folder: str) -> list[str]:
     from stochuc.studies.checker._report import violation_lines
 
     if report.ok:
-        cost = number(report.costs["recomputed"].sum())
+        stated = report.costs["stated"]
+        cost, trusted = number(stated.sum()), stated[report.costs["recomputed"].isna()]
         lines = [f"{folder} passes: no violation, and the cost comes to {cost} as stated."]
+        if trusted.any():
+            lines = [
+                f"{folder} passes: no violation of the rules that were checked.",
+                f"Of the stated cost of {cost}, {number(stated.sum() - trusted.sum())} was "
+                f"recomputed, and {number(trusted.sum())} is taken on trust.",
+            ]
     else:
         lines = [f"{folder} fails: {counted(report.count, 'violation')}."]
         lines += [f"  {line}" for line in violation_lines(report)]

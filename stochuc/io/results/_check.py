@@ -13,7 +13,7 @@ from stochuc.data._schedule import Schedule
 from stochuc.data._spelling import either
 from stochuc.io._arguments import FilePath, as_path, require_type
 from stochuc.io.results._load import StoredResult, read_stored_result
-from stochuc.studies.checker._check import check
+from stochuc.studies.checker._check import built_in_rules_lacking, check
 from stochuc.studies.checker._findings import TOLERANCE, Findings
 from stochuc.studies.checker._report import CheckReport, violation_table
 
@@ -31,7 +31,8 @@ def check_folder(case: Case, folder: FilePath, *, reserve: float | None = None) 
     """Verify a result folder against a case, without a solver.
 
     Beside what `check` finds, it names every table that was edited or lost, figures that do not
-    follow from the tables, and a forecast that is not the case's. Those have the rule "Folder".
+    follow from the tables, a forecast that is not the case's, and each built-in rule that the
+    result was made with and the case does not bring. Those have the rule "Folder".
 
     Args:
         case: The case that the result was made for.
@@ -70,7 +71,12 @@ def check_folder(case: Case, folder: FilePath, *, reserve: float | None = None) 
         raise InputError(
             f"{folder}: voll, vrns or reserve in summary.json is no number. Restore it."
         )
-    report = check(case.template(reserve=asked), schedule)
+    template = case.template(reserve=asked)
+    report = check(template, schedule)
+    if lacking := built_in_rules_lacking(template, report):
+        problem = "the result was made with this rule, which the case does not have"
+        rows += [{"rule": _FOLDER, "item": label, "problem": problem} for label in lacking]
+        notes += (_other_case(schedule),)
 
     findings = Findings(schedule)
     _compare_forecast(findings, case, schedule)
@@ -79,6 +85,14 @@ def check_folder(case: Case, folder: FilePath, *, reserve: float | None = None) 
     count = len(rows) + findings.count + report.count
     notes += report.notes
     return replace(report, violations=violation_table(listed), count=count, notes=notes)
+
+
+def _other_case(schedule: Schedule) -> str:
+    name = schedule.settings.get("case")
+    return (
+        f"Give the case that the result was made from{f' ({name}, as it was then)' * bool(name)}. "
+        "If rules were added to it in Python, use check(template, load_schedule(folder))."
+    )
 
 
 def _edited_commitment(folder: Path) -> str:

@@ -123,6 +123,14 @@ def check(template: Template, schedule: Schedule) -> CheckReport:
     )
 
 
+def built_in_rules_lacking(template: Template, report: CheckReport) -> list[str]:
+    """The built-in rules that the checked schedule was made with, and the template lacks."""
+    # CVaR is a setting of the run: it describes no system, and adds nothing to the expected cost.
+    names = {kind.__name__ for kind in (*_ONCE, *_PER_SCENARIO) if kind is not CVaR}
+    lacking = (label for label in report.unchecked if label not in template.rules)
+    return [label for label in lacking if label.partition("(")[0].partition("#")[0] in names]
+
+
 def _stored_reserve_note() -> str:
     call = either(
         python="evaluate(template, schedule.commitment, schedule.scenarios)",
