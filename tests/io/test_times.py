@@ -171,9 +171,9 @@ def test_a_missing_hour_on_another_day_is_a_gap(write):
 @pytest.mark.parametrize(
     "clocks", [("00:00", "00:30", "01:00"), ("0:00-0:30", "0:30-1:00", "1:00-1:30")]
 )
-def test_times_of_day_alone_become_hours(clocks, write):
+def test_times_of_day_alone_become_the_same_hours(clocks, write):
     forecast = su.load_forecast(write("time,load\n" + "".join(f"{c},5\n" for c in clocks)))
-    assert (list(forecast.periods), forecast.step_hours) == ([0.5, 1, 1.5], 0.5)
+    assert (list(forecast.periods), forecast.step_hours) == ([0, 0.5, 1], 0.5)
 
 
 def test_the_time_option_picks_among_time_columns(write, notes):

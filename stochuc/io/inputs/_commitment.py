@@ -7,6 +7,8 @@ from stochuc._case import Case
 from stochuc.data._arrays import Array
 from stochuc.data._errors import InputError
 from stochuc.data._limits import MAX_PERIODS, MAX_UNITS, refuse_above
+from stochuc.data._periods import period_name
+from stochuc.data._scenario import Scenario
 from stochuc.data._units import Units
 from stochuc.data._yes_no import YES_NO
 from stochuc.io._arguments import FilePath, require_type
@@ -21,6 +23,7 @@ from stochuc.io.tables._names import folded
 from stochuc.io.tables._options import ReadOptions
 from stochuc.io.tables._table import Table, read_table
 from stochuc.io.tables._table_column import Column
+from stochuc.io.tables._timeline import is_time_column
 
 # Other tools write a solver's values as they came, such as 0.9999999.
 _TOLERANCE = 1e-5
@@ -82,10 +85,23 @@ def load_commitment(
     states = np.column_stack([_states(table, column) for column in units])
     order = in_order(table, labels)
     commitment = pd.DataFrame(states, labels, names).iloc[order]
+    if isinstance(case, Case):
+        commitment.index = _as_forecast_counts(table, commitment.index, case.forecast)
     if fleet is not None:
         commitment = _for_units(commitment, fleet, table.source)
     table.report()
     return commitment
+
+
+def _as_forecast_counts(table: Table, labels: pd.Index, forecast: Scenario) -> pd.Index:
+    """Times of day from 00:00 are the periods of a forecast that counts its hours from 1."""
+    periods = forecast.periods
+    comparable = labels.name == periods.name == "hour" and len(labels) == len(periods)
+    from_midnight = comparable and labels[0] == 0 and any(map(is_time_column, table.columns))
+    if from_midnight and np.allclose(labels + forecast.step_hours, periods, atol=1e-3):
+        table.notes.append(f"the period from 00:00 is the forecast's {period_name(periods, 0)}.")
+        return periods
+    return labels
 
 
 def _for_units(commitment: pd.DataFrame, units: Units, source: str) -> pd.DataFrame:

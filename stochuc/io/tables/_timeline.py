@@ -28,7 +28,8 @@ _PERIODS_PER_DAY = (24, 48, 96, 144, 288)
 class Timeline:
     """A label per row, and the columns that gave it.
 
-    The labels are the starts of periods as a DatetimeIndex, or hours where there are no dates.
+    The labels are the starts of periods as a DatetimeIndex. Where there are no dates, they are the
+    file's own hours or times of day, as hours.
     """
 
     labels: pd.Index
@@ -167,10 +168,14 @@ def _hours_alone(table: Table, counter: Column | None, clock: Column | None) -> 
     if clock is None or (seconds := parse_times(table, clock).clock) is None:
         return None
     table.refuse(clock.cells == "", clock, "but each row needs a time. Fill it in")
-    # Hour 1 is the period that ends at 01:00.
-    if not _is_ending(clock) and (seconds.max() < DAY or seconds.min() == 0):
-        seconds = seconds + usual_step(seconds)
-    return Timeline(pd.Index(np.where(seconds, seconds, DAY) / HOUR, name="hour"), [clock])
+    if _is_ending(clock):
+        seconds = np.where(seconds, seconds, DAY)
+    in_turn = pd.unique(seconds)
+    steps = np.unique(np.diff(in_turn) % DAY)
+    if len(steps) == 1 and steps[0] < DAY / 2 and seconds.min() < in_turn[0]:
+        seconds = np.where(seconds < in_turn[0], seconds + DAY, seconds)
+        table.notes.append("the times run past midnight, so the hours count on from 24.")
+    return Timeline(pd.Index(seconds / HOUR, name="hour"), [clock])
 
 
 def _counted_seconds(table: Table, columns: list[Column], days: Array) -> Array:
