@@ -81,6 +81,10 @@ _PER_UNIT = {
     "ramplimitshutdown": "shutdown_ramp",
 }
 _SHARE = re.compile(r"(pmin|rampup|rampdown|startupramp|shutdownramp)(pu|pct|percent|share)")
+_OUTAGES = (
+    "To take a unit out of service, give the case a table 'outages' with the columns unit, start "
+    "and end."
+)
 # These change the answer in other tools, and no rename gives them that effect here.
 _WITHOUT_A_COLUMN = (
     (
@@ -88,8 +92,13 @@ _WITHOUT_A_COLUMN = (
         "fuel_cost fuel_price vom vom_cost variable_om var_om",
     ),
     (
-        "Every unit can give its whole 'p_max': lower that, or remove a unit that is out.",
+        f"Every unit can give its whole 'p_max': lower that to derate it. {_OUTAGES}",
         "availability available p_max_pu derate derating in_service active",
+    ),
+    (
+        _OUTAGES,
+        "outage outages outage_start outage_end outage_from outage_to maintenance "
+        "maintenance_start maintenance_end out_from out_until unavailable out_of_service",
     ),
     ("Every unit is switched on and off, unless its 'must_run' is 1.", "committable"),
 )

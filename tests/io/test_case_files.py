@@ -146,7 +146,7 @@ def test_saved_floats_read_back_exactly(tmp_path, values):
 )
 def test_a_large_set_reads_back_exactly(periods, tmp_path, notes):
     random = np.random.default_rng(0)
-    forecast = su.Scenario(pd.DataFrame({"load": 5, "309_WIND_1": 2}, periods))
+    forecast = su.Scenario(pd.DataFrame({"load": 500, "309_WIND_1": 200}, periods))
     scenarios = su.ScenarioSet(
         forecast,
         random.random((300, 24, 2)) * 900,

@@ -4,6 +4,8 @@ import pandas as pd
 import pytest
 
 import stochuc as su
+from stochuc.cli._app import main
+from stochuc.io.cases._table_kinds import TABLE_KINDS
 
 # Synthetic.
 BASE = {
@@ -165,3 +167,18 @@ def test_a_last_line_with_few_cells_is_no_footnote(tmp_path, notes):
 def test_a_table_that_lacks_all_its_numbers_is_told_which(tmp_path, stem, text, missing):
     with pytest.raises(su.InputError, match=missing):
         load(tmp_path, NAMED | {stem: text})
+
+
+def test_init_names_every_optional_table(tmp_path, capsys):
+    assert main(["init", str(tmp_path)]) == 0
+    said = capsys.readouterr().out
+    assert all(stem in said for stem in TABLE_KINDS) and "docs/formats.md" in said
+
+
+def test_a_row_of_totals_is_neither_a_bus_nor_a_store(tmp_path, notes):
+    totals = {
+        "buses": NETWORK["buses"] + "Total,1\n",
+        "storage": STORAGE["storage"] + "Sum,8,20,,2\n",
+    }
+    assert cost(load(tmp_path, NETWORK | totals)) == pytest.approx(46 * 10 + 18 * 40)
+    assert notes().count("sums the others") == 2

@@ -28,6 +28,9 @@ units.csv has a row per unit. Only the first five columns are needed.
 forecast.csv has a row per period: hour or time, then load. Every other column
 is a renewable source, in MW.
 
+Optional tables go beside them: storage, outages, cost_curves, startup_costs,
+sources, buses and lines. See "Your own tables" in docs/formats.md.
+
 """
 
 

@@ -12,12 +12,14 @@ from stochuc.data._scenario import Scenario
 from stochuc.data._spelling import either
 from stochuc.io._arguments import FilePath, as_path, require_type
 from stochuc.io._files import cannot_write, write_new_file
+from stochuc.io.cases._outages import outages_csv
 from stochuc.io.inputs._forecast import forecast_csv, read_forecast
 from stochuc.io.inputs._units import read_units, units_csv
 from stochuc.io.tables._finding import find_table, table_files
 from stochuc.io.tables._names import folded
 from stochuc.io.tables._options import ReadOptions
 from stochuc.io.tables._workbook import sheet_names
+from stochuc.rules._output_limits import FixedStatus
 
 _USUAL_STEMS = {
     "units": "unit|gen|plant|thermal|fleet",
@@ -73,24 +75,30 @@ def read_case_workbook(path: Path, options: ReadOptions) -> Case:
 def save_case(case: Case, folder: FilePath) -> None:
     """Write a case's units and forecast as units.csv and forecast.csv, to edit and load again.
 
+    Planned outages, which are a `FixedStatus` that only keeps units off, go to outages.csv.
+
     Args:
         case: The case.
         folder: Made if it does not exist.
 
     Raises:
-        InputError: The case has rules of its own, such as a network, which would be lost; or the
-            folder already has either table, or cannot be written. Nothing is changed.
+        InputError: The case has other rules, such as a network, which would be lost; or the
+            folder already has one of the tables, or cannot be written. Nothing is changed.
     """
     require_type(case, Case, "a case", "Use load_case")
-    if case.rules:
+    outages = [rule for rule in case.rules if type(rule) is FixedStatus and not rule.on]
+    if lost := [rule for rule in case.rules if not any(rule is kept for kept in outages)]:
         bare = ", or save Case(case.units, case.forecast), which leaves them out"
         raise InputError(
             f"{case.name} has rules that units.csv and forecast.csv cannot hold: "
-            f"{', '.join(rule.label for rule in case.rules)}. Copy the files that it was read "
+            f"{', '.join(rule.label for rule in lost)}. Copy the files that it was read "
             f"from{either(python=bare, command='')}."
         )
     folder = as_path(folder)
-    tables = {"units": units_csv(case.units), "forecast": forecast_csv(_in_hours(case.forecast))}
+    forecast = _in_hours(case.forecast)
+    tables = {"units": units_csv(case.units), "forecast": forecast_csv(forecast)}
+    if spells := outages_csv(outages, case.units, case.forecast, forecast.periods):
+        tables["outages"] = spells
     written: list[Path] = []
     try:
         folder.mkdir(parents=True, exist_ok=True)

@@ -1,6 +1,5 @@
-"""The optional tables of a case folder or workbook: network, sources, storage and costs."""
+"""The optional tables of a case folder or workbook: network, sources, storage, costs, outages."""
 
-import difflib
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -10,12 +9,16 @@ import pandas as pd
 
 from stochuc._case import Case
 from stochuc.data._errors import InputError, warn
-from stochuc.data._missing_columns import Needed
 from stochuc.data._units import Units
 from stochuc.data._yes_no import YES_NO
+from stochuc.io.cases._doubts import warn_of_doubts
+from stochuc.io.cases._outages import read_outages
+from stochuc.io.cases._table_kinds import SOURCE_MEASURES, STORAGE_MEASURES, TABLE_KINDS
+from stochuc.io.cases._unread_tables import warn_of_unread_tables
 from stochuc.io.formats._builder import NOISE, Pairs
 from stochuc.io.tables._columns import Columns
-from stochuc.io.tables._finding import find_table, table_files
+from stochuc.io.tables._finding import find_table
+from stochuc.io.tables._layout import NoRowsError
 from stochuc.io.tables._names import folded
 from stochuc.io.tables._options import ReadOptions
 from stochuc.io.tables._workbook import sheet_names
@@ -26,58 +29,21 @@ from stochuc.rules._renewables import Renewables
 from stochuc.rules._startup_costs import StartupCosts
 from stochuc.rules._storage import Storage
 
-_STORAGE_MEASURES = {
-    **dict.fromkeys(("charge_mw", "inflow_mw", "minimum_mwh", "initial_mwh", "final_mwh"), "MW"),
-    **dict.fromkeys(("charge_efficiency", "discharge_efficiency", "loss_per_hour"), ""),
-    **dict.fromkeys(("charge_cost", "discharge_cost"), "currency"),
-}
-_SOURCE_MEASURES = {"must_take": "", "marginal_cost": "currency", "curtailment_cost": "currency"}
-# Each table's columns of text, and of numbers.
-_TABLES = {
-    "buses": (("name",), ("load_share",)),
-    "lines": (("name", "from_bus", "to_bus", "outage"), ("reactance", "limit", "emergency_limit")),
-    "sources": (("name", "bus"), tuple(_SOURCE_MEASURES)),
-    "storage": (("name", "bus", "cyclic", "exclusive"), ("capacity_mwh", "discharge_mw")),
-    "cost_curves": (("unit",), ("mw", "cost")),
-    "startup_costs": (("unit",), ("hours_off", "cost")),
-}
-_UNIT = Needed("the unit's name", "name generator")
-_NEEDED = {
-    "buses": {"name": Needed("each bus's name", "bus bus_id bus_i node id")},
-    "lines": {
-        "name": Needed("each line's name", "line branch uid id"),
-        "from_bus": Needed("the bus at one end", "bus0 from f_bus"),
-        "to_bus": Needed("the bus at the other end", "bus1 to t_bus"),
-        "reactance": Needed("the series reactance, in one unit for all lines", "x br_x x_pu"),
-    },
-    "sources": {"name": Needed("the source's column in the forecast", "source series")},
-    "storage": {
-        "name": Needed("each store's name", "store storage unit id"),
-        "capacity_mwh": Needed("the most energy stored, in MWh", "e_nom energy e_max"),
-        "discharge_mw": Needed("the greatest output, in MW", "p_nom p_max power"),
-    },
-    "cost_curves": {
-        "unit": _UNIT,
-        "mw": Needed("the output at each point, in MW", "power output p"),
-        "cost": Needed("the cost per hour at that output", "total_cost"),
-    },
-    "startup_costs": {
-        "unit": _UNIT,
-        "hours_off": Needed("the hours off from which the cost applies", "lag hours down_time"),
-        "cost": Needed("the cost of a start", "start_cost startup_cost"),
-    },
-}
-_REMARKS = ("note*", "comment*", "remark*", "description")
+_REMARKS = ("note*", "comment*", "remark*", "description", "reason")
 
 
 def with_optional_tables(case: Case, path: Path, options: ReadOptions) -> Case:
+    warn_of_doubts(case, path)
     tables = _find_tables(path, options)
     units, buses = case.units, None
     rules: list[Rule] = []
     if ("buses" in tables) != ("lines" in tables):
         raise InputError(f"{path}: a network needs both the tables buses and lines. Add the other.")
     for stem, table in tables.items():
-        table.table.require_all(_NEEDED[stem], known=[*_TABLES[stem][0], *_STORAGE_MEASURES])
+        kind = TABLE_KINDS[stem]
+        table.table.require_all(kind.needed, known=[*kind.text, *kind.values])
+        if stem in ("buses", "storage"):
+            table.table.drop_total_row(table.column("name"), table.table.find(kind.values[0]))
     if "buses" in tables:
         buses = list(tables["buses"].names("name"))
         rules.append(_network(tables["buses"], tables["lines"], buses))
@@ -96,30 +62,27 @@ def with_optional_tables(case: Case, path: Path, options: ReadOptions) -> Case:
         rules.append(_curves(tables["cost_curves"], units))
     if "startup_costs" in tables:
         rules.append(_tiers(tables["startup_costs"], units))
+    if "outages" in tables:
+        rules.append(read_outages(tables["outages"], units, case.forecast))
     for table in tables.values():
         table.finish(*_REMARKS)
     return replace(case, units=units, rules=(*case.rules, *rules))
 
 
 def _find_tables(path: Path, options: ReadOptions) -> dict[str, Columns]:
-    if path.is_dir():
-        files = {stem: file for stem in _TABLES if (file := find_table(path, stem))}
-        tables = {
-            stem: Columns(file, options, *_TABLES[stem], records=True)
-            for stem, file in files.items()
-        }
-        names = {folded(file.stem): file.name for file in table_files(path)}
-    else:
-        names = {folded(sheet): sheet for sheet in sheet_names(path)}
-        tables = {
-            stem: Columns(path, replace(options, sheet=names[folded(stem)]), *layout, records=True)
-            for stem, layout in _TABLES.items()
-            if folded(stem) in names
-        }
-    for stem in _TABLES:
-        near = difflib.get_close_matches(folded(stem), names, n=1, cutoff=0.85)
-        if near and stem not in tables:
-            warn(f"{path}: {names[near[0]]!r} was not read. Call it {stem!r} if it is that table.")
+    sheets = {} if path.is_dir() else {folded(sheet): sheet for sheet in sheet_names(path)}
+    tables, found = {}, []
+    for stem, kind in TABLE_KINDS.items():
+        sheet = sheets.get(folded(stem))
+        if (file := find_table(path, stem) if path.is_dir() else path if sheet else None) is None:
+            continue
+        found.append(stem)
+        reading = replace(options, sheet=sheet)
+        try:
+            tables[stem] = Columns(file, reading, kind.text, kind.values, records=True)
+        except NoRowsError:
+            warn(f"{path}: the table {stem!r} has no rows, and was passed over.")
+    warn_of_unread_tables(path, found)
     return tables
 
 
@@ -167,7 +130,7 @@ def _renewables(table: Columns, sources: list[str], buses: list[str] | None) -> 
     names = list(table.names("name"))
     if buses and (absent := [name for name in sources if name not in names]):
         raise InputError(f"{table.source}: with a network, {absent[0]!r} needs a bus. Add its row.")
-    values = {name: table.numbers(name, 0.0, measure=m) for name, m in _SOURCE_MEASURES.items()}
+    values = {name: table.numbers(name, 0.0, measure=m) for name, m in SOURCE_MEASURES.items()}
     share = values["must_take"]
     table.refuse((share < 0) | (share > 1), "must_take", "which is not a share. Give 0 to 1")
     settings: dict[str, Any] = {
@@ -179,7 +142,7 @@ def _renewables(table: Columns, sources: list[str], buses: list[str] | None) -> 
 
 def _stores(table: Columns, buses: list[str] | None) -> list[Storage]:
     given = {name: table.numbers(name, measure="MW") for name in ("capacity_mwh", "discharge_mw")}
-    given |= {name: table.numbers(name, np.nan, measure=m) for name, m in _STORAGE_MEASURES.items()}
+    given |= {name: table.numbers(name, np.nan, measure=m) for name, m in STORAGE_MEASURES.items()}
     cyclic, exclusive = _flags(table, "cyclic"), _flags(table, "exclusive")
     both = cyclic & ~np.isnan(given["initial_mwh"])
     table.refuse(both, "initial_mwh", "but the store is cyclic. Leave it empty")
@@ -206,7 +169,27 @@ def _curves(table: Columns, units: Units) -> PiecewiseCosts:
                 f"{table.source}: the curve of {name} spans {low:g} to {high:g} MW. "
                 f"Extend it to the unit's range, {unit.p_min:g} to {unit.p_max:g} MW."
             )
+    _note_doubtful_curves(table, curves, units)
     return PiecewiseCosts(curves)
+
+
+def _note_doubtful_curves(table: Columns, curves: dict[str, Pairs], units: Units) -> None:
+    falling = [name for name, points in curves.items() if (np.diff(points, axis=0)[:, 1] < 0).any()]
+    if falling:
+        table.table.notes.append(
+            f"the cost of {_some(falling)} falls as the output rises. It is read as the whole cost "
+            "per hour at that output: if these are per MWh, multiply each by its MW."
+        )
+    own = units.table.loc[list(curves), ["no_load_cost", "marginal_cost"]]
+    if twice := list(own.index[(own != 0).any(axis=1)]):
+        table.table.notes.append(
+            f"the curve of {_some(twice)} is added on top of the no_load_cost and marginal_cost "
+            "in the table of units. Set those to 0 if the curve is the whole cost."
+        )
+
+
+def _some(names: list[str]) -> str:
+    return ", ".join(names[:3]) + (f" and {len(names) - 3:,} more" if len(names) > 3 else "")
 
 
 def _tiers(table: Columns, units: Units) -> StartupCosts:

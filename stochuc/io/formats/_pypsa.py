@@ -11,6 +11,7 @@ import pandas as pd
 from stochuc._case import Case
 from stochuc.data._arrays import Array
 from stochuc.data._errors import InputError, warn
+from stochuc.io._extras import install_command
 from stochuc.io.formats._builder import CaseBuilder
 from stochuc.io.formats._pypsa_branches import add_network
 from stochuc.io.formats._pypsa_components import Asset, assets, refuse_other_kinds
@@ -35,7 +36,7 @@ def read_pypsa_path(path: Path) -> Case:
     except ImportError:
         raise InputError(
             f"{path} is a PyPSA network, which needs PyPSA. "
-            'Run `pip install ".[pypsa]"` in the checkout.'
+            f"Run `{install_command('pypsa')}` in the stochuc checkout."
         ) from None
     files = path.glob("*.csv") if path.is_dir() else [path]
     refuse_large_file(sum(file.stat().st_size for file in files), str(path))

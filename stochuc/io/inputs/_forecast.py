@@ -5,7 +5,6 @@ from collections.abc import Iterator
 import numpy as np
 import pandas as pd
 
-from stochuc.data._arrays import Array
 from stochuc.data._limits import MAX_PERIODS, refuse_above
 from stochuc.data._scenario import LOAD, Scenario
 from stochuc.io._arguments import FilePath
@@ -16,6 +15,7 @@ from stochuc.io.inputs._periods import (
     refuse_transposed,
     step_hours,
 )
+from stochuc.io.inputs._scale import note_odd_scale
 from stochuc.io.tables._clock_changes import epoch_seconds, may_be_change
 from stochuc.io.tables._names import OwnName
 from stochuc.io.tables._options import ReadOptions
@@ -24,8 +24,6 @@ from stochuc.io.tables._table_column import Column
 from stochuc.io.tables._writing import csv_chunks, frame_columns
 
 _USUAL_SERIES = ("wind", "solar", "pv", "hydro")
-# Beside this load, a source that stays within 1 MW is more likely to be a capacity factor.
-_LARGE_LOAD_MW = 100
 
 
 def load_forecast(
@@ -74,21 +72,13 @@ def read_forecast(path: FilePath, options: ReadOptions) -> Scenario:
     table.refuse_repeated(names)
     values = np.column_stack([table.power(column, step) for column in series])
     for column, power in zip(series, values.T, strict=True):
-        note_if_per_unit(table, column, power, values[:, series.index(load)])
+        note_odd_scale(table, column, power, values[:, series.index(load)])
     table.report()
     return Scenario(pd.DataFrame(values, labels, names).iloc[order], source=table.source)
 
 
 def forecast_csv(forecast: Scenario) -> Iterator[bytes]:
     return csv_chunks(frame_columns(forecast.table, OwnName))
-
-
-def note_if_per_unit(table: Table, column: Column, power: Array, load: Array) -> None:
-    if not column.unit and 0 < power.max() <= 1 and load.max() >= _LARGE_LOAD_MW:
-        table.notes.append(
-            f"{column.title!r} never exceeds 1, beside a load of up to {load.max():,.0f} MW. "
-            "Values are read as MW: if these are per unit, multiply them by the capacity."
-        )
 
 
 def _series_name(column: Column, load: Column) -> str:

@@ -17,8 +17,8 @@ from stochuc.data._scenario import Scenario
 from stochuc.data._scenario_set import ScenarioSet, as_scenario_set
 from stochuc.io._arguments import FilePath, path_to_write, require_type
 from stochuc.io._files import replace_file
-from stochuc.io.inputs._forecast import note_if_per_unit
 from stochuc.io.inputs._periods import PERIOD_NAMES, keep_for_values, read_periods, step_hours
+from stochuc.io.inputs._scale import note_odd_scale
 from stochuc.io.tables._names import OwnName, folded, key_of
 from stochuc.io.tables._options import ReadOptions
 from stochuc.io.tables._reserved import PROBABILITY_KEYS, SUMMARY_LABEL
@@ -63,6 +63,7 @@ def load_scenarios(
         usual_sheet="scenarios",
     )
     keep_for_values(table, forecast.series)
+    _refuse_column_per_scenario(table, forecast)
     table.require_all({"scenario": _SCENARIO}, known=forecast.series)
     scenario, probability = table.require("scenario"), table.find(*PROBABILITY_KEYS)
     _drop_summary_row(table, scenario, len(forecast))
@@ -82,7 +83,7 @@ def load_scenarios(
     values = np.tile(forecast.values, (len(names), 1, 1))
     for series, column in _series_columns(table, columns, forecast.series):
         power = table.power(column, forecast.step_hours)
-        note_if_per_unit(table, column, power, forecast.table["load"].to_numpy())
+        note_odd_scale(table, column, power, forecast["load"], forecast.values[:, series])
         values[codes, periods, series] = power
     weights = _probabilities(table, probability, codes, len(names)) if probability else None
     table.report()
@@ -120,6 +121,24 @@ def label_columns(scenarios: ScenarioSet) -> list[tuple[str, Any]]:
         ("scenario", pd.Categorical.from_codes(scenario, scenarios.names)),
         (str(periods.name), periods[period]),
     ]
+
+
+def _refuse_column_per_scenario(table: Table, forecast: Scenario) -> None:
+    if table.find("scenario", *_SCENARIO.usual_names.split()) or len(table) > len(forecast):
+        return
+    labels, columns = read_periods(table, table.columns)
+    known = set(map(key_of, (*forecast.series, *PROBABILITY_KEYS)))
+    members = [column.title for column in columns if not column.is_text and column.key not in known]
+    if labels is None or len(members) < 2:
+        return
+    raise InputError(
+        f"{table.source}: column 'scenario' is missing, and there seems to be a column per "
+        f"scenario ({members[0]!r}, {members[1]!r}{', ...' * (len(members) > 2)}). Stack them "
+        f"under the header scenario,{labels.name},SERIES: the {len(forecast)} rows of "
+        f"{members[0]!r}, then those of {members[1]!r}, each row with its scenario's name and its "
+        f"{labels.name}. For SERIES, put the one that they give, out of "
+        f"{list(forecast.series[:20])}."
+    )
 
 
 def _drop_summary_row(table: Table, scenario: Column, periods: int) -> None:

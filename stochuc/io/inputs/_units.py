@@ -51,7 +51,7 @@ def read_units(path: FilePath, options: ReadOptions) -> Units:
     refuse_above(MAX_UNITS, len(table), "units", table.source)
     columns = []
     if names := table.find(*_NAME_KEYS):
-        _drop_total_row(table, names)
+        table.drop_total_row(names, table.find("p_max"))
         columns.append(("name", table.text(names)))
     for column in table.columns:
         if not column.title:
@@ -78,16 +78,6 @@ def units_csv(units: Units) -> Iterator[bytes]:
         if np.isinf(default):
             frame[column] = frame[column].replace(default, np.nan)
     return csv_chunks(frame_columns(frame))
-
-
-def _drop_total_row(table: Table, names: Column) -> None:
-    label, p_max = str(names.cells[-1]).strip(), table.find("p_max")
-    if p_max is None or len(table) < 2 or not SUMMARY_LABEL.fullmatch(label):
-        return
-    *others, last = table.numbers(p_max)
-    if np.isnan(last) or np.isclose(last, np.sum(others)):
-        table.notes.append(f"skipped row {table.rows[-1]} ({label!r}), which sums the others.")
-        table.keep_rows(np.arange(len(table) - 1))
 
 
 def _known_values(table: Table, column: Column) -> Array:

@@ -41,8 +41,8 @@ def read_body(
         cells = (column[at] for column in columns)
         return [c if isinstance(c, str) else "" if np.isnan(c) else str(c) for c in cells]
 
-    filled = sum(_is_filled(column).astype(np.int32) for column in columns)
-    kept = np.asarray(filled > 0)
+    filled = np.asarray(sum(_is_filled(column).astype(np.int32) for column in columns))
+    kept = filled > 0
     footnotes = []
     for at in np.flatnonzero(kept)[::-1]:
         if layout.records:

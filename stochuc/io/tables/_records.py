@@ -9,7 +9,7 @@ from stochuc.io.tables._names import key_of
 
 FORMAT_HINT = re.compile(r"[(\[].*[)\]]|[ymdhs]+([-./: ][ymdhs]+)+|utc|text|\W*", re.IGNORECASE)
 _STAMP = re.compile(r"(exported|generated|printed|prepared|created|updated)\b.*", re.IGNORECASE)
-_PROSE = re.compile(r"[#*©](?!\d).*|.*:( .*)?|.* .* .*\.|(\S+ +){4}.*", re.DOTALL)
+_PROSE = re.compile(r"[#*©](?!\d).*|\W+|.*:( .*)?|.* .* .*\.|(\S+ +){4}.*", re.DOTALL)
 
 
 def known_names(row: Sequence[str], expected: Collection[str]) -> int:

@@ -22,6 +22,7 @@ from stochuc.io.tables._layout import find_layout
 from stochuc.io.tables._names import folded, is_escaped, key_of, unescaped
 from stochuc.io.tables._numbers import CellError
 from stochuc.io.tables._options import ReadOptions, keyword
+from stochuc.io.tables._reserved import SUMMARY_LABEL
 from stochuc.io.tables._table_column import Column
 from stochuc.io.tables._workbook import read_sheet
 
@@ -190,6 +191,16 @@ class Table:
         self.rows = self.rows[kept]
         for column in self.columns:
             column.cells = column.cells[kept]
+
+    def drop_total_row(self, names: Column, amounts: Column | None) -> None:
+        """A last row that is called a total, unless its amount is other than the sum above it."""
+        label = str(names.cells[-1]).strip()
+        if amounts is None or len(self) < 2 or not SUMMARY_LABEL.fullmatch(label):
+            return
+        *others, last = self.numbers(amounts)
+        if np.isnan(last) or np.isclose(last, np.nansum(others)):
+            self.notes.append(f"skipped row {self.rows[-1]} ({label!r}), which sums the others.")
+            self.keep_rows(np.arange(len(self) - 1))
 
     def skip(self, column: Column, reason: str) -> None:
         self.notes.append(f"skipped {self.label(column)!r}, which {reason}.")

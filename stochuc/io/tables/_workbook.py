@@ -13,6 +13,7 @@ from pathlib import Path
 from typing import Any
 
 from stochuc.data._errors import InputError
+from stochuc.io._extras import install_command
 from stochuc.io.tables._cells import is_value
 from stochuc.io.tables._limits import refuse_large_file, refuse_large_table
 from stochuc.io.tables._names import folded
@@ -22,6 +23,17 @@ from stochuc.io.tables._options import ReadOptions, keyword
 def sheet_names(path: Path) -> list[str]:
     with _opened(path) as book:
         return [sheet.title for sheet in book.worksheets]
+
+
+def first_rows(path: Path, count: int) -> dict[str, list[list[str]]]:
+    """The top of each sheet, as text."""
+    with _opened(path) as book:
+        return {
+            sheet.title: [
+                [_as_text(c.value, ".") for c in row] for row in islice(_rows(sheet), count)
+            ]
+            for sheet in book.worksheets
+        }
 
 
 def read_sheet(
@@ -54,7 +66,7 @@ def _opened(path: Path, data_only: bool = False) -> Iterator[Any]:
         import openpyxl
     except ImportError:
         raise InputError(
-            f'{path} is a workbook, which needs openpyxl. Run pip install ".[excel]" in the '
+            f"{path} is a workbook, which needs openpyxl. Run `{install_command('excel')}` in the "
             "stochuc checkout, or save the sheet as CSV."
         ) from None
     try:

@@ -1,0 +1,133 @@
+"""The table of planned outages: a unit is off from `start` until, but not including, `end`."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from pandas.api.types import is_list_like
+
+from stochuc.data._arrays import Array
+from stochuc.data._errors import InputError
+from stochuc.data._periods import period_name
+from stochuc.data._scenario import Scenario
+from stochuc.data._units import Units
+from stochuc.io.tables._cells import is_clock, is_date, is_missing, is_number
+from stochuc.io.tables._clock_changes import HOUR
+from stochuc.io.tables._columns import Columns
+from stochuc.io.tables._table import Table
+from stochuc.io.tables._table_column import Column
+from stochuc.io.tables._times import Times, parse_serial_times, parse_times
+from stochuc.io.tables._writing import csv_chunks
+from stochuc.rules._output_limits import FixedStatus
+
+_ENDS = ("start", "end")
+# In periods. Labels such as 0.083 and 0.167 are rounded.
+_ROUNDING = 0.02
+
+
+def read_outages(table: Columns, units: Units, forecast: Scenario) -> FixedStatus:
+    names = table.among("unit", set(units.names), "a unit")
+    must_run = np.isin(names, np.array(units.names, object)[units["must_run"] > 0])
+    table.refuse(must_run, "unit", "whose must_run is 1. Set that to 0, or remove the outage")
+    start, end = _hours_from_first_period(table, forecast) / forecast.step_hours
+    start, end = np.where(np.isnan(start), -np.inf, start), np.where(np.isnan(end), np.inf, end)
+    table.refuse(
+        end <= start,
+        "end",
+        "which is not after the start. Give the first period in which the unit is back",
+    )
+    first = np.clip(np.floor(start + _ROUNDING), 0, len(forecast)).astype(int)
+    back = np.clip(np.ceil(end - _ROUNDING), 0, len(forecast)).astype(int)
+    periods = forecast.periods
+    span = f"{period_name(periods, 0)} to {period_name(periods, len(periods) - 1)}"
+    outside = f"so the outage falls on none of the forecast's periods, {span}. Correct or remove it"
+    table.refuse(back == 0, "end", outside)
+    table.refuse(back <= first, "start", outside)
+    off = {name: np.zeros(len(periods), bool) for name in names}
+    for name, low, high in zip(names, first, back, strict=True):
+        off[name][low:high] = True
+    return FixedStatus(off={name: list(periods[marks]) for name, marks in off.items()})
+
+
+def outages_csv(
+    rules: Sequence[FixedStatus], units: Units, forecast: Scenario, labels: pd.Index
+) -> Iterator[bytes] | None:
+    """A row per spell off, if there is any. `labels` are the periods' in the saved forecast."""
+    step: Any = forecast.step_hours
+    step = pd.Timedelta(hours=step).round("s") if isinstance(labels, pd.DatetimeIndex) else step
+    edges = [*labels, labels[-1] + step]
+    rows = []
+    for name, given in (item for rule in rules for item in rule.off.items()):
+        found = forecast.periods.get_indexer(list(given) if is_list_like(given) else [given])
+        if name not in units.names or (found < 0).any():
+            raise InputError(
+                f"FixedStatus: {name!r} or one of its periods is not the case's. Correct the rule."
+            )
+        off = np.isin(np.arange(len(labels)), found).astype(int)
+        spells = np.flatnonzero(np.diff(off, prepend=0, append=0)).reshape(-1, 2)
+        rows += [(name, edges[first], edges[back]) for first, back in spells]
+    columns = zip(("unit", *_ENDS), map(list, zip(*rows, strict=True)), strict=True)
+    return csv_chunks(list(columns)) if rows else None
+
+
+def _hours_from_first_period(table: Columns, forecast: Scenario) -> Array:
+    """The starts and the ends, with NaN where a cell is empty."""
+    columns = [table.column(name) for name in _ENDS]
+    cells = np.concatenate([table.text(name) for name in _ENDS])
+    # A spreadsheet's error, such as #REF!, must not pass for an open end.
+    given = np.array([not is_missing(cell) or "#" in cell for cell in cells], bool)
+    hours = np.full(len(cells), np.nan)
+    first, numbers = forecast.periods[0], all(map(is_number, cells[given]))
+    if not isinstance(first, pd.Timestamp) and not any(is_date(c) or is_clock(c) for c in cells):
+        labels = np.array([table.numbers(name, np.nan, measure="hours") for name in _ENDS])
+        for name, lost in zip(_ENDS, np.isnan(labels) & given.reshape(2, -1), strict=True):
+            table.refuse(lost, name, "which is not an hour. Correct it")
+        return np.asarray(labels - first)
+    if given.any():
+        # As one column, so that both are read with the same order of day and month.
+        both = Column(" or ".join(c.title for c in columns), "", "", (), cells[given])
+        stacked = replace(table.table, columns=[both], rows=np.tile(table.table.rows, 2)[given])
+        times = parse_serial_times(stacked, both) if numbers else parse_times(stacked, both)
+        if times is None:
+            raise _labelled_otherwise(stacked, forecast)
+        is_end = np.repeat([False, True], len(table))[given]
+        convert = _from_clock if times.days is None else _from_dates
+        hours[given] = convert(stacked, times, is_end, forecast)
+    return hours.reshape(2, -1)
+
+
+def _from_dates(table: Table, times: Times, is_end: Array, forecast: Scenario) -> Array:
+    first = forecast.periods[0]
+    if not isinstance(first, pd.Timestamp) or (times.offsets is not None and first.tz is None):
+        raise _labelled_otherwise(table, forecast)
+    if is_end.any() and (times.clock is None or not times.clock.any()):
+        table.notes.append("an outage ends at 00:00 on its end date, so that day is not included.")
+    seconds = np.asarray(times.days) + (0 if times.clock is None else times.clock)
+    if times.offsets is not None:
+        return np.asarray(seconds - times.offsets - first.timestamp()) / HOUR
+    if first.tz is not None:
+        table.notes.append(f"the times were read in the forecast's zone, {first.tz}.")
+    return np.asarray(seconds - first.tz_localize(None).timestamp()) / HOUR
+
+
+def _from_clock(table: Table, times: Times, is_end: Array, forecast: Scenario) -> Array:
+    first, span = forecast.periods[0], len(forecast) * forecast.step_hours
+    dated = isinstance(first, pd.Timestamp)
+    # Where hours are counted from 1, 08:00 may be meant for hour 8 or for hour 9.
+    counted = not dated and abs(first / forecast.step_hours - 1) < _ROUNDING
+    if counted or span > 24.001 or times.offsets is not None:
+        raise _labelled_otherwise(table, forecast)
+    begins = (first - first.normalize()) / pd.Timedelta(hours=1) if dated else first
+    hours = np.round(np.asarray(times.clock) / HOUR - begins, 6) % 24
+    hours = np.where(is_end & (hours == 0), 24, hours)
+    # A time outside a short forecast is on the nearer side of it.
+    return np.where(hours <= (24.001 + span) / 2, hours, hours - 24)
+
+
+def _labelled_otherwise(table: Table, forecast: Scenario) -> InputError:
+    first = forecast.periods[0]
+    example = first.isoformat(" ", "minutes") if isinstance(first, pd.Timestamp) else f"{first:g}"
+    cause = f"but the forecast's periods are labelled like {example}. Give it in that form"
+    return table.fault(0, table.columns[0], cause)

@@ -1,0 +1,101 @@
+"""Files and sheets of a case that are not read, though they look like one of its tables."""
+
+import codecs
+import difflib
+import re
+from collections.abc import Collection, Iterator
+from pathlib import Path
+
+from stochuc.data._errors import InputError, warn
+from stochuc.io.cases._table_kinds import TABLE_KINDS, TableKind
+from stochuc.io.tables._decoding import is_workbook
+from stochuc.io.tables._finding import find_table, table_files
+from stochuc.io.tables._names import folded, key_of
+from stochuc.io.tables._reserved import DATE_KEY, HOUR_KEY, PERIOD_KEY
+from stochuc.io.tables._workbook import first_rows
+
+# A long history may lie beside the case, so only the top of a file is looked at.
+_TOP_ROWS = 10
+_TOP_BYTES = 8192
+_LARGEST_WORKBOOK_BYTES = 1_000_000
+_BY_PERIOD = (DATE_KEY, HOUR_KEY, PERIOD_KEY, re.compile("scenario|.*(forecast|actual).*"))
+
+Rows = list[list[str]]
+
+
+def warn_of_unread_tables(path: Path, read: Collection[str]) -> None:
+    """`read` names the optional tables that the folder or workbook was found to have."""
+    for shown, name, rows in _unread(path, ("units", "forecast", *read)):
+        headers = [{key_of(cell) for cell in row} - {""} for row in rows]
+        if (stem := _by_columns(headers) or _by_name(name, headers)) is None:
+            continue
+        remedy = f"Move its rows to {stem!r}" if stem in read else f"Call it {stem!r}"
+        warn(f"{path}: {shown!r} was not read. {remedy} if it is that table.")
+
+
+def _unread(path: Path, read: Collection[str]) -> Iterator[tuple[str, str, Rows]]:
+    """Of each table: what a message calls it, its bare name and its first rows."""
+    if not path.is_dir():
+        for sheet, rows in first_rows(path, _TOP_ROWS).items():
+            if folded(sheet) not in map(folded, read):
+                yield sheet, sheet, rows
+        return
+    taken = {find_table(path, stem) for stem in read}
+    for file in table_files(path):
+        # Editors and file systems leave hidden files named after the real ones.
+        if file not in taken and file.is_file() and not file.name.startswith((".", "~")):
+            yield file.name, file.stem, _top_of(file)
+
+
+def _top_of(file: Path) -> Rows:
+    """Empty for a file that cannot be read: it may be nothing to do with the case."""
+    try:
+        if is_workbook(file):
+            small = file.stat().st_size <= _LARGEST_WORKBOOK_BYTES
+            return next(iter(first_rows(file, _TOP_ROWS).values()), []) if small else []
+        with file.open("rb") as stream:
+            data = stream.read(_TOP_BYTES)
+    except (OSError, InputError):
+        return []
+    wide = data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
+    lines = data.decode("utf-16" if wide else "utf-8", "replace").splitlines()
+    return [re.split(r"[,;\t|]", line.replace('"', "")) for line in lines[:_TOP_ROWS]]
+
+
+def _by_columns(headers: list[set[str]]) -> str | None:
+    fits = [
+        (len(_own(keys, kind)), stem)
+        for keys in headers
+        for stem, kind in TABLE_KINDS.items()
+        if _fits(keys, kind)
+    ]
+    return max(fits)[1] if fits else None
+
+
+def _own(keys: set[str], kind: TableKind) -> set[str]:
+    return keys & set(map(key_of, (*kind.text, *kind.values)))
+
+
+def _fits(keys: set[str], kind: TableKind) -> bool:
+    needed = [{*map(key_of, (name, *it.usual_names.split()))} for name, it in kind.needed.items()]
+    if not all(keys & names for names in needed):
+        return False
+    if len(needed) > 1 and keys >= set(map(key_of, kind.needed)):
+        return True
+    own = _own(keys, kind)
+    known = own | (keys & set().union(*needed))
+    return bool(own) and len(known) > max(1, len(keys) / 2)
+
+
+def _by_name(name: str, headers: list[set[str]]) -> str | None:
+    stems = {folded(stem): stem for stem in TABLE_KINDS}
+    if near := difflib.get_close_matches(folded(name), stems, n=1, cutoff=0.85):
+        return stems[near[0]]
+    if folded(name) in TABLE_KINDS["outages"].other_names.split():
+        return "outages"
+    # Scenarios, histories and commitments have a row per period, and may be named for anything.
+    if any(kind.fullmatch(key) for keys in headers for key in keys for kind in _BY_PERIOD):
+        return None
+    words = {folded(name), *re.findall(r"[^\W\d_]+", name.casefold())}
+    named = (stem for stem, it in TABLE_KINDS.items() if words & {stem, *it.other_names.split()})
+    return next(named, None)
