@@ -305,3 +305,8 @@ def test_the_notes_say_what_a_backtest_cannot_do_for_a_users_rule(result):
     notes = " ".join(run(template=CASE.template() + ForwardPurchase(3)).notes)
     assert "Each day starts ForwardPurchase afresh" in notes and "decided again" in notes
     assert not any("of your own" in note for note in result.notes)
+
+
+def test_the_notes_say_that_an_outage_recurs():
+    result = run(template=CASE.template() + su.FixedStatus(on={"N": [3]}), days=1)
+    assert any("repeated on every day" in note for note in result.notes)

@@ -13,7 +13,7 @@ from pathlib import Path
 from typing import Any
 
 from stochuc.data._errors import InputError
-from stochuc.io._extras import install_command
+from stochuc.data._extras import install_command
 from stochuc.io.tables._cells import is_value
 from stochuc.io.tables._limits import refuse_large_file, refuse_large_table
 from stochuc.io.tables._names import folded

@@ -11,6 +11,7 @@ from functools import cache
 from typing import Any
 
 from stochuc.data._errors import InputError, NoScheduleError, warn
+from stochuc.data._extras import install_command
 from stochuc.data._spelling import either
 from stochuc.methods.workers._batch import Answer, PackedTask
 
@@ -144,7 +145,7 @@ def _connect(scheduler: Any) -> Any:
         from distributed import Client
     except ImportError:
         raise InputError(
-            'A scheduler needs Dask. Install it with `pip install ".[dask]"` in the checkout.'
+            f"A scheduler needs Dask. In the checkout, run: {install_command('dask')}"
         ) from None
     if isinstance(scheduler, Client):
         if scheduler.status != "running" or scheduler.asynchronous:

@@ -15,6 +15,7 @@ from stochuc.data._spelling import option
 from stochuc.methods._method import Method
 from stochuc.methods._settings import GAP, Progress, Settings
 from stochuc.model._template import VOLL, VRNS, Template
+from stochuc.rules._output_limits import FixedStatus
 from stochuc.scenarios._inputs import Sizes, capacities, listed, require_choice, require_whole
 from stochuc.studies.rolling._calendar import Calendar
 from stochuc.studies.rolling._days import Days, Drawing, daily_profile, fitted
@@ -126,11 +127,16 @@ def backtest(
         result,
         scaling=scaling,
         settings={**result.settings, **asked},
-        notes=(*result.notes, *_assumptions(scaling, forecast, result.days["filled_hours"].sum())),
+        notes=(
+            *result.notes,
+            *_assumptions(rules, scaling, forecast, result.days["filled_hours"].sum()),
+        ),
     )
 
 
-def _assumptions(scaling: pd.DataFrame, forecast: Scenario, filled_hours: float) -> list[str]:
+def _assumptions(
+    rules: object, scaling: pd.DataFrame, forecast: Scenario, filled_hours: float
+) -> list[str]:
     notes = [
         f"The case's {name!r} follows the history's {link.history!r} times {link.scale:.4g} "
         f"({link.basis})."
@@ -138,6 +144,8 @@ def _assumptions(scaling: pd.DataFrame, forecast: Scenario, filled_hours: float)
     ]
     if repeated := [name for name in forecast.series if name not in scaling.index]:
         notes.append(f"The case's day of {listed(repeated)} is repeated, with no forecast error.")
+    if isinstance(rules, Template) and FixedStatus in rules:
+        notes.append("The case's planned outages and fixed runs are repeated on every day.")
     if filled_hours:
         notes.append(f"{filled_hours:g} hours that the history lacks were interpolated.")
     return notes
