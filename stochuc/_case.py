@@ -21,6 +21,9 @@ from stochuc.rules._renewables import Renewables
 from stochuc.rules._spinning_reserve import SpinningReserve
 from stochuc.rules._startup_costs import StartupCosts
 
+_BESIDE_THE_UNITS = (MinUpDown, StartupCosts, Ramping, Renewables, PowerBalance, SpinningReserve)
+STANDARD_RULES = (Generators, *_BESIDE_THE_UNITS)
+
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Case:
@@ -63,18 +66,9 @@ class Case:
             reserve: The spinning reserve as a share of the load, in place of the case's own
                 requirement. A case with none of its own holds 0.1.
         """
-        template = Template(
-            Generators(self.units),
-            MinUpDown(),
-            StartupCosts(),
-            Ramping(),
-            Renewables(),
-            PowerBalance(),
-            SpinningReserve(),
-        )
-        standard = tuple(type(rule) for rule in template)
-        swapped = [rule for rule in self.rules if isinstance(firm(rule), standard)]
-        added = [rule for rule in self.rules if not isinstance(firm(rule), standard)]
+        template = Template(Generators(self.units), *(kind() for kind in _BESIDE_THE_UNITS))
+        swapped = [rule for rule in self.rules if isinstance(firm(rule), STANDARD_RULES)]
+        added = [rule for rule in self.rules if not isinstance(firm(rule), STANDARD_RULES)]
         template = template.replace(*swapped) + added
         if reserve is None:
             return template

@@ -79,9 +79,9 @@ class Source:
             **self.reduction.given("draws", "weights"),
             **self._distribution,
         )
-        self.findings["reduction"] = scenarios.report.summary()
-        if scenarios.report.summary()["full_scenarios"] > len(scenarios):
-            self.notes.append(str(scenarios.report) + _advice(self.findings["reduction"]))
+        kept = self.findings["reduction"] = scenarios.report.summary()
+        if kept["full_scenarios"] > len(scenarios):
+            self.notes.append(str(scenarios.report) + _advice(kept))
         self._note_the_drawn_error(scenarios)
         if self.reduction.estimate_clusters:
             draws = self.draw(self.reduction.draws or _DRAWS_FOR_THE_ESTIMATE)
@@ -109,8 +109,7 @@ class Source:
             self.notes.append(
                 f"The renewables err by {drawn:.0%} of their forecast, where --error is "
                 f"{stated:.0%}: the paper's generator follows the forecast's own shape. "
-                "--proportional draws the "
-                "stated error, and --history a real one."
+                "--proportional draws the stated error, and --history a real one."
             )
 
     @cached_property

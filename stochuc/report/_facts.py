@@ -5,15 +5,13 @@ from typing import NamedTuple
 
 import pandas as pd
 
+from stochuc._case import STANDARD_RULES
 from stochuc.data._schedule import SHORTFALL_TOLERANCE, Schedule
 from stochuc.methods.threshold._gamma import cheapest_gamma
 from stochuc.report._text import counted, number, percent
 
 _MOST_NAMES = 5
-_STANDARD_RULES = {
-    *("Generators", "MinUpDown", "PowerBalance", "Ramping", "Renewables"),
-    *("SpinningReserve", "StartupCosts"),
-}
+_STANDARD_LABELS = {kind.__name__ for kind in STANDARD_RULES}
 STATUS_WORDS = {
     "optimal": "the wanted gap is proved",
     "feasible": "not proved to be the cheapest",
@@ -47,7 +45,7 @@ def inputs(schedule: Schedule) -> list[str]:
     lines = [f"Renewables: {_listed(() if used is None else used.columns)}."]
     if isinstance(share := settings.get("reserve_share"), int | float):
         lines[0] += f" Spinning reserve: {100 * share:g}% of the load."
-    if added := [rule for rule in schedule.rules if rule not in _STANDARD_RULES]:
+    if added := [rule for rule in schedule.rules if rule not in _STANDARD_LABELS]:
         lines.append(f"Further rules: {_listed(added)}.")
     if file := settings.get("scenario_file"):
         lines.append(f"Scenarios: from {file}.")
