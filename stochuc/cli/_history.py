@@ -49,7 +49,7 @@ def fit_options(fitting: Fitting) -> dict[str, Any]:
 
 def _table(path: str, reading: TableReading) -> Table:
     from stochuc.io.tables._options import ReadOptions
-    from stochuc.io.tables._table import read_table
+    from stochuc.io.tables._read import read_table
 
     return read_table(path, ReadOptions(**table_options(reading)), usual_sheet="history")
 

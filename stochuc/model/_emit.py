@@ -9,7 +9,8 @@ from stochuc.data._errors import InputError, RuleError, warn
 from stochuc.model._commitment import Commitment
 from stochuc.model._dispatch import Dispatch
 from stochuc.model._emission import Emission
-from stochuc.model._mistakes import explain, refuse_unsound
+from stochuc.model._explain import explain
+from stochuc.model._mistakes import refuse_unsound
 from stochuc.model._rule import Hard, Lazy, Rule, each_constraint
 from stochuc.model._watch import is_users, place, watching
 

@@ -10,7 +10,7 @@ from stochuc.data._errors import InputError
 from stochuc.data._scenario import Scenario
 from stochuc.data._scenario_set import ScenarioSet, as_scenario_set
 from stochuc.data._units import Units
-from stochuc.model._mistakes import check_declaration
+from stochuc.model._declaration import check_declaration
 from stochuc.model._problem import Problem
 from stochuc.model._rule import Rule
 from stochuc.model._selection import Selector, clash, grouped, labelled, matches, related

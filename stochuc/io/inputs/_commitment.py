@@ -21,7 +21,8 @@ from stochuc.io.inputs._periods import (
 )
 from stochuc.io.tables._names import folded
 from stochuc.io.tables._options import ReadOptions
-from stochuc.io.tables._table import Table, read_table
+from stochuc.io.tables._read import read_table
+from stochuc.io.tables._table import Table
 from stochuc.io.tables._table_column import Column
 from stochuc.io.tables._timeline import is_time_column
 

@@ -19,7 +19,8 @@ from stochuc.io.inputs._scale import note_odd_scale
 from stochuc.io.tables._clock_changes import epoch_seconds, may_be_change
 from stochuc.io.tables._names import OwnName
 from stochuc.io.tables._options import ReadOptions
-from stochuc.io.tables._table import Table, read_table
+from stochuc.io.tables._read import read_table
+from stochuc.io.tables._table import Table
 from stochuc.io.tables._table_column import Column
 from stochuc.io.tables._writing import csv_chunks, frame_columns
 

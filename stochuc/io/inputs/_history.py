@@ -15,7 +15,8 @@ from stochuc.io.tables._clock_changes import HOUR, epoch_seconds, may_be_change
 from stochuc.io.tables._layout import describe_rows
 from stochuc.io.tables._names import folded
 from stochuc.io.tables._options import ReadOptions, keyword
-from stochuc.io.tables._table import Table, read_table
+from stochuc.io.tables._read import read_table
+from stochuc.io.tables._table import Table
 from stochuc.io.tables._table_column import Column
 from stochuc.io.tables._timeline import find_timeline, usual_step
 

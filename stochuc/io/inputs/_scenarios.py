@@ -21,8 +21,9 @@ from stochuc.io.inputs._periods import PERIOD_NAMES, keep_for_values, read_perio
 from stochuc.io.inputs._scale import note_odd_scale
 from stochuc.io.tables._names import OwnName, folded, key_of
 from stochuc.io.tables._options import ReadOptions
+from stochuc.io.tables._read import read_table
 from stochuc.io.tables._reserved import PROBABILITY_KEYS, SUMMARY_LABEL
-from stochuc.io.tables._table import Table, read_table
+from stochuc.io.tables._table import Table
 from stochuc.io.tables._table_column import Column
 from stochuc.io.tables._writing import csv_chunks
 

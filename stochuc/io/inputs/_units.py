@@ -14,8 +14,9 @@ from stochuc.io._arguments import FilePath
 from stochuc.io.tables._cells import is_missing, is_number
 from stochuc.io.tables._names import OwnName, key_of
 from stochuc.io.tables._options import ReadOptions
+from stochuc.io.tables._read import read_table
 from stochuc.io.tables._reserved import SUMMARY_LABEL
-from stochuc.io.tables._table import Table, read_table
+from stochuc.io.tables._table import Table
 from stochuc.io.tables._table_column import Column
 from stochuc.io.tables._writing import csv_chunks, frame_columns
 

@@ -11,7 +11,7 @@ import pandas as pd
 from stochuc.data._arrays import Array
 from stochuc.io.tables._names import OwnName, unescaped
 from stochuc.io.tables._numbers import EXACT_FLOATS
-from stochuc.io.tables._table import read_table
+from stochuc.io.tables._read import read_table
 from stochuc.io.tables._writing import csv_chunks, frame_columns
 
 # Gives a file's titles and columns: text at the given positions (None for all), and else floats.

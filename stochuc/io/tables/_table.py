@@ -13,18 +13,13 @@ from stochuc.data._arrays import Array
 from stochuc.data._errors import InputError, warn
 from stochuc.data._missing_columns import Needed, missing_columns
 from stochuc.data._spelling import option
-from stochuc.io._arguments import FilePath, as_path
 from stochuc.io.tables import _measures, _numbers
-from stochuc.io.tables._body import read_body
 from stochuc.io.tables._cells import SPREADSHEET_ERROR, is_number
-from stochuc.io.tables._decoding import is_workbook, read_text
-from stochuc.io.tables._layout import find_layout
-from stochuc.io.tables._names import folded, is_escaped, key_of, unescaped
+from stochuc.io.tables._names import folded, key_of, unescaped
 from stochuc.io.tables._numbers import CellError
 from stochuc.io.tables._options import ReadOptions, keyword
 from stochuc.io.tables._reserved import SUMMARY_LABEL
 from stochuc.io.tables._table_column import Column
-from stochuc.io.tables._workbook import read_sheet
 
 
 @dataclass(eq=False)
@@ -248,63 +243,3 @@ class Table:
             elif column.key not in ("name", "scenario") and all(map(is_number, column.sample)):
                 marks |= _numbers.marks_shown(_numbers.joined(pd.unique(column.cells)))
         return marks
-
-
-def read_table(
-    path: FilePath,
-    options: ReadOptions | None = None,
-    *,
-    expected: Collection[str] = (),
-    text: Collection[str] = (),
-    records: bool = False,
-    usual_sheet: str | None = None,
-) -> Table:
-    """Read a CSV file, other delimited text or a workbook.
-
-    Args:
-        path: The file, which is recognised by its content.
-        options: What the user has settled.
-        expected: Column names that help to find the header.
-        text: Names of the columns that hold names, however much those look like numbers.
-        records: Whether a row may hold names and no number, so that only `expected` tells the
-            header from the data. A table without any number is always read so.
-        usual_sheet: The sheet to read when a workbook has it and none was asked for.
-    """
-    path, options = as_path(path), options or ReadOptions()
-    notes: list[str] = []
-    source, separator = str(path), None
-    if is_workbook(path):
-        data, sheet = read_sheet(path, options, usual_sheet, notes)
-        source, separator = f"{path}, sheet {sheet}", ","
-    else:
-        data = read_text(path, options.encoding, notes)
-        # No error: a command gives one sheet to all its files, and another may be a workbook.
-        if options.sheet is not None:
-            notes.append(
-                f"{option('sheet', options.sheet)} is ignored for this file, which is no workbook."
-            )
-    layout = find_layout(
-        data,
-        source,
-        notes,
-        expected={key_of(name) for name in expected},
-        text=text,
-        records=records,
-        separator=separator,
-    )
-    titles = unescaped(layout.titles)
-    text_columns = [at for at, title in enumerate(titles) if key_of(title) in text]
-    cells, rows = read_body(data, layout, text_columns, options.decimal, source, notes)
-    columns = []
-    for at, title in enumerate(titles):
-        unnamed = not "".join(layout.header[at : at + 1]).strip()
-        if unnamed and cells[at].dtype == object and not any(map(str.strip, cells[at])):
-            continue
-        name, unit = title, ""
-        if not is_escaped(layout.titles[at]):
-            name, unit = _measures.split_unit(title)
-            unit = unit or _measures.split_trailing_unit(title)[1]
-        columns.append(Column(title, name, unit or layout.units[at], layout.aliases[at], cells[at]))
-        if is_escaped(layout.titles[at]):
-            columns[-1].take_literally()
-    return Table(source, columns, rows, notes, options, layout.separator)
