@@ -2,12 +2,12 @@ from . import report as report
 from . import scenarios as scenarios
 from . import testing as testing
 from ._case import Case as Case
-from .data._errors import InfeasibleError as InfeasibleError
-from .data._errors import InputError as InputError
-from .data._errors import NoScheduleError as NoScheduleError
-from .data._errors import RuleError as RuleError
-from .data._errors import StochucError as StochucError
-from .data._errors import StochucWarning as StochucWarning
+from ._errors import InfeasibleError as InfeasibleError
+from ._errors import InputError as InputError
+from ._errors import NoScheduleError as NoScheduleError
+from ._errors import RuleError as RuleError
+from ._errors import StochucError as StochucError
+from ._errors import StochucWarning as StochucWarning
 from .data._history import History as History
 from .data._scenario import Scenario as Scenario
 from .data._scenario_set import ScenarioSet as ScenarioSet
@@ -34,6 +34,7 @@ from .methods._extensive import Extensive as Extensive
 from .methods._extensive import Forecast as Forecast
 from .methods._method import Method as Method
 from .methods._settings import Progress as Progress
+from .methods._settings import RunOptions as RunOptions
 from .methods._solve import evaluate as evaluate
 from .methods._solve import solve as solve
 from .methods.partition._partition import Partition as Partition

@@ -5,8 +5,8 @@ from html import escape
 
 import numpy as np
 
+from stochuc._errors import InputError, warn
 from stochuc.data._arrays import Array
-from stochuc.data._errors import InputError, warn
 from stochuc.data._scenario import Scenario
 from stochuc.data._units import Units
 from stochuc.model._horizon import Horizon

@@ -9,10 +9,10 @@ import warnings
 from collections.abc import Sequence
 from contextlib import suppress
 
+from stochuc._errors import InfeasibleError, InputError, NoScheduleError, StochucError
+from stochuc._interrupt import solver_still_runs, watching_ctrl_c
+from stochuc._spelling import spelling_flags
 from stochuc.cli import _console
-from stochuc.data._errors import InfeasibleError, InputError, NoScheduleError, StochucError
-from stochuc.data._spelling import spelling_flags
-from stochuc.solvers._interrupt import solver_still_runs, watching_ctrl_c
 
 NO_SCHEDULE, BAD_INPUT, FAULT, INTERRUPTED = 1, 2, 3, 130
 

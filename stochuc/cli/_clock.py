@@ -8,7 +8,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 
 import stochuc as su
-from stochuc.data._errors import OutOfTimeError
+from stochuc._errors import OutOfTimeError
 
 
 def seconds_left(limit: float | None, began: float) -> float:

@@ -10,7 +10,7 @@ from collections.abc import Iterable, Mapping
 from contextlib import suppress
 from typing import Any, TextIO
 
-from stochuc.data._errors import InputError, StochucWarning
+from stochuc._errors import InputError, StochucWarning
 from stochuc.report._text import printable
 
 

@@ -5,8 +5,8 @@ from collections.abc import Callable, Iterable
 from dataclasses import dataclass, fields
 from typing import Any
 
-from stochuc.data._errors import InputError, warn
-from stochuc.data._spelling import flag
+from stochuc._errors import InputError, warn
+from stochuc._spelling import flag
 
 
 @dataclass(frozen=True)

@@ -6,10 +6,10 @@ import re
 from typing import TYPE_CHECKING, Any
 
 import stochuc as su
+from stochuc._errors import InputError
 from stochuc.cli._groups import by_name
 from stochuc.cli._inputs import table_options
 from stochuc.cli._options import Columns, Fitting, TableReading
-from stochuc.data._errors import InputError
 
 if TYPE_CHECKING:
     from stochuc.io.tables._table import Table

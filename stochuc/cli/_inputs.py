@@ -7,10 +7,10 @@ from pathlib import Path
 from typing import Any
 
 import stochuc as su
+from stochuc._errors import InputError
+from stochuc._spelling import spelling_flags
 from stochuc.cli._groups import warn_ignored
 from stochuc.cli._options import Day, Reading, Rules, Running, Search, TableReading
-from stochuc.data._errors import InputError
-from stochuc.data._spelling import spelling_flags
 
 _TEXT_OPTIONS = ("decimal", "date_order", "encoding")
 

@@ -6,6 +6,7 @@ from typing import Annotated, Any
 import typer
 from typer.core import TyperCommand, TyperGroup
 
+from stochuc._errors import InputError, warn
 from stochuc.cli._console import print_lines
 from stochuc.cli._groups import flattened
 from stochuc.cli._options import general
@@ -18,7 +19,6 @@ from stochuc.cli.commands._fit import fit
 from stochuc.cli.commands._init import init
 from stochuc.cli.commands._scenarios import scenarios
 from stochuc.cli.commands._solve import solve
-from stochuc.data._errors import InputError, warn
 
 COMMANDS = (solve, evaluate, check, compare, backtest, fit, scenarios, init, export)
 

@@ -11,10 +11,10 @@ from pathlib import Path
 from typing import Any, TypeVar
 
 import stochuc as su
+from stochuc._errors import InputError, warn
 from stochuc.cli import _console
 from stochuc.cli._clock import seconds_to_price
 from stochuc.cli._options import Running
-from stochuc.data._errors import InputError, warn
 
 T = TypeVar("T")
 REPORT = "report.html"

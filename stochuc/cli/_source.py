@@ -8,6 +8,8 @@ from pathlib import Path
 from typing import Any
 
 import stochuc as su
+from stochuc._errors import InputError
+from stochuc._spelling import spelling_flags
 from stochuc.cli._groups import by_name, warn_ignored
 from stochuc.cli._history import fit_options, read_history
 from stochuc.cli._inputs import table_options
@@ -20,8 +22,6 @@ from stochuc.cli._options import (
     Sampling,
     TableReading,
 )
-from stochuc.data._errors import InputError
-from stochuc.data._spelling import spelling_flags
 
 _DRAWS_FOR_THE_ESTIMATE = 10_000
 

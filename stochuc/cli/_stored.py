@@ -4,8 +4,8 @@ from dataclasses import fields, replace
 from pathlib import Path
 from typing import Any, TypeVar
 
+from stochuc._errors import InputError
 from stochuc.cli._groups import Group
-from stochuc.data._errors import InputError
 
 G = TypeVar("G", bound=Group)
 _KINDS: dict[str, Any] = {"date": str, "hours": int, "generator": dict} | dict.fromkeys(

@@ -8,8 +8,8 @@ import pandas as pd
 import scipy.sparse as sp
 from scipy.sparse.csgraph import connected_components
 
+from stochuc._errors import InputError
 from stochuc.data._arrays import Array
-from stochuc.data._errors import InputError
 
 _REQUIRED = ("from_bus", "to_bus", "reactance")
 _OPTIONAL = ("limit", "emergency_limit", "price")

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from stochuc.data._errors import InputError
+from stochuc._errors import InputError
 
 _HOUR = pd.Timedelta(hours=1)
 _YEAR_FIRST = re.compile(r"\s*\d{4}(\s*$|[-/. ](0?[1-9]|1[0-2])(?!\d)|(0[1-9]|1[0-2])\d\d)")

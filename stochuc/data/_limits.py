@@ -1,6 +1,6 @@
 """Sizes past which input is refused before memory is spent on it."""
 
-from stochuc.data._errors import InputError
+from stochuc._errors import InputError
 
 MAX_UNITS = 10_000
 MAX_PERIODS = 10_000

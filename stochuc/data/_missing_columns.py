@@ -5,7 +5,7 @@ import re
 from collections.abc import Callable, Collection, Mapping
 from dataclasses import dataclass
 
-from stochuc.data._errors import InputError
+from stochuc._errors import InputError
 
 
 @dataclass(frozen=True)

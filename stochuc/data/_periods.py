@@ -5,7 +5,7 @@ from contextlib import suppress
 import numpy as np
 import pandas as pd
 
-from stochuc.data._errors import InputError
+from stochuc._errors import InputError
 
 
 def period_name(periods: pd.Index, position: int) -> str:

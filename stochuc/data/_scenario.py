@@ -7,8 +7,8 @@ from typing import Any, NoReturn
 import numpy as np
 import pandas as pd
 
+from stochuc._errors import InputError, warn
 from stochuc.data._arrays import Array, read_only
-from stochuc.data._errors import InputError, warn
 from stochuc.data._limits import MAX_PERIODS, refuse_above
 from stochuc.data._missing_columns import Needed, missing_columns
 from stochuc.data._periods import period_length, period_name, with_period_index

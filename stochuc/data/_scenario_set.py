@@ -6,8 +6,8 @@ from typing import Any, overload
 import numpy as np
 import pandas as pd
 
+from stochuc._errors import InputError
 from stochuc.data._arrays import Array, read_only
-from stochuc.data._errors import InputError
 from stochuc.data._limits import refuse_oversized_set
 from stochuc.data._periods import is_unlabelled
 from stochuc.data._scenario import Scenario, check_values

@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from stochuc._errors import InputError
 from stochuc.data._arrays import Array
-from stochuc.data._errors import InputError
 from stochuc.data._periods import is_unlabelled, period_name, plain_labels
 from stochuc.data._scenario import Scenario
 

@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from stochuc._errors import InputError
 from stochuc.data._arrays import Array
-from stochuc.data._errors import InputError
 from stochuc.data._scenario_set import ScenarioSet
 
 SHORTFALLS = ("energy_not_served", "energy_surplus", "reserve_not_served")

@@ -4,7 +4,7 @@ import difflib
 import re
 from collections.abc import Collection
 
-from stochuc.data._errors import InputError
+from stochuc._errors import InputError
 from stochuc.data._missing_columns import Needed, missing_columns, plain_name
 
 NEEDED = {

@@ -6,8 +6,8 @@ from typing import Any, NoReturn
 import numpy as np
 import pandas as pd
 
+from stochuc._errors import InputError, warn
 from stochuc.data._arrays import Array, read_only
-from stochuc.data._errors import InputError, warn
 from stochuc.data._limits import MAX_UNITS, refuse_above
 from stochuc.data._unit_columns import advice_on, missing_unit_columns
 from stochuc.data._yes_no import YES_NO

@@ -3,7 +3,7 @@
 import os
 from pathlib import Path
 
-from stochuc.data._errors import InputError
+from stochuc._errors import InputError
 
 FilePath = str | os.PathLike[str]
 

@@ -7,7 +7,7 @@ from collections.abc import Iterable
 from contextlib import suppress
 from pathlib import Path
 
-from stochuc.data._errors import InputError
+from stochuc._errors import InputError
 
 
 def write_new_file(path: Path, chunks: Iterable[bytes]) -> None:

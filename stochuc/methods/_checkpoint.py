@@ -13,8 +13,8 @@ from typing import Any
 
 import numpy as np
 
+from stochuc._errors import InputError, warn
 from stochuc.data._arrays import Array
-from stochuc.data._errors import InputError, warn
 from stochuc.model.compiled._matrices import CompiledModel
 
 FORMAT_VERSION = 1

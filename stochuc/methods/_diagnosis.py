@@ -6,10 +6,10 @@ from collections.abc import Sequence
 import numpy as np
 import scipy.sparse as sp
 
+from stochuc._errors import InfeasibleError, NoScheduleError, OutOfTimeError, unbounded_cost
+from stochuc._spelling import either, option
 from stochuc.data._arrays import Array
-from stochuc.data._errors import InfeasibleError, NoScheduleError, OutOfTimeError, unbounded_cost
 from stochuc.data._scenario_set import net_load
-from stochuc.data._spelling import either, option
 from stochuc.methods._evaluation import Evaluation, evaluate_commitment
 from stochuc.methods._run import Run
 from stochuc.model.compiled._matrices import CompiledModel

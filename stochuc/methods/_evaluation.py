@@ -4,15 +4,15 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from stochuc._errors import unbounded_cost
 from stochuc.data._arrays import Array
-from stochuc.data._errors import unbounded_cost
 from stochuc.methods._run import Run
 from stochuc.methods._settings import Progress
 from stochuc.methods.workers._backlog import KeepsFailingError
 from stochuc.model.compiled._dispatcher import Dispatched, Dispatcher
 from stochuc.model.compiled._fixed import first_stage, state_vector
 from stochuc.model.compiled._matrices import CompiledModel
-from stochuc.solvers._solve import solve_program
+from stochuc.search._milp import solve_program
 
 # A batch is a task for a worker. Its size does not depend on their number, and so neither does
 # the choice between equally cheap dispatches.

@@ -5,6 +5,7 @@ from functools import partial
 
 import numpy as np
 
+from stochuc._interrupt import finishing
 from stochuc.data._arrays import Array
 from stochuc.data._scenario_set import ScenarioSet
 from stochuc.methods._diagnosis import no_schedule
@@ -13,7 +14,6 @@ from stochuc.methods._method import Choice, Method
 from stochuc.methods._run import Run
 from stochuc.methods._search import solve_commitment
 from stochuc.methods._settings import Progress
-from stochuc.solvers._interrupt import finishing
 from stochuc.solvers._program import Outcome, Search
 
 

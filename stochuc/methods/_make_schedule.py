@@ -6,8 +6,8 @@ from dataclasses import asdict
 import numpy as np
 import pandas as pd
 
+from stochuc._errors import InfeasibleError, warn
 from stochuc.data._commitment import commitment_table
-from stochuc.data._errors import InfeasibleError, warn
 from stochuc.data._schedule import SHORTFALLS, Quantity, Schedule
 from stochuc.methods._diagnosis import explain_dispatch
 from stochuc.methods._evaluation import Evaluation

@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
+from stochuc._errors import OutOfTimeError
 from stochuc.data._arrays import Array
-from stochuc.data._errors import OutOfTimeError
 from stochuc.data._scenario_set import ScenarioSet
 from stochuc.methods._checkpoint import Checkpoint, fingerprint
 from stochuc.methods._settings import Progress, Settings

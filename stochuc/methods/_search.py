@@ -6,11 +6,11 @@ from dataclasses import replace
 
 import numpy as np
 
+from stochuc._interrupt import finishing, was_interrupted
 from stochuc.model.compiled._matrices import CompiledModel
 from stochuc.model.compiled._symmetry import Folding
-from stochuc.solvers._interrupt import finishing, was_interrupted
+from stochuc.search._milp import solve_program
 from stochuc.solvers._program import Outcome, Program, Search, relative_gap
-from stochuc.solvers._solve import solve_program
 
 _LEAST_SECONDS = 5.0
 

@@ -1,19 +1,23 @@
 """What a run is asked to do, and how it tells of its progress."""
 
+import inspect
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
+from functools import wraps
 from os import PathLike
-from typing import Any
+from typing import Any, ParamSpec, TypedDict, TypeVar
 
 import numpy as np
 
-from stochuc.data._errors import InputError
+from stochuc._errors import InputError
+from stochuc._spelling import option
 from stochuc.data._schedule import Schedule
-from stochuc.data._spelling import option
 from stochuc.model._template import VOLL, VRNS
 from stochuc.solvers._backends import check_search_options
 
 GAP = 1e-4
+_P = ParamSpec("_P")
+_R = TypeVar("_R")
 
 
 @dataclass(frozen=True)
@@ -27,8 +31,38 @@ class Progress:
     upper_bound: float | None = None
 
 
+class RunOptions(TypedDict, total=False):
+    """The keywords that `solve`, `evaluate`, `compare`, `backtest` and `solve_rolling` share.
+
+    Attributes:
+        gap: The relative gap to prove. For `Threshold`, that of each scenario's problem.
+        time_limit: Seconds for the whole call. The best schedule so far is returned.
+        solver: "scip", "highs", or "auto" for the one that is faster at this size.
+        voll: The value of lost load, per MWh. Surplus energy costs the same.
+        vrns: The value of reserve not served, per MWh.
+        allow_shortfall: Whether shortfalls are priced in the choice too.
+        jobs: The most processes to use. By default, one per core.
+        scheduler: A `dask.distributed.Client`, or a scheduler's address, in place of processes.
+        checkpoint: A folder in which finished work is saved, and from which a run resumes.
+        progress: Is called with a `Progress` as the work advances.
+    """
+
+    gap: float
+    time_limit: float | None
+    solver: str
+    voll: float
+    vrns: float
+    allow_shortfall: bool
+    jobs: int | None
+    scheduler: Any
+    checkpoint: str | PathLike[str] | None
+    progress: Callable[[Progress], None] | None
+
+
 @dataclass(frozen=True, kw_only=True)
 class Settings:
+    """`RunOptions` with their defaults, checked."""
+
     gap: float = GAP
     time_limit: float | None = None
     solver: str = "auto"
@@ -54,6 +88,32 @@ class Settings:
     def affecting_the_answer(self) -> dict[str, Any]:
         names = ("gap", "solver", "voll", "vrns", "allow_shortfall")
         return {name: getattr(self, name) for name in names}
+
+
+def takes_run_options(*but: str) -> Callable[[Callable[_P, _R]], Callable[_P, _R]]:
+    """Spell out a function's `**options` in its signature, and refuse any others."""
+
+    def decorate(function: Callable[_P, _R]) -> Callable[_P, _R]:
+        *own, _ = (written := inspect.signature(function)).parameters.values()
+        shared = [
+            inspect.Parameter(f.name, inspect.Parameter.KEYWORD_ONLY, default=f.default)
+            for f in fields(Settings)
+            if f.name not in but
+        ]
+        signature = written.replace(parameters=[*own, *shared])
+
+        @wraps(function)
+        def checked(*arguments: _P.args, **keywords: _P.kwargs) -> _R:
+            for name in keywords.keys() - signature.parameters.keys():
+                raise TypeError(
+                    f"{function.__name__}() got an unexpected keyword argument {name!r}"
+                )
+            return function(*arguments, **keywords)
+
+        checked.__signature__ = signature  # type: ignore[attr-defined]
+        return checked
+
+    return decorate
 
 
 def shortfall_prices(schedule: Schedule) -> dict[str, Any]:

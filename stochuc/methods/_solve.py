@@ -2,11 +2,11 @@
 
 from collections.abc import Callable
 from dataclasses import replace
-from os import PathLike
-from typing import Any
+from typing import Any, Unpack
 
+from stochuc._errors import InputError
+from stochuc._interrupt import finishing, was_interrupted, watching_ctrl_c
 from stochuc.data._commitment import commitment_array
-from stochuc.data._errors import InputError
 from stochuc.data._scenario import Scenario
 from stochuc.data._scenario_set import ScenarioSet, as_scenario_set
 from stochuc.data._schedule import Schedule
@@ -15,11 +15,10 @@ from stochuc.methods._extensive import Extensive, Forecast
 from stochuc.methods._make_schedule import make_schedule
 from stochuc.methods._method import Choice, Method
 from stochuc.methods._run import Run
-from stochuc.methods._settings import GAP, Progress, Settings
+from stochuc.methods._settings import RunOptions, Settings, takes_run_options
 from stochuc.methods.partition._partition import Partition
 from stochuc.methods.threshold._threshold import Threshold
-from stochuc.model._template import VOLL, VRNS, Template
-from stochuc.solvers._interrupt import finishing, was_interrupted, watching_ctrl_c
+from stochuc.model._template import Template
 
 METHODS: dict[str, Callable[[], Method]] = {
     kind.name: kind for kind in (Partition, Threshold, Extensive, Forecast)
@@ -30,21 +29,12 @@ HINDSIGHT = (
 )
 
 
+@takes_run_options()
 def solve(
     template: Template,
     scenarios: Scenario | ScenarioSet,
     method: Method | str = "partition",
-    *,
-    gap: float = GAP,
-    time_limit: float | None = None,
-    solver: str = "auto",
-    voll: float = VOLL,
-    vrns: float = VRNS,
-    allow_shortfall: bool = False,
-    jobs: int | None = None,
-    scheduler: Any = None,
-    checkpoint: str | PathLike[str] | None = None,
-    progress: Callable[[Progress], None] | None = None,
+    **options: Unpack[RunOptions],
 ) -> Schedule:
     """Choose a commitment with load and reserve firm, then dispatch it with priced shortfalls.
 
@@ -54,34 +44,14 @@ def solve(
         template: The rules.
         scenarios: A set of scenarios, or one.
         method: A method, or the name of one with its default settings.
-        gap: The relative gap to prove. For `Threshold`, that of each scenario's problem.
-        time_limit: Seconds for the whole call. The best schedule so far is returned.
-        solver: "scip", "highs", or "auto" for the one that is faster at this size.
-        voll: The value of lost load, per MWh. Surplus energy costs the same.
-        vrns: The value of reserve not served, per MWh.
-        allow_shortfall: Whether shortfalls are priced in the choice too.
-        jobs: The most processes to use. By default, one per core.
-        scheduler: A `dask.distributed.Client`, or a scheduler's address, in place of processes.
-        checkpoint: A folder in which finished work is saved, and from which a run resumes.
-        progress: Is called with a `Progress` as the work advances.
+        **options: See `RunOptions`.
 
     Raises:
         InfeasibleError: No schedule keeps every rule. The message says which gives way.
         NoScheduleError: The time ran out before a schedule was found.
     """
     method = as_method(method)
-    settings = Settings(
-        gap=gap,
-        time_limit=time_limit,
-        solver=solver,
-        voll=voll,
-        vrns=vrns,
-        allow_shortfall=allow_shortfall,
-        jobs=jobs,
-        scheduler=scheduler,
-        checkpoint=checkpoint,
-        progress=progress,
-    )
+    settings = Settings(**options)
     with watching_ctrl_c(), start_run(template, scenarios, settings) as run:
         choice = method._choose(run)
         with finishing():
@@ -90,16 +60,12 @@ def solve(
         return replace(schedule, status="interrupted") if was_interrupted() else schedule
 
 
+@takes_run_options("gap", "time_limit", "solver", "allow_shortfall", "checkpoint")
 def evaluate(
     template: Template,
     commitment: Any,
     scenarios: Scenario | ScenarioSet,
-    *,
-    voll: float = VOLL,
-    vrns: float = VRNS,
-    jobs: int | None = None,
-    scheduler: Any = None,
-    progress: Callable[[Progress], None] | None = None,
+    **options: Unpack[RunOptions],
 ) -> Schedule:
     """Dispatch a given commitment in every scenario, with priced shortfalls.
 
@@ -108,7 +74,7 @@ def evaluate(
     Raises:
         InfeasibleError: The commitment breaks a rule, which is named.
     """
-    settings = Settings(voll=voll, vrns=vrns, jobs=jobs, scheduler=scheduler, progress=progress)
+    settings = Settings(**options)
     with start_run(template, scenarios, settings) as run:
         on = commitment_array(commitment, run.units, run.periods)
         if run.priced.matrices.has_other_decisions:

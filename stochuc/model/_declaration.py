@@ -3,7 +3,7 @@
 import difflib
 from inspect import isfunction, unwrap
 
-from stochuc.data._errors import RuleError
+from stochuc._errors import RuleError
 from stochuc.model._rule import Rule
 
 

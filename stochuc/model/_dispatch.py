@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 import scipy.sparse as sp
 
-from stochuc.data._errors import InputError
+from stochuc._errors import InputError
 from stochuc.model._commitment import Commitment
 from stochuc.model._stage import Stage, as_labels
 

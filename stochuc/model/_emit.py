@@ -5,7 +5,7 @@ import warnings
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 
-from stochuc.data._errors import InputError, RuleError, warn
+from stochuc._errors import InputError, RuleError, warn
 from stochuc.model._commitment import Commitment
 from stochuc.model._dispatch import Dispatch
 from stochuc.model._emission import Emission

@@ -3,7 +3,7 @@
 import difflib
 import re
 
-from stochuc.data._errors import InputError
+from stochuc._errors import InputError
 from stochuc.data._units import Units
 from stochuc.model._commitment import Commitment
 from stochuc.model._dispatch import Dispatch

@@ -8,8 +8,8 @@ import numpy as np
 import pandas as pd
 import scipy.sparse as sp
 
+from stochuc._errors import InputError
 from stochuc.data._arrays import Array
-from stochuc.data._errors import InputError
 from stochuc.data._periods import is_unlabelled, period_name
 from stochuc.data._scenario import Scenario
 from stochuc.data._units import Units

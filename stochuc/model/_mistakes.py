@@ -6,7 +6,7 @@ import cvxpy as cp
 import numpy as np
 from cvxpy.atoms.affine.vstack import Vstack
 
-from stochuc.data._errors import InputError
+from stochuc._errors import InputError
 from stochuc.model._dispatch import Dispatch
 from stochuc.model._emission import Emission
 from stochuc.model._explain import AS_A_COLUMN

@@ -9,15 +9,15 @@ import numpy as np
 import pandas as pd
 import scipy.sparse as sp
 
-from stochuc.data._arrays import Array
-from stochuc.data._commitment import commitment_table
-from stochuc.data._errors import (
+from stochuc._errors import (
     InfeasibleError,
     InputError,
     NoScheduleError,
     OutOfTimeError,
     unbounded_cost,
 )
+from stochuc.data._arrays import Array
+from stochuc.data._commitment import commitment_table
 from stochuc.data._scenario import Scenario
 from stochuc.data._scenario_set import ScenarioSet
 from stochuc.data._units import Units
@@ -33,9 +33,9 @@ from stochuc.model.compiled._compile import compile_rules
 from stochuc.model.compiled._fixed import first_stage, state_vector
 from stochuc.model.compiled._matrices import Matrices
 from stochuc.model.compiled._risk import premium_expression
+from stochuc.search._milp import solve_program
 from stochuc.solvers._backends import check_search_options, choose_solver
 from stochuc.solvers._program import Search
-from stochuc.solvers._solve import solve_program
 
 
 class Problem:

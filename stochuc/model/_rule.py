@@ -10,8 +10,8 @@ import cvxpy as cp
 import numpy as np
 import pandas as pd
 
+from stochuc._errors import InputError
 from stochuc.data._arrays import Array
-from stochuc.data._errors import InputError
 from stochuc.data._units import Units
 
 if TYPE_CHECKING:

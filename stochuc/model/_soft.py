@@ -10,7 +10,7 @@ import cvxpy as cp
 import numpy as np
 from cvxpy.constraints import Equality, Inequality
 
-from stochuc.data._errors import InputError
+from stochuc._errors import InputError
 from stochuc.data._units import Units
 from stochuc.model._rule import Constraints, Hard, Lazy, RiskRule, Rule, each_constraint
 

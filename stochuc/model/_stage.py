@@ -7,8 +7,8 @@ import cvxpy as cp
 import numpy as np
 import pandas as pd
 
+from stochuc._errors import InputError, warn
 from stochuc.data._arrays import Array
-from stochuc.data._errors import InputError, warn
 from stochuc.data._scenario import Scenario
 from stochuc.data._units import Units
 from stochuc.model._emission import Emission

@@ -5,8 +5,8 @@ from html import escape
 from types import MappingProxyType
 from typing import Any, cast
 
+from stochuc._errors import InputError
 from stochuc.data._commitment import commitment_array
-from stochuc.data._errors import InputError
 from stochuc.data._scenario import Scenario
 from stochuc.data._scenario_set import ScenarioSet, as_scenario_set
 from stochuc.data._units import Units

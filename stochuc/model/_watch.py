@@ -14,7 +14,7 @@ from typing import Any
 import cvxpy as cp
 import pandas as pd
 
-from stochuc.data._errors import InputError
+from stochuc._errors import InputError
 from stochuc.model._horizon import Horizon
 
 _LIBRARIES = ("cvxpy", "numpy", "scipy", "pandas")

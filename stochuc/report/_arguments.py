@@ -1,6 +1,6 @@
 """The check that a plot or a page was given the kind of thing that it draws."""
 
-from stochuc.data._errors import InputError
+from stochuc._errors import InputError
 
 # By name, so that a plot imports only the classes that it uses.
 _WHERE_FROM = {

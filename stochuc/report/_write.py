@@ -3,7 +3,7 @@
 from os import PathLike
 from pathlib import Path
 
-from stochuc.data._errors import InputError
+from stochuc._errors import InputError
 from stochuc.data._schedule import Schedule
 from stochuc.io._files import replace_file
 from stochuc.model._template import Template

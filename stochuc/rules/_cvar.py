@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import cvxpy as cp
 
+from stochuc._errors import InputError
 from stochuc.data._arrays import Array
-from stochuc.data._errors import InputError
 from stochuc.model._rule import RiskRule
 
 

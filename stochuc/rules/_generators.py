@@ -5,7 +5,7 @@ from dataclasses import KW_ONLY, dataclass
 import cvxpy as cp
 import numpy as np
 
-from stochuc.data._errors import InputError
+from stochuc._errors import InputError
 from stochuc.data._units import Units
 from stochuc.model._commitment import Commitment
 from stochuc.model._dispatch import Dispatch

@@ -5,7 +5,7 @@ from typing import Any
 
 import cvxpy as cp
 
-from stochuc.data._errors import InputError
+from stochuc._errors import InputError
 from stochuc.model._dispatch import Dispatch
 from stochuc.model._rule import Constraints, DispatchRule
 

@@ -8,7 +8,7 @@ import cvxpy as cp
 import numpy as np
 from pandas.api.types import is_list_like
 
-from stochuc.data._errors import InputError
+from stochuc._errors import InputError
 from stochuc.model._commitment import Commitment
 from stochuc.model._dispatch import Dispatch
 from stochuc.model._rule import CommitmentRule, Constraints, DispatchRule

@@ -6,8 +6,8 @@ from dataclasses import dataclass
 import cvxpy as cp
 import numpy as np
 
+from stochuc._errors import InputError
 from stochuc.data._arrays import Array
-from stochuc.data._errors import InputError
 from stochuc.model._dispatch import Dispatch
 from stochuc.model._rule import Constraints, DispatchRule, Hard
 from stochuc.rules._ramping import Ramping

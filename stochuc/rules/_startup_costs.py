@@ -7,8 +7,8 @@ import cvxpy as cp
 import numpy as np
 import scipy.sparse as sp
 
+from stochuc._errors import InputError
 from stochuc.data._arrays import Array
-from stochuc.data._errors import InputError
 from stochuc.model._commitment import Commitment
 from stochuc.model._horizon import TIME_TOLERANCE
 from stochuc.model._rule import CommitmentRule, Constraints, Hard

@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from stochuc.data._errors import InputError, warn
+from stochuc._errors import InputError, warn
+from stochuc._spelling import option
 from stochuc.data._scenario import Scenario
 from stochuc.data._scenario_set import ScenarioSet
-from stochuc.data._spelling import option
 from stochuc.scenarios._inputs import (
     HasForecast,
     SeriesChoice,

@@ -7,10 +7,10 @@ from typing import Any, Protocol, TypeVar
 
 import numpy as np
 
-from stochuc.data._errors import InputError
+from stochuc._errors import InputError
+from stochuc._spelling import either, option
 from stochuc.data._limits import refuse_oversized_set
 from stochuc.data._scenario import Scenario
-from stochuc.data._spelling import either, option
 
 T = TypeVar("T")
 Sizes = float | Mapping[str, float] | None

@@ -5,10 +5,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from stochuc.data._errors import InputError, warn
+from stochuc._errors import InputError, warn
+from stochuc._spelling import option
 from stochuc.data._scenario import Scenario
 from stochuc.data._scenario_set import ScenarioSet
-from stochuc.data._spelling import option
 from stochuc.scenarios._inputs import SeriesChoice, Sizes, capacities, renewables
 from stochuc.scenarios.error_model._draws import FittedDraws
 from stochuc.scenarios.error_model._matching import match_series, warn_of_assumptions

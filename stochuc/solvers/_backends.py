@@ -4,10 +4,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from stochuc.data._errors import InputError
+from stochuc._errors import InputError
 from stochuc.solvers import _highs
-from stochuc.solvers._live import LiveProgram
 from stochuc.solvers._program import EAGER, FEASIBILITY_TOLERANCE, Outcome, Program, Search
+from stochuc.solvers._warm import WarmLP
 
 _SOLVERS = ("auto", "scip", "highs")
 # Measured: SCIP closes small systems several times sooner, and HiGHS large ones.
@@ -60,7 +60,7 @@ def branch_and_cut(program: Program, solver: str, search: Search) -> Outcome:
         if violated.any():
             loaded |= np.isin(program.lazy, program.lazy[violated])
             fixed = program.fixing(integers, np.round(outcome.x[integers]))
-            found = Outcome("infeasible") if program.cones else LiveProgram(fixed).solve()
+            found = Outcome("infeasible") if program.cones else WarmLP(fixed).solve()
         if found.objective < best.objective:
             best, search = found, replace(search, start=found.x)
         if outcome.status != "interrupted" and search.is_met(best.objective, bound):

@@ -8,9 +8,9 @@ from typing import Any
 import highspy
 import numpy as np
 
-from stochuc.data._errors import NoScheduleError
-from stochuc.data._spelling import option
-from stochuc.solvers._interrupt import LeftRunningError, LeftRunningInterrupt, run_interruptibly
+from stochuc._errors import NoScheduleError
+from stochuc._interrupt import LeftRunningError, LeftRunningInterrupt, run_interruptibly
+from stochuc._spelling import option
 from stochuc.solvers._program import (
     Outcome,
     Program,

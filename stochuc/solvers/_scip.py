@@ -8,10 +8,10 @@ import numpy as np
 import pyscipopt
 import scipy.sparse as sp
 
-from stochuc.data._errors import NoScheduleError
-from stochuc.data._spelling import option
+from stochuc._errors import NoScheduleError
+from stochuc._interrupt import run_interruptibly
+from stochuc._spelling import option
 from stochuc.solvers import _highs
-from stochuc.solvers._interrupt import run_interruptibly
 from stochuc.solvers._program import Outcome, Program, Search, Status
 from stochuc.solvers._rounding import Rounder
 from stochuc.solvers._size_classes import size_classes

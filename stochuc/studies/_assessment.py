@@ -7,11 +7,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from stochuc._errors import InputError
+from stochuc._spelling import option
 from stochuc.data._arrays import Array
-from stochuc.data._errors import InputError
 from stochuc.data._scenario_set import ScenarioSet
 from stochuc.data._schedule import SHORTFALL_TOLERANCE, Schedule
-from stochuc.data._spelling import option
 from stochuc.methods._settings import shortfall_prices
 from stochuc.methods._solve import evaluate
 from stochuc.model._template import Template

@@ -1,20 +1,20 @@
 """Methods side by side on the same fresh draws."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from html import escape
 from numbers import Integral
-from typing import Any
+from typing import Any, Unpack
 
 import pandas as pd
 
+from stochuc._errors import InputError
 from stochuc.data._arrays import Array
-from stochuc.data._errors import InputError
 from stochuc.data._scenario import Scenario
 from stochuc.data._scenario_set import ScenarioSet, as_scenario_set
 from stochuc.data._schedule import Schedule
-from stochuc.methods._settings import GAP, Progress, Settings
-from stochuc.model._template import VOLL, VRNS, Template
+from stochuc.methods._settings import RunOptions, Settings, takes_run_options
+from stochuc.model._template import Template
 from stochuc.studies._assessment import Assessment, assessment_of, check_levels
 from stochuc.studies._contest import Contender, Contest, Entrant, baseline_of, labelled
 from stochuc.studies._own_rules import hindsight_notes
@@ -74,6 +74,7 @@ class Comparison:
         return f"{self.table.to_html()}{self.values.to_html()}{notes}"
 
 
+@takes_run_options("checkpoint")
 def compare(
     template: Template,
     scenarios: Scenario | ScenarioSet,
@@ -83,15 +84,7 @@ def compare(
     foresight_draws: int = 30,
     level: float = 0.95,
     confidence: float = 0.95,
-    gap: float = GAP,
-    time_limit: float | None = None,
-    solver: str = "auto",
-    voll: float = VOLL,
-    vrns: float = VRNS,
-    allow_shortfall: bool = False,
-    jobs: int | None = None,
-    scheduler: Any = None,
-    progress: Callable[[Progress], None] | None = None,
+    **options: Unpack[RunOptions],
 ) -> Comparison:
     """Choose a schedule by each method on `scenarios`, and judge them all on `fresh`.
 
@@ -105,17 +98,9 @@ def compare(
             of perfect information. 0 leaves it out.
         level: As for `assess`.
         confidence: As for `assess`.
-        gap: As for `solve`.
-        time_limit: Seconds for the whole call, shared between the methods and the draws with
-            foresight. The notes say what it cut short. A schedule that is in hand is always
-            judged on every draw.
-        solver: As for `solve`.
-        voll: As for `solve`.
-        vrns: As for `solve`.
-        allow_shortfall: As for `solve`.
-        jobs: As for `solve`.
-        scheduler: As for `solve`.
-        progress: As for `solve`. Each stage begins with the method's label.
+        **options: See `RunOptions`. The `time_limit` is shared between the methods and the draws
+            with foresight, and the notes say what it cut short. A schedule that is in hand is
+            always judged on every draw. Each stage of `progress` begins with the method's label.
 
     Raises:
         NoScheduleError: The time ran out before the forecast schedule was found.
@@ -125,17 +110,7 @@ def compare(
         raise InputError("fresh must be two or more equally weighted draws. Use draw_scenarios.")
     if not isinstance(foresight_draws, Integral) or foresight_draws < 0 or foresight_draws == 1:
         raise InputError(f"foresight_draws is {foresight_draws!r}. Give 2 or more, or 0 for none.")
-    settings = Settings(
-        gap=gap,
-        time_limit=time_limit,
-        solver=solver,
-        voll=voll,
-        vrns=vrns,
-        allow_shortfall=allow_shortfall,
-        jobs=jobs,
-        scheduler=scheduler,
-        progress=progress,
-    )
+    settings = Settings(**options)
     contenders = labelled(methods)
     contest = Contest(template, scenarios, fresh, foresight_draws, settings)
     notes = hindsight_notes(template, fresh.forecast)

@@ -7,8 +7,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from stochuc._errors import InputError, OutOfTimeError
 from stochuc.data._arrays import Array
-from stochuc.data._errors import InputError, OutOfTimeError
 from stochuc.data._scenario import Scenario
 from stochuc.data._scenario_set import ScenarioSet
 from stochuc.data._schedule import Schedule

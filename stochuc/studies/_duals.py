@@ -5,13 +5,13 @@ from dataclasses import dataclass, replace
 import numpy as np
 import scipy.sparse as sp
 
+from stochuc._errors import InputError
 from stochuc.data._arrays import Array
-from stochuc.data._errors import InputError
 from stochuc.model.compiled._dispatcher import dispatch_program
 from stochuc.model.compiled._matrices import CompiledModel, Matrices
-from stochuc.solvers._live import LiveProgram
+from stochuc.search._milp import solve_program
 from stochuc.solvers._program import Outcome, Program
-from stochuc.solvers._solve import solve_program
+from stochuc.solvers._warm import WarmLP
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,7 +36,7 @@ class Duals:
     def _solve(self, matrices: Matrices, values: Array) -> tuple[Array, sp.csr_array]:
         program, data = dispatch_program(matrices, self.first), matrices.flatten(values)
         varying = np.flatnonzero(np.diff(matrices.data_entries.indptr))
-        live = None if program.integer.any() else LiveProgram(program)
+        live = None if program.integer.any() else WarmLP(program)
         prices = matrices.program.cost
         costs = data @ prices[matrices.data] + prices[matrices.first] @ self.first
         costs, rows = costs + matrices.program.offset, []
@@ -60,4 +60,4 @@ def _with_integers_fixed(program: Program) -> Outcome:
         raise KeyboardInterrupt
     if best.x is None:
         return best
-    return LiveProgram(program.fixing(integers, np.round(best.x[integers]))).solve()
+    return WarmLP(program.fixing(integers, np.round(best.x[integers]))).solve()

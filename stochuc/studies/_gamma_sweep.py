@@ -6,7 +6,7 @@ from typing import Any
 
 import pandas as pd
 
-from stochuc.data._errors import InputError
+from stochuc._errors import InputError
 from stochuc.data._schedule import Schedule
 from stochuc.methods._settings import Settings, shortfall_prices
 from stochuc.methods._solve import start_run

@@ -8,9 +8,9 @@ import numpy as np
 import pandas as pd
 import scipy.sparse as sp
 
+from stochuc._errors import InputError
 from stochuc.data._arrays import Array
 from stochuc.data._commitment import commitment_array
-from stochuc.data._errors import InputError
 from stochuc.data._schedule import Schedule
 from stochuc.methods._evaluation import best_first_stage
 from stochuc.methods._run import Run

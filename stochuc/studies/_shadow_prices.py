@@ -7,8 +7,8 @@ import numpy as np
 import pandas as pd
 import scipy.sparse as sp
 
+from stochuc._errors import InputError
 from stochuc.data._arrays import Array
-from stochuc.data._errors import InputError
 from stochuc.data._scenario_set import ScenarioSet
 from stochuc.model._rule import Rule
 from stochuc.model.compiled._matrices import NONE, Matrices

@@ -7,7 +7,7 @@ from typing import Any
 import pandas as pd
 
 from stochuc._case import Case
-from stochuc.data._errors import InputError
+from stochuc._errors import InputError
 from stochuc.data._scenario import Scenario
 from stochuc.data._scenario_set import ScenarioSet, as_scenario_set
 from stochuc.data._schedule import Schedule

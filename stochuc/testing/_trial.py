@@ -7,7 +7,7 @@ from math import inf, isclose
 import cvxpy as cp
 import numpy as np
 
-from stochuc.data._errors import InfeasibleError, RuleError
+from stochuc._errors import InfeasibleError, RuleError
 from stochuc.data._scenario_set import ScenarioSet
 from stochuc.data._schedule import Schedule
 from stochuc.methods._checkpoint import fingerprint

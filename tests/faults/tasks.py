@@ -10,8 +10,8 @@ import numpy as np
 import scipy.sparse as sp
 
 import stochuc as su
+from stochuc.search._milp import solve_program
 from stochuc.solvers._program import EAGER, Program, Search
-from stochuc.solvers._solve import solve_program
 
 
 def run_all(workers, task, items, **options):

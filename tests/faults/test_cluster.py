@@ -7,8 +7,8 @@ import time
 import pytest
 
 import stochuc as su
+from stochuc._interrupt import watching_ctrl_c
 from stochuc.methods.workers._workers import Workers
-from stochuc.solvers._interrupt import watching_ctrl_c
 from tests.faults import runs
 from tests.faults.processes import HANG_SECONDS, posix, press_when, started, wait_until
 from tests.faults.tasks import Dies, Endless, run_all

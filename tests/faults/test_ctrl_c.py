@@ -11,9 +11,9 @@ import pytest
 import stochuc as su
 from stochuc.methods import _search
 from stochuc.methods.workers._workers import Workers
+from stochuc.search._milp import solve_program
 from stochuc.solvers import _highs, _interrupt
 from stochuc.solvers._program import Search
-from stochuc.solvers._solve import solve_program
 from tests.faults import runs
 from tests.faults.processes import (
     HANG_SECONDS,

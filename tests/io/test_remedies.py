@@ -6,7 +6,7 @@ from pathlib import Path
 import pytest
 
 import stochuc as su
-from stochuc.data._spelling import spelling_flags
+from stochuc._spelling import spelling_flags
 
 TESTS = Path(__file__).parents[1]
 UNITS = "name,p_min,p_max,no_load_cost,marginal_cost\nA,1,2,3,4\nB,1,2,3,4"

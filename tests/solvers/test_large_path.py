@@ -11,10 +11,10 @@ from scipy.optimize import Bounds, LinearConstraint, milp
 import stochuc as su
 from stochuc.model.compiled._compile import compile_rules
 from stochuc.model.compiled._stack import stack
-from stochuc.solvers import _decomposition
+from stochuc.search import _decomposition
+from stochuc.search._milp import solve_program
 from stochuc.solvers._program import EAGER, Program, Search
 from stochuc.solvers._rounding import Rounder
-from stochuc.solvers._solve import solve_program
 from tests.systems import close, cost_or_infinity, least_cost, random_system
 
 
@@ -47,7 +47,7 @@ def test_a_rounding_cut_removes_the_relaxed_point_and_no_whole_one(seed):
 @pytest.mark.parametrize("solver", ["highs", "scip"])
 @pytest.mark.parametrize("seed", range(4))
 def test_counts_and_neighbourhoods_reach_the_enumerated_optimum(seed, solver, monkeypatch):
-    monkeypatch.setattr("stochuc.solvers._solve.is_large", lambda _: True)
+    monkeypatch.setattr("stochuc.search._milp.is_large", lambda _: True)
     drawn = random_system(seed)
     assert cost_or_infinity(drawn.template(), drawn.scenarios, solver=solver) == close(
         least_cost(drawn)
@@ -90,7 +90,7 @@ def test_a_decomposition_that_is_cut_short_still_gives_a_bound_and_a_schedule(
     forty_units, monkeypatch
 ):
     monkeypatch.setattr(_decomposition, "_SHARE_OF_TIME", 0)
-    monkeypatch.setattr("stochuc.solvers._solve.is_large", lambda _: True)
+    monkeypatch.setattr("stochuc.search._milp.is_large", lambda _: True)
     program, optimum = forty_units
     search = Search(gap=0.2, shape=(4, 40), deadline=time.monotonic() + 600, quick=True)
     early = _decomposition.relax_by_units(program, search)

@@ -9,9 +9,9 @@ import pytest
 import scipy.sparse as sp
 from packaging.requirements import Requirement
 
-from stochuc.solvers._live import LiveProgram
+from stochuc.search._milp import solve_program
 from stochuc.solvers._program import EAGER, Program, Search, relative_gap
-from stochuc.solvers._solve import solve_program
+from stochuc.solvers._warm import WarmLP
 
 both = pytest.mark.parametrize("solver", ["scip", "highs"])
 
@@ -107,7 +107,7 @@ def test_a_cone_goes_to_scip():
 
 
 def test_a_live_program_gives_the_cost_of_raising_a_bound():
-    live = LiveProgram(program([10, 50], [[1, 1]], 0, upper=100, integer=False))
+    live = WarmLP(program([10, 50], [[1, 1]], 0, upper=100, integer=False))
     for load, cost, price in [(50, 500, 10), (150, 3500, 50)]:
         live.set_row_bounds(np.array([0]), np.full(1, load, float), np.full(1, load, float))
         outcome = live.solve()

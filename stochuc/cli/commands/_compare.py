@@ -6,11 +6,11 @@ from typing import Annotated
 import typer
 
 import stochuc as su
+from stochuc._errors import InputError, warn
 from stochuc.cli import _clock, _inputs, _options, _printing, _saving
 from stochuc.cli._groups import warn_ignored
 from stochuc.cli._progress import progress_display
 from stochuc.cli._source import Source
-from stochuc.data._errors import InputError, warn
 
 
 def compare(

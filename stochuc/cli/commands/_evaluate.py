@@ -8,11 +8,11 @@ from typing import Annotated, Any
 import typer
 
 import stochuc as su
+from stochuc._errors import InputError, warn
 from stochuc.cli import _inputs, _options, _printing, _saving
 from stochuc.cli._progress import progress_display
 from stochuc.cli._source import Source
 from stochuc.cli._stored import filled_in, stored_settings
-from stochuc.data._errors import InputError, warn
 
 _MATCHING = ("history", "model", "history_capacity", "series", "capacity", "scale")
 _GIVEN = "Intervals are stated only for fresh draws: leave out --scenarios."

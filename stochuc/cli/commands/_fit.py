@@ -5,11 +5,11 @@ from typing import Annotated
 import typer
 
 import stochuc as su
+from stochuc._errors import InputError
 from stochuc.cli import _options, _printing, _saving
 from stochuc.cli._groups import by_name
 from stochuc.cli._history import fit_options, read_history
 from stochuc.cli._progress import progress_display
-from stochuc.data._errors import InputError
 
 
 def fit(

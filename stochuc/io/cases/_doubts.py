@@ -4,7 +4,7 @@ import re
 from pathlib import Path
 
 from stochuc._case import Case
-from stochuc.data._errors import warn
+from stochuc._errors import warn
 from stochuc.io.inputs._scale import TIMES_OFF
 
 _STATUS = re.compile(r"avail|outage|mainten|status|online|in.?service", re.IGNORECASE)

@@ -7,9 +7,9 @@ from pathlib import Path
 import numpy as np
 
 from stochuc._case import Case
-from stochuc.data._errors import InputError
+from stochuc._errors import InputError
+from stochuc._spelling import either
 from stochuc.data._scenario import Scenario
-from stochuc.data._spelling import either
 from stochuc.io._arguments import FilePath, as_path, require_type
 from stochuc.io._files import cannot_write, write_new_file
 from stochuc.io.cases._outages import outages_csv

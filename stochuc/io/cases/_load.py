@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from stochuc._case import Case
-from stochuc.data._errors import InputError, warn
+from stochuc._errors import InputError, warn
 from stochuc.io._arguments import FilePath, as_path
 from stochuc.io.cases._builtin import BUILTIN_CASES, builtin_case
 from stochuc.io.cases._folder import read_case_folder, read_case_workbook

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from stochuc._case import Case
-from stochuc.data._errors import InputError, warn
+from stochuc._errors import InputError, warn
 from stochuc.data._units import Units
 from stochuc.data._yes_no import YES_NO
 from stochuc.io.cases._doubts import warn_of_doubts

@@ -8,8 +8,8 @@ import numpy as np
 import pandas as pd
 from pandas.api.types import is_list_like
 
+from stochuc._errors import InputError
 from stochuc.data._arrays import Array
-from stochuc.data._errors import InputError
 from stochuc.data._periods import period_name
 from stochuc.data._scenario import Scenario
 from stochuc.data._units import Units

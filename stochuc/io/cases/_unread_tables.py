@@ -6,7 +6,7 @@ import re
 from collections.abc import Collection, Iterator
 from pathlib import Path
 
-from stochuc.data._errors import InputError, warn
+from stochuc._errors import InputError, warn
 from stochuc.io.cases._table_kinds import TABLE_KINDS, TableKind
 from stochuc.io.tables._decoding import is_workbook
 from stochuc.io.tables._finding import find_table, table_files

@@ -9,8 +9,8 @@ import numpy as np
 import pandas as pd
 
 from stochuc._case import Case
+from stochuc._errors import InputError
 from stochuc.data._arrays import Array
-from stochuc.data._errors import InputError
 from stochuc.data._limits import MAX_PERIODS, MAX_UNITS, refuse_above
 from stochuc.data._scenario import Scenario
 from stochuc.data._units import Units

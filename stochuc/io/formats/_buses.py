@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from stochuc._errors import InputError
 from stochuc.data._arrays import Array
-from stochuc.data._errors import InputError
 from stochuc.io.formats._builder import CaseBuilder, compact
 from stochuc.rules._links import Exchange
 from stochuc.rules._network import Network

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from stochuc._case import Case
-from stochuc.data._errors import InputError, warn
+from stochuc._errors import InputError, warn
 from stochuc.io.formats._builder import CaseBuilder, compact
 from stochuc.io.formats._egret_fields import LABELS, bus_of, in_service, series
 from stochuc.io.formats._egret_generators import add_generator

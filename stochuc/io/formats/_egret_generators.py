@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
+from stochuc._errors import warn
 from stochuc.data._arrays import Array
-from stochuc.data._errors import warn
 from stochuc.io.formats._builder import NOISE, CaseBuilder, Pairs, compact, distinct, over_range
 from stochuc.io.formats._egret_fields import LABELS, bus_of, each_period, series, steady
 from stochuc.io.formats._record import Record

@@ -7,7 +7,7 @@ from collections import Counter
 from pathlib import Path
 from typing import Any
 
-from stochuc.data._errors import InputError
+from stochuc._errors import InputError
 from stochuc.io._files import cannot_read
 from stochuc.io.tables._options import keyword
 

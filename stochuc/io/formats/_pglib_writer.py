@@ -8,8 +8,8 @@ import numpy as np
 import pandas as pd
 
 from stochuc._case import Case
-from stochuc.data._errors import InputError
-from stochuc.data._spelling import either
+from stochuc._errors import InputError
+from stochuc._spelling import either
 from stochuc.io._arguments import FilePath, path_to_write, require_type
 from stochuc.io._files import replace_file
 from stochuc.io.formats._builder import NOISE, Pairs, over_range

@@ -9,9 +9,9 @@ import numpy as np
 import pandas as pd
 
 from stochuc._case import Case
+from stochuc._errors import InputError, warn
+from stochuc._spelling import install_command
 from stochuc.data._arrays import Array
-from stochuc.data._errors import InputError, warn
-from stochuc.data._extras import install_command
 from stochuc.io.formats._builder import CaseBuilder
 from stochuc.io.formats._pypsa_branches import add_network
 from stochuc.io.formats._pypsa_components import Asset, assets, refuse_other_kinds

@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from stochuc._errors import InputError
 from stochuc.data._arrays import Array
-from stochuc.data._errors import InputError
 
 # These serve power flow, investment or plotting, and leave a fixed system's dispatch alone.
 _HARMLESS = """name type carrier control q_set weight length terrain_factor num_parallel build_year

@@ -4,8 +4,8 @@ from typing import Any
 
 import numpy as np
 
+from stochuc._errors import InputError
 from stochuc.data._arrays import Array
-from stochuc.data._errors import InputError
 from stochuc.io.formats._builder import compact
 from stochuc.io.formats._pypsa_components import Asset
 from stochuc.rules._storage import Storage

@@ -3,7 +3,7 @@
 from pathlib import Path
 
 from stochuc._case import Case
-from stochuc.data._errors import InputError
+from stochuc._errors import InputError
 from stochuc.io._files import cannot_read
 from stochuc.io.formats._egret import read_egret
 from stochuc.io.formats._json_file import looks_like_json, read_json

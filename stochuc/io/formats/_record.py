@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
+from stochuc._errors import InputError
 from stochuc.data._arrays import Array
-from stochuc.data._errors import InputError
 
 REQUIRED: Any = object()
 _LARGEST = 1e30

@@ -8,9 +8,9 @@ import numpy as np
 import pandas as pd
 
 from stochuc._case import Case
+from stochuc._errors import InputError, warn
+from stochuc._spelling import option
 from stochuc.data._arrays import Array
-from stochuc.data._errors import InputError, warn
-from stochuc.data._spelling import option
 from stochuc.io.formats._builder import CaseBuilder, compact
 from stochuc.io.formats._buses import add_buses
 from stochuc.io.formats._rts_generators import add_generators, table_in

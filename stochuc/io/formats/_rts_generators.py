@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from stochuc.data._errors import InputError, warn
+from stochuc._errors import InputError, warn
 from stochuc.io.formats._builder import CaseBuilder, Pairs, distinct, over_range
 from stochuc.io.formats._rts_series import DayAhead
 from stochuc.io.tables._columns import Columns

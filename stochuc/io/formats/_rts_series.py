@@ -6,9 +6,9 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
+from stochuc._errors import InputError
+from stochuc._spelling import option
 from stochuc.data._arrays import Array
-from stochuc.data._errors import InputError
-from stochuc.data._spelling import option
 from stochuc.io.tables._columns import Columns
 from stochuc.io.tables._options import ReadOptions
 

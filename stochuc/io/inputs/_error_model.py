@@ -6,9 +6,9 @@ from typing import Any
 
 import numpy as np
 
+from stochuc._errors import InputError
+from stochuc._spelling import either
 from stochuc.data._arrays import Array, read_only
-from stochuc.data._errors import InputError
-from stochuc.data._spelling import either
 from stochuc.io._arguments import FilePath, as_path, path_to_write, require_type
 from stochuc.io._files import cannot_read, replace_file
 from stochuc.scenarios.error_model._marginal import Marginal

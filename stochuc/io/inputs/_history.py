@@ -6,10 +6,10 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 import pandas as pd
 
+from stochuc._errors import InputError
+from stochuc._spelling import option
 from stochuc.data._arrays import Array
-from stochuc.data._errors import InputError
 from stochuc.data._history import AsRead, History, with_origin
-from stochuc.data._spelling import option
 from stochuc.io._arguments import FilePath
 from stochuc.io.tables._clock_changes import HOUR, epoch_seconds, may_be_change
 from stochuc.io.tables._layout import describe_rows

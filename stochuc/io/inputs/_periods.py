@@ -5,8 +5,8 @@ from collections.abc import Collection
 import numpy as np
 import pandas as pd
 
+from stochuc._errors import InputError
 from stochuc.data._arrays import Array
-from stochuc.data._errors import InputError
 from stochuc.data._periods import period_name
 from stochuc.data._scenario import Scenario
 from stochuc.io.tables._clock_changes import epoch_seconds, without_clock_changes

@@ -8,8 +8,8 @@ import numpy as np
 import pandas as pd
 
 from stochuc._case import Case
+from stochuc._errors import InputError
 from stochuc.data._arrays import Array
-from stochuc.data._errors import InputError
 from stochuc.data._limits import refuse_oversized_set
 from stochuc.data._missing_columns import Needed
 from stochuc.data._periods import period_name

@@ -6,8 +6,8 @@ from collections.abc import Iterator
 import numpy as np
 import pandas as pd
 
+from stochuc._errors import InputError
 from stochuc.data._arrays import Array
-from stochuc.data._errors import InputError
 from stochuc.data._limits import MAX_UNITS, refuse_above
 from stochuc.data._units import DEFAULTS, FLAG_COLUMNS, NUMERIC_COLUMNS, Units, units_from_file
 from stochuc.io._arguments import FilePath

@@ -2,7 +2,7 @@
 
 import pandas as pd
 
-from stochuc.data._errors import InputError
+from stochuc._errors import InputError
 from stochuc.io._arguments import FilePath, as_path, require_type
 from stochuc.io.results._contents import Contents
 from stochuc.io.results._folder import claim_folder, current_file, current_summary, write_result

@@ -8,9 +8,9 @@ import numpy as np
 import pandas as pd
 
 from stochuc._case import Case
-from stochuc.data._errors import InputError
+from stochuc._errors import InputError
+from stochuc._spelling import either
 from stochuc.data._schedule import Schedule
-from stochuc.data._spelling import either
 from stochuc.io._arguments import FilePath, as_path, require_type
 from stochuc.io.results._load import StoredResult, read_stored_result
 from stochuc.studies.checker._check import built_in_rules_lacking, check

@@ -5,7 +5,7 @@ from collections.abc import Iterable, Mapping
 from itertools import count
 from pathlib import Path
 
-from stochuc.data._errors import warn
+from stochuc._errors import warn
 from stochuc.io.results._folder import foreign_names
 
 _REPORT = "report.html"

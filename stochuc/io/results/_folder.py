@@ -15,8 +15,8 @@ from itertools import count
 from pathlib import Path
 from typing import Any
 
-from stochuc.data._errors import InputError, warn
-from stochuc.data._spelling import either
+from stochuc._errors import InputError, warn
+from stochuc._spelling import either
 from stochuc.io._arguments import FilePath, as_path
 from stochuc.io._files import cannot_write, write_new_file
 from stochuc.io.results._summary import (

@@ -9,12 +9,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from stochuc._errors import InputError
+from stochuc._spelling import either
 from stochuc.data._arrays import read_only
-from stochuc.data._errors import InputError
 from stochuc.data._scenario import Scenario
 from stochuc.data._scenario_set import ScenarioSet
 from stochuc.data._schedule import Quantity, Schedule
-from stochuc.data._spelling import either
 from stochuc.io._arguments import FilePath, as_path
 from stochuc.io.results._folder import current_file, current_summary
 from stochuc.io.results._frames import (

@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from stochuc.data._errors import InputError
+from stochuc._errors import InputError
 from stochuc.io._files import cannot_read
 from stochuc.io.tables._limits import refuse_large_file
 

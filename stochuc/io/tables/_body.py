@@ -7,8 +7,8 @@ from collections.abc import Collection
 import numpy as np
 import pandas as pd
 
+from stochuc._errors import InputError
 from stochuc.data._arrays import Array
-from stochuc.data._errors import InputError
 from stochuc.io.tables._cells import is_value, is_word
 from stochuc.io.tables._layout import Layout, NoRowsError, Row, describe_rows, excerpt
 from stochuc.io.tables._limits import refuse_large_table

@@ -6,8 +6,8 @@ from pathlib import Path
 
 import numpy as np
 
+from stochuc._errors import InputError
 from stochuc.data._arrays import Array
-from stochuc.data._errors import InputError
 from stochuc.io.tables._names import key_of
 from stochuc.io.tables._options import ReadOptions
 from stochuc.io.tables._read import read_table

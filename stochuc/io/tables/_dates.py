@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 from dateutil import parser
 
+from stochuc._spelling import option
 from stochuc.data._arrays import Array
-from stochuc.data._spelling import option
 from stochuc.io.tables._cells import MONTHS, WEEKDAY
 from stochuc.io.tables._numbers import CellError
 from stochuc.io.tables._options import keyword

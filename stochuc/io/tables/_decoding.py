@@ -5,8 +5,8 @@ import re
 import zipfile
 from pathlib import Path
 
-from stochuc.data._errors import InputError
-from stochuc.data._spelling import either
+from stochuc._errors import InputError
+from stochuc._spelling import either
 from stochuc.io._files import cannot_read
 from stochuc.io.tables._limits import MAX_FILE_BYTES, refuse_large_file, refuse_large_table
 from stochuc.io.tables._options import keyword

@@ -2,7 +2,7 @@
 
 from pathlib import Path
 
-from stochuc.data._errors import InputError
+from stochuc._errors import InputError
 from stochuc.io._files import cannot_read
 
 _TABLE_SUFFIXES = ("", ".csv", ".tsv", ".txt", ".xlsx", ".xlsm", ".xls", ".csv.csv", ".csv.txt")

@@ -8,7 +8,7 @@ from collections.abc import Collection
 from dataclasses import dataclass
 from itertools import islice
 
-from stochuc.data._errors import InputError
+from stochuc._errors import InputError
 from stochuc.io.tables._cells import is_clock, is_date, is_missing, is_value, is_word
 from stochuc.io.tables._limits import MAX_LINE_BYTES, refuse_large_table
 from stochuc.io.tables._measures import unit_alone

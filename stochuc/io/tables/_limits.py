@@ -1,6 +1,6 @@
 """Sizes past which a file is refused before it is parsed."""
 
-from stochuc.data._errors import InputError
+from stochuc._errors import InputError
 from stochuc.data._limits import refuse_above
 
 MAX_FILE_BYTES = 1_000_000_000

@@ -3,8 +3,8 @@
 import codecs
 from dataclasses import dataclass
 
-from stochuc.data._errors import InputError
-from stochuc.data._spelling import either, option
+from stochuc._errors import InputError
+from stochuc._spelling import either, option
 
 _DECIMALS = {".": ".", "point": ".", "dot": ".", ",": ",", "comma": ","}
 _DATE_ORDERS = {

@@ -2,7 +2,7 @@
 
 from collections.abc import Collection
 
-from stochuc.data._spelling import option
+from stochuc._spelling import option
 from stochuc.io._arguments import FilePath, as_path
 from stochuc.io.tables import _measures
 from stochuc.io.tables._body import read_body

@@ -9,10 +9,10 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
+from stochuc._errors import InputError, warn
+from stochuc._spelling import option
 from stochuc.data._arrays import Array
-from stochuc.data._errors import InputError, warn
 from stochuc.data._missing_columns import Needed, missing_columns
-from stochuc.data._spelling import option
 from stochuc.io.tables import _measures, _numbers
 from stochuc.io.tables._cells import SPREADSHEET_ERROR, is_number
 from stochuc.io.tables._names import folded, key_of, unescaped

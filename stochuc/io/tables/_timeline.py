@@ -8,8 +8,8 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
+from stochuc._errors import InputError
 from stochuc.data._arrays import Array
-from stochuc.data._errors import InputError
 from stochuc.io.tables._cells import is_clock, is_date, is_number
 from stochuc.io.tables._clock_changes import HOUR, is_change_day
 from stochuc.io.tables._options import keyword

@@ -12,8 +12,8 @@ from itertools import islice
 from pathlib import Path
 from typing import Any
 
-from stochuc.data._errors import InputError
-from stochuc.data._extras import install_command
+from stochuc._errors import InputError
+from stochuc._spelling import install_command
 from stochuc.io.tables._cells import is_value
 from stochuc.io.tables._limits import refuse_large_file, refuse_large_table
 from stochuc.io.tables._names import folded

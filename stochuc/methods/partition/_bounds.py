@@ -7,13 +7,13 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
+from stochuc._interrupt import finishing, was_interrupted
 from stochuc.data._arrays import Array
 from stochuc.data._schedule import SHORTFALL_TOLERANCE, SHORTFALLS
 from stochuc.methods._evaluation import Evaluation, cost_as_chosen, evaluate_commitment
 from stochuc.methods._method import GAP_TOLERANCE
 from stochuc.methods._run import Run
 from stochuc.methods._settings import Progress
-from stochuc.solvers._interrupt import finishing, was_interrupted
 from stochuc.solvers._program import relative_gap
 
 _PERIODS_AROUND = 3

@@ -8,13 +8,13 @@ import scipy.sparse as sp
 from stochuc.data._arrays import Array
 from stochuc.data._scenario_set import net_load
 from stochuc.methods._run import Run
+from stochuc.methods.partition._cuts import Cuts, Separator, shortfall_cuts
 from stochuc.methods.partition._groups import clusters, group_means, quantile_means
-from stochuc.model.compiled._cuts import Cuts, Separator, shortfall_cuts
 from stochuc.model.compiled._matrices import CompiledModel
 from stochuc.model.compiled._risk import with_premium
 from stochuc.model.compiled._stack import stack
-from stochuc.solvers._live import LiveProgram
 from stochuc.solvers._program import Outcome, Program
+from stochuc.solvers._warm import WarmLP
 
 _BANDS = 16
 _MOST_RELAXED_ROUNDS = 20
@@ -63,7 +63,7 @@ class Master:
 
     def relax(self, tolerance: float, deadline: float) -> Outcome:
         """Solve without integers, adding cuts while they raise the cost by `tolerance` of it."""
-        live = LiveProgram(self.program.relaxed())
+        live = WarmLP(self.program.relaxed())
         outcome = live.solve(deadline)
         if outcome.x is None:
             return outcome

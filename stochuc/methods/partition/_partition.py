@@ -5,8 +5,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from stochuc._errors import InfeasibleError, NoScheduleError, warn
 from stochuc.data._arrays import Array
-from stochuc.data._errors import InfeasibleError, NoScheduleError, warn
 from stochuc.data._scenario_set import net_load
 from stochuc.methods._diagnosis import no_schedule
 from stochuc.methods._extensive import Extensive
@@ -18,9 +18,9 @@ from stochuc.methods.partition._master import Master
 from stochuc.methods.workers._backlog import KeepsFailingError
 from stochuc.model._stage import TEMPLATE
 from stochuc.model.compiled._risk import premium_slopes
+from stochuc.search._milp import solve_program
 from stochuc.solvers._backends import is_large
 from stochuc.solvers._program import Outcome, Search, Status
-from stochuc.solvers._solve import solve_program
 
 # Cuts alone close the gap slowly in the end; past this many rounds the groups are split as well.
 _ROUNDS_OF_CUTS = 3

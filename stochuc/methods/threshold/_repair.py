@@ -4,8 +4,8 @@ from dataclasses import replace
 
 import numpy as np
 
+from stochuc._errors import BrokenRuleError, InfeasibleError
 from stochuc.data._arrays import Array
-from stochuc.data._errors import BrokenRuleError, InfeasibleError
 from stochuc.data._scenario import Scenario
 from stochuc.data._units import Units
 from stochuc.methods._diagnosis import no_schedule
@@ -15,8 +15,8 @@ from stochuc.methods._search import with_grace
 from stochuc.model._horizon import Horizon
 from stochuc.model.compiled._stack import stack
 from stochuc.rules._min_up_down import MinUpDown
+from stochuc.search._milp import solve_program
 from stochuc.solvers._program import Search
-from stochuc.solvers._solve import solve_program
 
 # Sums of probabilities are not exact, and 0.1 + 0.2 should reach a gamma of 0.3.
 _ROUNDING = 1e-9

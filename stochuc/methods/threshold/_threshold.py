@@ -7,9 +7,10 @@ from typing import Literal
 import numpy as np
 import pandas as pd
 
+from stochuc._errors import InputError
+from stochuc._interrupt import finishing, was_interrupted
 from stochuc.data._arrays import Array
 from stochuc.data._commitment import commitment_table
-from stochuc.data._errors import InputError
 from stochuc.methods._diagnosis import no_schedule
 from stochuc.methods._method import Choice, Method
 from stochuc.methods._run import Run
@@ -17,7 +18,6 @@ from stochuc.methods._settings import Progress
 from stochuc.methods.threshold._gamma import candidate_gammas, cheapest_gamma, sweep_rows
 from stochuc.methods.threshold._repair import evaluate_nearest, thresholded
 from stochuc.methods.threshold._scenario_commitment import ScenarioCommitment, Solved
-from stochuc.solvers._interrupt import finishing, was_interrupted
 from stochuc.solvers._program import Status
 
 

@@ -5,7 +5,7 @@ from collections import Counter, deque
 from collections.abc import Iterable, Sequence
 from typing import Any
 
-from stochuc.data._errors import NoScheduleError, StochucError
+from stochuc._errors import NoScheduleError, StochucError
 from stochuc.methods.workers._batch import Answer, Pool
 
 # Long against the cost of a message, and short against what a kill may lose.

@@ -16,7 +16,7 @@ from typing import Any, Protocol
 
 import cloudpickle
 
-from stochuc.solvers._interrupt import stopping_when
+from stochuc._interrupt import stopping_when
 
 Task = Callable[[Any], Any]
 

@@ -10,9 +10,8 @@ from contextlib import contextmanager, suppress
 from functools import cache
 from typing import Any
 
-from stochuc.data._errors import InputError, NoScheduleError, warn
-from stochuc.data._extras import install_command
-from stochuc.data._spelling import either
+from stochuc._errors import InputError, NoScheduleError, warn
+from stochuc._spelling import either, install_command
 from stochuc.methods.workers._batch import Answer, PackedTask
 
 _CONNECT_SECONDS = 5

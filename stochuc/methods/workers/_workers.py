@@ -8,11 +8,11 @@ from contextlib import nullcontext
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, TypeVar
 
-from stochuc.data._errors import InputError, warn
+from stochuc._errors import InputError, warn
+from stochuc._interrupt import finishing, was_interrupted
 from stochuc.methods.workers._backlog import Backlog
 from stochuc.methods.workers._batch import Answer, PackedTask, Pool, Task, pack, run_batch
 from stochuc.methods.workers._cluster import Cluster
-from stochuc.solvers._interrupt import finishing, was_interrupted
 
 if TYPE_CHECKING:
     from stochuc.methods.workers._processes import Processes

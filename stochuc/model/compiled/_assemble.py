@@ -7,8 +7,8 @@ import cvxpy as cp
 import numpy as np
 import scipy.sparse as sp
 
+from stochuc._errors import RuleError
 from stochuc.data._arrays import Array
-from stochuc.data._errors import RuleError
 from stochuc.model._emission import Emission
 from stochuc.model._emit import blaming
 from stochuc.model.compiled._canonical import Canonical, canonicalise

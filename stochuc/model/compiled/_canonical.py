@@ -8,8 +8,8 @@ import numpy as np
 import scipy.sparse as sp
 from cvxpy.constraints import SOC, Zero
 
+from stochuc._errors import InputError
 from stochuc.data._arrays import Array
-from stochuc.data._errors import InputError
 from stochuc.solvers._program import EAGER, Program
 
 

@@ -12,7 +12,7 @@ import scipy.sparse as sp
 
 from stochuc.data._arrays import Array
 from stochuc.model.compiled._matrices import NONE, Matrices
-from stochuc.solvers._live import LiveProgram
+from stochuc.solvers._warm import WarmLP
 
 _FAR_MORE_MW = 1e8
 _NOISE = 1e-9
@@ -50,7 +50,7 @@ def _weights(
         -np.ones(periods), -np.inf, sp.csr_array(entries, shape=(len(rows), periods))
     )
     program.upper[-periods:] = _FAR_MORE_MW
-    return LiveProgram(program).solve().duals
+    return WarmLP(program).solve().duals
 
 
 def _summed(matrices: Matrices, rows: Array, duals: Array) -> tuple[sp.csr_array, Array, Array]:

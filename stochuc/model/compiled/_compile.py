@@ -10,8 +10,8 @@ from functools import partial
 
 import cvxpy as cp
 
+from stochuc._errors import RuleError, warn
 from stochuc.data._arrays import Array
-from stochuc.data._errors import RuleError, warn
 from stochuc.data._scenario import Scenario
 from stochuc.data._units import Units
 from stochuc.model._commitment import Commitment

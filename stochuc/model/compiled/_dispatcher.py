@@ -5,13 +5,13 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from stochuc._errors import unbounded_cost
 from stochuc.data._arrays import Array
-from stochuc.data._errors import unbounded_cost
 from stochuc.model.compiled._matrices import CompiledModel, Matrices
-from stochuc.solvers._live import LiveProgram
+from stochuc.search._milp import solve_program
 from stochuc.solvers._program import Outcome, Program
 from stochuc.solvers._reduce import reduce, shifted
-from stochuc.solvers._solve import solve_program
+from stochuc.solvers._warm import WarmLP
 
 
 @dataclass(frozen=True, eq=False)
@@ -67,7 +67,7 @@ class Dispatcher:
         moves = np.ascontiguousarray((entries @ data.T).T)
         lowers, uppers = program.row_lower[rows] - moves, program.row_upper[rows] - moves
 
-        live = LiveProgram(program) if program.is_linear_program else None
+        live = WarmLP(program) if program.is_linear_program else None
         solutions, duals = np.zeros((len(values), len(program.cost))), np.zeros(moves.shape)
         feasible = np.zeros(len(values), bool)
         for number, (lower, upper) in enumerate(zip(lowers, uppers, strict=True)):

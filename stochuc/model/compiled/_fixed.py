@@ -5,13 +5,13 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
+from stochuc._errors import BrokenRuleError, unbounded_cost
+from stochuc._spelling import either
 from stochuc.data._arrays import Array
 from stochuc.data._commitment import unit_states
-from stochuc.data._errors import BrokenRuleError, unbounded_cost
-from stochuc.data._spelling import either
 from stochuc.model.compiled._matrices import Matrices
 from stochuc.model.compiled._violations import describe, relax
-from stochuc.solvers._solve import solve_program
+from stochuc.search._milp import solve_program
 
 
 def state_vector(on: Array, initially_on: Array) -> Array:

@@ -6,15 +6,15 @@ import cvxpy as cp
 import numpy as np
 import scipy.sparse as sp
 
+from stochuc._errors import InputError, RuleError
 from stochuc.data._arrays import Array
-from stochuc.data._errors import InputError, RuleError
 from stochuc.model._emit import blaming
 from stochuc.model._rule import RiskRule
 from stochuc.model.compiled._canonical import canonicalise
 from stochuc.model.compiled._matrices import Matrices
 from stochuc.model.compiled._stack import Stack
+from stochuc.search._milp import solve_program
 from stochuc.solvers._program import Program
-from stochuc.solvers._solve import solve_program
 
 
 def premium_expression(rule: RiskRule, costs: cp.Expression, weights: Array) -> cp.Expression:

@@ -9,8 +9,8 @@ import scipy.sparse as sp
 from stochuc.data._arrays import Array
 from stochuc.data._periods import period_name
 from stochuc.model.compiled._matrices import NONE, Matrices
+from stochuc.search._milp import solve_program
 from stochuc.solvers._program import Program, Search
-from stochuc.solvers._solve import solve_program
 
 _NOISE = 1e-5
 

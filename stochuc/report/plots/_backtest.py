@@ -3,7 +3,7 @@
 import pandas as pd
 import plotly.graph_objects as go
 
-from stochuc.data._errors import InputError
+from stochuc._errors import InputError
 from stochuc.report._arguments import require_kind
 from stochuc.report.plots import _figure
 from stochuc.report.plots._figure import Layer, add_line, label, period_figure, with_gaps

@@ -3,7 +3,7 @@
 import pandas as pd
 import plotly.graph_objects as go
 
-from stochuc.data._errors import InputError
+from stochuc._errors import InputError
 from stochuc.data._schedule import Schedule
 from stochuc.report._arguments import require_kind
 from stochuc.report.plots._figure import BLUE, PALE, with_gaps

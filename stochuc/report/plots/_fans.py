@@ -3,7 +3,7 @@
 import numpy as np
 import plotly.graph_objects as go
 
-from stochuc.data._errors import InputError
+from stochuc._errors import InputError
 from stochuc.data._scenario_set import ScenarioSet, as_scenario_set, net_load
 from stochuc.data._schedule import Schedule
 from stochuc.report._arguments import require_kind

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 import plotly.graph_objects as go
 
-from stochuc.data._errors import InputError
+from stochuc._errors import InputError
 from stochuc.data._grid import Grid
 from stochuc.data._schedule import Schedule
 from stochuc.model._template import Template

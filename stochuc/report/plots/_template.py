@@ -2,7 +2,7 @@
 
 from typing import TypeVar
 
-from stochuc.data._errors import InputError
+from stochuc._errors import InputError
 from stochuc.data._schedule import Schedule
 from stochuc.model._rule import Rule
 from stochuc.model._soft import firm

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from stochuc._errors import warn
 from stochuc.data._arrays import Array
-from stochuc.data._errors import warn
 from stochuc.data._scenario import Scenario
 from stochuc.scenarios.error_model._matching import Match
 from stochuc.scenarios.error_model._model import ErrorModel

@@ -6,10 +6,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from stochuc._errors import InputError, warn
+from stochuc._spelling import option
 from stochuc.data._arrays import Array
-from stochuc.data._errors import InputError, warn
 from stochuc.data._scenario import Scenario
-from stochuc.data._spelling import option
 from stochuc.scenarios._inputs import (
     SeriesChoice,
     Sizes,

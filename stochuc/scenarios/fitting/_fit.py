@@ -3,9 +3,9 @@
 from collections.abc import Mapping
 from numbers import Integral
 
-from stochuc.data._errors import InputError, warn
+from stochuc._errors import InputError, warn
+from stochuc._spelling import option
 from stochuc.data._history import History
-from stochuc.data._spelling import option
 from stochuc.scenarios._inputs import Sizes, by_series, listed, sizes_by_series
 from stochuc.scenarios.error_model._model import ErrorModel
 from stochuc.scenarios.fitting._autoregression import MOST_LAGS

@@ -4,8 +4,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from stochuc._errors import InputError
 from stochuc.data._arrays import Array
-from stochuc.data._errors import InputError
 from stochuc.scenarios.error_model._marginal import Marginal
 from stochuc.scenarios.error_model._process import largest_root
 from stochuc.scenarios.error_model._series import SeriesModel

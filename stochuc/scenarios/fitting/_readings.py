@@ -7,10 +7,10 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from stochuc._errors import InputError, warn
+from stochuc._spelling import option
 from stochuc.data._arrays import Array
-from stochuc.data._errors import InputError, warn
 from stochuc.data._history import History
-from stochuc.data._spelling import option
 from stochuc.scenarios._inputs import listed, require_choice, require_positive
 from stochuc.scenarios.error_model._series import KINDS, kind_in_name
 from stochuc.scenarios.fitting._autoregression import LEAST_PAIRS, count_windows, unbroken_runs

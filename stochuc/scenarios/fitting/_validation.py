@@ -8,8 +8,8 @@ import numpy as np
 import pandas as pd
 from scipy.special import ndtri
 
+from stochuc._errors import InputError
 from stochuc.data._arrays import Array
-from stochuc.data._errors import InputError
 from stochuc.scenarios._energy_score import energy_score
 from stochuc.scenarios.error_model._process import simulate
 from stochuc.scenarios.error_model._series import SeriesModel

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from stochuc._errors import warn
 from stochuc.data._arrays import Array
-from stochuc.data._errors import warn
 from stochuc.data._scenario import Scenario
 from stochuc.data._scenario_set import ScenarioSet
 from stochuc.scenarios._inputs import listed, require_share

@@ -6,11 +6,11 @@ from dataclasses import dataclass, field
 import numpy as np
 from scipy.special import ndtri
 
+from stochuc._errors import InputError
+from stochuc._spelling import option
 from stochuc.data._arrays import Array
-from stochuc.data._errors import InputError
 from stochuc.data._scenario import Scenario
 from stochuc.data._scenario_set import ScenarioSet, as_scenario_set
-from stochuc.data._spelling import option
 from stochuc.scenarios._inputs import chosen_series, random_stream, require_share
 
 

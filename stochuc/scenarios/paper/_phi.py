@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from stochuc.data._errors import InputError
+from stochuc._errors import InputError
 from stochuc.scenarios._inputs import require_positive
 from stochuc.scenarios.fitting._autoregression import (
     LEAST_PAIRS,

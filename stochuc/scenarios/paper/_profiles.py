@@ -6,11 +6,11 @@ from numbers import Real
 import numpy as np
 from scipy.special import ndtr
 
+from stochuc._errors import InputError, warn
+from stochuc._spelling import option
 from stochuc.data._arrays import Array
-from stochuc.data._errors import InputError, warn
 from stochuc.data._scenario import Scenario
 from stochuc.data._scenario_set import ScenarioSet
-from stochuc.data._spelling import option
 from stochuc.scenarios._inputs import (
     HasForecast,
     chosen_series,

@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from stochuc._errors import InputError
 from stochuc.data._arrays import Array
-from stochuc.data._errors import InputError
 from stochuc.data._schedule import Schedule
 from stochuc.data._units import Units
 from stochuc.studies.checker._findings import Findings

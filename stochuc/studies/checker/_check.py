@@ -4,9 +4,9 @@ from collections.abc import Callable, Mapping
 
 import numpy as np
 
-from stochuc.data._errors import InputError, warn
+from stochuc._errors import InputError, warn
+from stochuc._spelling import either
 from stochuc.data._schedule import Schedule
-from stochuc.data._spelling import either
 from stochuc.model._soft import Soft
 from stochuc.model._template import Template
 from stochuc.rules._budgets import Budget, Emissions

@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
+from stochuc._errors import InputError
 from stochuc.data._arrays import Array
-from stochuc.data._errors import InputError
 from stochuc.studies.checker._audit import Audit
 from stochuc.studies.checker._books import Entry
 from stochuc.studies.checker._findings import tolerance_for

@@ -2,19 +2,18 @@
 
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import replace
-from os import PathLike
-from typing import Any
+from typing import Any, Unpack
 
 import pandas as pd
 
 from stochuc._case import Case
-from stochuc.data._errors import InputError
+from stochuc._errors import InputError
+from stochuc._spelling import option
 from stochuc.data._history import History
 from stochuc.data._scenario import Scenario
-from stochuc.data._spelling import option
 from stochuc.methods._method import Method
-from stochuc.methods._settings import GAP, Progress, Settings
-from stochuc.model._template import VOLL, VRNS, Template
+from stochuc.methods._settings import RunOptions, Settings, takes_run_options
+from stochuc.model._template import Template
 from stochuc.rules._output_limits import FixedStatus
 from stochuc.scenarios._inputs import Sizes, capacities, listed, require_choice, require_whole
 from stochuc.studies.rolling._calendar import Calendar
@@ -27,6 +26,7 @@ _GENERATORS = ("fitted", "paper")
 _MOST_LOOK_AHEAD_HOURS = 168
 
 
+@takes_run_options()
 def backtest(
     case: Case,
     history: History,
@@ -42,23 +42,14 @@ def backtest(
     series: Iterable[str] | Mapping[str, str] | None = None,
     capacity: Sizes = None,
     scale: Sizes = None,
-    gap: float = GAP,
-    time_limit: float | None = None,
-    solver: str = "auto",
-    voll: float = VOLL,
-    vrns: float = VRNS,
-    allow_shortfall: bool = False,
-    jobs: int | None = None,
-    scheduler: Any = None,
-    checkpoint: str | PathLike[str] | None = None,
-    progress: Callable[[Progress], None] | None = None,
+    **options: Unpack[RunOptions],
 ) -> Backtest:
     """Day by day: fit on the past, commit, settle against what happened, and carry the state on.
 
     Series that the history has follow it, scaled to the case. The others, and the built-in rules'
     data by period, repeat the case's first 24 hours. Hours on and off, output and stored energy
     carry over; a state that a rule of your own keeps does not. Ctrl-C or the time limit ends the
-    run with the days that are finished. The options from `gap` on are as for `solve`.
+    run with the days that are finished.
 
     Args:
         case: The system, with 24 hours or more of forecast.
@@ -75,6 +66,7 @@ def backtest(
         series: As for `generate_scenarios`.
         capacity: As for `generate_scenarios`. The scaled history is cut to it.
         scale: As for `generate_scenarios`. It is set once, from the days before `start`.
+        **options: See `RunOptions`.
 
     Raises:
         InputError: The history does not have the days, or too little past to fit on.
@@ -85,18 +77,7 @@ def backtest(
     require_choice(generator, _GENERATORS, "generator")
     require_whole(count, "count")
     require_whole(seed, "seed", least=0)
-    settings = Settings(
-        gap=gap,
-        time_limit=time_limit,
-        solver=solver,
-        voll=voll,
-        vrns=vrns,
-        allow_shortfall=allow_shortfall,
-        jobs=jobs,
-        scheduler=scheduler,
-        checkpoint=checkpoint,
-        progress=progress,
-    )
+    settings = Settings(**options)
     forecast, step = case.forecast, case.forecast.step_hours
     rules = case.template() if template is None else template
     roll = Roll(rules, forecast, method, settings, "day")

@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from stochuc._errors import InputError
+from stochuc._spelling import option
 from stochuc.data._arrays import Array
-from stochuc.data._errors import InputError
 from stochuc.data._history import History
-from stochuc.data._spelling import option
 from stochuc.scenarios._inputs import require_whole
 
 _HOUR = pd.Timedelta(hours=1)

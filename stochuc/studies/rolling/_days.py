@@ -8,8 +8,8 @@ import numpy as np
 import pandas as pd
 
 from stochuc._case import Case
+from stochuc._errors import InputError
 from stochuc.data._arrays import Array
-from stochuc.data._errors import InputError
 from stochuc.data._history import History
 from stochuc.data._scenario import Scenario
 from stochuc.data._scenario_set import ScenarioSet

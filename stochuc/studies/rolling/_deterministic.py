@@ -2,46 +2,41 @@
 
 from collections.abc import Callable
 from dataclasses import replace
-from os import PathLike
+from typing import Unpack
 
 import numpy as np
 
-from stochuc.data._errors import InfeasibleError, InputError
+from stochuc._errors import InfeasibleError, InputError
 from stochuc.data._periods import period_name
 from stochuc.data._scenario import Scenario
-from stochuc.methods._settings import GAP, Progress, Settings
-from stochuc.model._template import VOLL, VRNS, Template
+from stochuc.methods._settings import RunOptions, Settings, takes_run_options
+from stochuc.model._template import Template
 from stochuc.studies.rolling._result import Backtest
 from stochuc.studies.rolling._roll import Roll
 from stochuc.studies.rolling._window import Window, whole_periods
 
 
+@takes_run_options("jobs", "scheduler")
 def solve_rolling(
     template: Template | Callable[[Scenario], Template],
     forecast: Scenario,
     *,
     window: float = 24.0,
     look_ahead: float = 0.0,
-    gap: float = GAP,
-    time_limit: float | None = None,
-    solver: str = "auto",
-    voll: float = VOLL,
-    vrns: float = VRNS,
-    allow_shortfall: bool = False,
-    checkpoint: str | PathLike[str] | None = None,
-    progress: Callable[[Progress], None] | None = None,
+    **options: Unpack[RunOptions],
 ) -> Backtest:
     """The deterministic unit commitment of a long forecast, one window after another.
 
     Each window starts from the hours on and off, the output and the stored energy that the one
     before it left; a state that a rule of your own keeps is not carried over. The result's `days`
-    has a row per window. Other options are as for `solve`.
+    has a row per window.
 
     Args:
         template: The rules, or a function that makes them from a window's forecast.
         forecast: The whole horizon.
         window: The hours that each solve commits for good.
         look_ahead: The hours beyond those that it also sees.
+        **options: See `RunOptions`.
 
     Raises:
         InfeasibleError: A window has no schedule, even with shortfalls priced.
@@ -52,17 +47,7 @@ def solve_rolling(
         )
     kept = whole_periods(window, forecast.step_hours, "window", 1)
     ahead = whole_periods(look_ahead, forecast.step_hours, "look_ahead", 0)
-    settings = Settings(
-        gap=gap,
-        time_limit=time_limit,
-        solver=solver,
-        voll=voll,
-        vrns=vrns,
-        allow_shortfall=allow_shortfall,
-        jobs=1,
-        checkpoint=checkpoint,
-        progress=progress,
-    )
+    settings = replace(Settings(**options), jobs=1)
     roll = Roll(template, forecast, "forecast", settings, "window")
     firsts = range(0, len(forecast), kept)
     windows = (_window(forecast, first, kept, ahead) for first in firsts)

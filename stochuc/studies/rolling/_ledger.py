@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from stochuc.data._errors import InfeasibleError, InputError, StochucError
+from stochuc._errors import InfeasibleError, InputError, StochucError
 from stochuc.studies.rolling._window import Gap, Settled, Window
 
 _TROUBLES = {

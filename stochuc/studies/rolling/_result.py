@@ -6,7 +6,7 @@ from typing import Any
 
 import pandas as pd
 
-from stochuc.data._errors import InputError
+from stochuc._errors import InputError
 
 _ENERGIES = ("energy_not_served", "energy_surplus", "reserve_not_served", "curtailment")
 

@@ -8,8 +8,8 @@ import numpy as np
 import pandas as pd
 from pandas.api.types import is_list_like
 
+from stochuc._errors import RuleError
 from stochuc.data._arrays import Array
-from stochuc.data._errors import RuleError
 from stochuc.model._horizon import Horizon
 from stochuc.model._rule import Rule
 from stochuc.model._soft import Soft

@@ -10,7 +10,8 @@ from typing import Any
 
 import numpy as np
 
-from stochuc.data._errors import InputError, OutOfTimeError, RuleError
+from stochuc._errors import InputError, OutOfTimeError, RuleError
+from stochuc._interrupt import was_interrupted
 from stochuc.data._scenario import Scenario
 from stochuc.methods._checkpoint import Checkpoint
 from stochuc.methods._method import Method
@@ -20,7 +21,6 @@ from stochuc.model._horizon import Horizon
 from stochuc.model._template import Template
 from stochuc.model.compiled._matrices import CompiledModel
 from stochuc.model.compiled._risk import premium_of
-from stochuc.solvers._interrupt import was_interrupted
 from stochuc.studies._own_rules import hindsight_notes, lost_state_notes, own_rules
 from stochuc.studies.rolling._ledger import Ledger
 from stochuc.studies.rolling._result import Backtest

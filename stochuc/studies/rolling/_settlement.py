@@ -7,9 +7,9 @@ from typing import Any
 
 import numpy as np
 
+from stochuc._errors import InfeasibleError, OutOfTimeError
 from stochuc.data._arrays import Array
 from stochuc.data._commitment import unit_states
-from stochuc.data._errors import InfeasibleError, OutOfTimeError
 from stochuc.data._scenario import Scenario
 from stochuc.data._scenario_set import ScenarioSet
 from stochuc.data._schedule import Quantity, Schedule

@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from stochuc._errors import InputError
 from stochuc.data._arrays import Array
-from stochuc.data._errors import InputError
 from stochuc.data._schedule import Quantity
 from stochuc.model._rule import Rule
 from stochuc.model._soft import Soft, firm

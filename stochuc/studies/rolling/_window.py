@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
+from stochuc._errors import InputError
 from stochuc.data._arrays import Array
-from stochuc.data._errors import InputError
 from stochuc.data._scenario import Scenario
 from stochuc.data._scenario_set import ScenarioSet
 from stochuc.data._schedule import Quantity

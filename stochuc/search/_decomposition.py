@@ -13,8 +13,8 @@ import scipy.sparse as sp
 from scipy.sparse.csgraph import connected_components
 
 from stochuc.data._arrays import Array
-from stochuc.solvers._live import LiveProgram
 from stochuc.solvers._program import EAGER, Outcome, Program, Search, relative_gap
+from stochuc.solvers._warm import WarmLP
 
 # Measured: below these, the simplex method on the whole program is the quicker.
 _LEAST_ENTRIES = 1_200_000
@@ -85,7 +85,7 @@ class _Units:
         self.count = len(committed)
         self.of_column, self.of_row = number[block[:columns]], np.full(len(long), _LONG)
         self.of_row[~long] = number[block[columns:]]
-        self._parts: list[tuple[Array, LiveProgram]] = []
+        self._parts: list[tuple[Array, WarmLP]] = []
 
     def sampled_prices(self, deadline: float) -> Array | None:
         """The long rows' duals where a few units stand for all."""
@@ -104,7 +104,7 @@ class _Units:
         dear = np.full(2 * long.sum(), np.abs(program.cost).max())
         sample = sample.keeping_columns(np.flatnonzero(weight))
         sample = sample.adding_columns(dear, matrix=sp.hstack([buying, -buying], "csr"))
-        duals = LiveProgram(sample).solve(deadline).duals
+        duals = WarmLP(sample).solve(deadline).duals
         return None if duals is None else duals[own.sum() :]
 
     def plan(self, prices: Array, deadline: float) -> tuple[Array, Array] | None:
@@ -114,7 +114,7 @@ class _Units:
                 columns = np.flatnonzero(self.of_column // _UNITS_PER_PART == part)
                 rows = np.flatnonzero(self.of_row // _UNITS_PER_PART == part)
                 program = self.program.keeping_rows(rows).keeping_columns(columns)
-                self._parts.append((columns, LiveProgram(program)))
+                self._parts.append((columns, WarmLP(program)))
         cost, plans = self.program.cost - prices @ self.tying, np.zeros(len(self.of_column))
         for columns, live in self._parts:
             live.set_costs(np.arange(len(columns)), cost[columns])
@@ -140,7 +140,7 @@ class _Master:
         master = master.adding_rows(sp.csr_array((units.count, len(self._shared))), ones, ones)
         buying = sp.eye_array(len(master.lazy), format="csc")[:, : self._long]
         trading = sp.hstack([buying, -buying], "csr")
-        self._live = LiveProgram(master.adding_columns(np.zeros(2 * self._long), matrix=trading))
+        self._live = WarmLP(master.adding_columns(np.zeros(2 * self._long), matrix=trading))
         self._trades = len(self._shared) + np.arange(2 * self._long)
         self._plans: list[sp.csr_array] = []
 

@@ -15,8 +15,8 @@ import scipy.sparse as sp
 
 from stochuc.data._arrays import Array
 from stochuc.model.compiled._matrices import NONE, Matrices, row_ranges
-from stochuc.solvers._live import LiveProgram
 from stochuc.solvers._program import Outcome, Program
+from stochuc.solvers._warm import WarmLP
 
 _NOISE = 1e-7
 _TAIL_LEVELS = 0.5 ** np.arange(9, 0, -1)
@@ -213,7 +213,7 @@ class _Rows:
         self._matrices, self.kept = matrices, np.flatnonzero(kept)
         self._program = program.keeping_rows(self.kept)
         self._varying = np.flatnonzero(np.diff(matrices.data_entries[self.kept].indptr))
-        self.live = LiveProgram(self._program)
+        self.live = WarmLP(self._program)
 
     def solve(
         self, first: Array, values: Array, deadline: float

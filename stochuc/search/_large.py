@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from stochuc.solvers._count_tree import CountTree
-from stochuc.solvers._neighbourhoods import Neighbourhoods
+from stochuc.search._count_tree import CountTree
+from stochuc.search._neighbourhoods import Neighbourhoods
+from stochuc.search._root import Root
 from stochuc.solvers._program import Outcome, Search
-from stochuc.solvers._root import Root
 from stochuc.solvers._rounding import Rounder
 
 _FIRST_BRANCHINGS = 8

@@ -1,5 +1,9 @@
-"""Messages name a setting as their reader types it: as a keyword, or as a command's flag."""
+"""Messages spell a setting or a command as their reader types it."""
 
+import os
+import shlex
+import subprocess
+import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
@@ -32,3 +36,10 @@ def either(*, python: str, command: str) -> str:
 
 def flag(name: str) -> str:
     return "--" + name.replace("_", "-")
+
+
+def install_command(extra: str) -> str:
+    """Installs an extra into the environment that is running, which may not be activated."""
+    python = sys.executable or "python"
+    quoted = subprocess.list2cmdline([python]) if os.name == "nt" else shlex.quote(python)
+    return f'{quoted} -m pip install ".[{extra}]"'

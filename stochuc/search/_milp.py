@@ -2,17 +2,17 @@
 
 from dataclasses import replace
 
+from stochuc.search._large import search_from_root
+from stochuc.search._root import tighten_root
 from stochuc.solvers._backends import branch_and_cut, choose_solver, is_large
-from stochuc.solvers._large import search_from_root
-from stochuc.solvers._live import LiveProgram
 from stochuc.solvers._program import EAGER, Outcome, Program, Search
-from stochuc.solvers._root import tighten_root
+from stochuc.solvers._warm import WarmLP
 
 
 def solve_program(program: Program, solver: str = "auto", search: Search | None = None) -> Outcome:
     search = search or Search()
     if program.is_linear_program:
-        return LiveProgram(program).solve(search.deadline)
+        return WarmLP(program).solve(search.deadline)
     solver = choose_solver(solver, program)
     if program.cones or not (search.on_columns or (program.lazy != EAGER).any()):
         return branch_and_cut(program, solver, search)

@@ -1,4 +1,4 @@
-"""A linear program that stays in HiGHS between solves."""
+"""A warm-started LP: it stays in HiGHS, with its basis, between solves."""
 
 import time
 from dataclasses import replace
@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 
+from stochuc._interrupt import run_interruptibly
 from stochuc.data._arrays import Array
 from stochuc.solvers._highs import has_verdict, load, run, status_of
-from stochuc.solvers._interrupt import run_interruptibly
 from stochuc.solvers._program import (
     EAGER,
     FEASIBILITY_TOLERANCE,
@@ -23,7 +23,7 @@ from stochuc.solvers._program import (
 _INTERRUPTIBLE_ENTRIES = 200_000
 
 
-class LiveProgram:
+class WarmLP:
     """A linear program kept in the solver, to be solved again with other bounds or more rows."""
 
     def __init__(self, program: Program):

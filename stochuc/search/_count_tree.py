@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 
 from stochuc.data._arrays import Array
-from stochuc.solvers._live import LiveProgram
 from stochuc.solvers._program import Outcome, Search
 from stochuc.solvers._size_classes import size_classes
+from stochuc.solvers._warm import WarmLP
 
 
 @dataclass(order=True)
@@ -24,7 +24,7 @@ class _Node:
 class CountTree:
     """Grows from the relaxation `live`, whose outcome is `root`. `sizes` are the units' MW."""
 
-    def __init__(self, live: LiveProgram, root: Outcome, sizes: Array, search: Search):
+    def __init__(self, live: WarmLP, root: Outcome, sizes: Array, search: Search):
         assert root.x is not None
         self._live, self._search = live, search
         self._counting, self._size = size_classes(sizes, search.shape[0])

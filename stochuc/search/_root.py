@@ -4,10 +4,10 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from stochuc.solvers._decomposition import relax_by_units
-from stochuc.solvers._live import LiveProgram
+from stochuc.search._decomposition import relax_by_units
 from stochuc.solvers._program import EAGER, Outcome, Program, Search
 from stochuc.solvers._rounding import Rounder
+from stochuc.solvers._warm import WarmLP
 
 _MOST_ROUNDS = 10
 
@@ -18,13 +18,13 @@ class Root:
 
     program: Program
     outcome: Outcome
-    live: LiveProgram | None = None
+    live: WarmLP | None = None
 
 
 def tighten_root(program: Program, search: Search) -> Root:
     if (decomposed := relax_by_units(program, search)) is not None:
         return Root(program, decomposed)
-    live, rounder = LiveProgram(program.relaxed()), Rounder(program, search.on_columns)
+    live, rounder = WarmLP(program.relaxed()), Rounder(program, search.on_columns)
     outcome = live.solve(search.deadline)
     for _ in range(_MOST_ROUNDS):
         if outcome.x is None:

@@ -1,0 +1,1 @@
+"""The search of a unit commitment MILP: its root, its branching and its heuristics."""
