@@ -1,12 +1,15 @@
 """Batteries, pumped hydro and other stores."""
 
+from collections.abc import Mapping
 from dataclasses import KW_ONLY, dataclass
 from typing import Any, Literal
 
 import cvxpy as cp
 import numpy as np
+import pandas as pd
 
 from stochuc._errors import InputError
+from stochuc.data._arrays import Array
 from stochuc.model._dispatch import Dispatch
 from stochuc.model._rule import Constraints, DispatchRule, Hard
 
@@ -21,22 +24,29 @@ class Storage(DispatchRule):
 
     Args:
         name: The store's label in results.
-        capacity_mwh: The most it holds.
-        discharge_mw: The most it gives.
-        charge_mw: The most it takes. By default, `discharge_mw`.
-        charge_efficiency: The share of the energy taken that is stored.
+        capacity_mwh: Its energy capacity, which may be infinite.
+        discharge_mw: The maximum discharging power, which may be infinite.
+        charge_mw: The maximum charging power. By default, `discharge_mw`.
+        fixed_mw: The net power that it must inject, negative for charging. NaN leaves a period
+            free.
+        charge_efficiency: The share of the charging energy that is stored.
         discharge_efficiency: The share of the energy withdrawn that reaches the grid.
-        loss_per_hour: The share of the content that is lost each hour.
+        loss_per_hour: The share of the state of charge that is lost each hour.
         initial_loss: Whether `initial_mwh` suffers that loss in the first period too.
-        minimum_mwh: The least it holds: a number, or one for the end of each period.
-        maximum_mwh: Likewise the most, where that is less than its capacity.
-        initial_mwh: Its content before the first period. With "cyclic", whatever it ends with.
-        final_mwh: The least it holds at the end. By default, what it began with.
-        inflow_mw: Natural inflow to the content, which may be spilled.
-        discharge_cost: Per MWh given.
-        charge_cost: Per MWh taken.
+        minimum_mwh: The least state of charge: a number, or one for the end of each period. It
+            may be negative, as for load that is served late.
+        maximum_mwh: Likewise the greatest, where that is less than its capacity. Where the two
+            are equal, the state of charge is fixed.
+        initial_mwh: The state of charge before the first period, which may lie outside those
+            limits. With "cyclic", whatever it ends with.
+        final_mwh: The least state of charge at the end. By default, what it began with, up to its
+            capacity. With `-math.inf` there is none.
+        inflow_mw: Natural inflow, which may be spilled. A negative one is an outflow, which
+            cannot be avoided.
+        discharge_cost: Per MWh discharged.
+        charge_cost: Per MWh charged.
         spill_cost: Per MWh of inflow that is spilled.
-        holding_cost: Per MWh held and hour, on the content at the end of each period.
+        holding_cost: Per MWh held and hour, on the state of charge at the end of each period.
         exclusive: Whether charging rules out discharging in the same period. It needs a binary
             variable per period and scenario, and matters where wasting energy would pay.
         bus: Where it is, if there is a network.
@@ -47,6 +57,7 @@ class Storage(DispatchRule):
     discharge_mw: Any
     _: KW_ONLY
     charge_mw: Any = None
+    fixed_mw: Any = None
     charge_efficiency: float = 1.0
     discharge_efficiency: float = 1.0
     loss_per_hour: float = 0.0
@@ -70,22 +81,29 @@ class Storage(DispatchRule):
                 f"{self.label}: initial_mwh is {self.initial_mwh!r}. Give a number or 'cyclic'."
             )
         full, initial = self.capacity_mwh, 0.0 if self.initial_mwh == "cyclic" else self.initial_mwh
-        for setting, value, least, most in (
-            ("capacity_mwh", full, 0, _VAST),
-            ("discharge_mw", self.discharge_mw, 0, _VAST),
-            ("charge_mw", 0 if self.charge_mw is None else self.charge_mw, 0, _VAST),
-            ("inflow_mw", self.inflow_mw, 0, _VAST),
-            ("charge_efficiency", self.charge_efficiency, 1e-6, 1),
+        most_in = self.discharge_mw if self.charge_mw is None else self.charge_mw
+        most = full if self.maximum_mwh is None else self.maximum_mwh
+        lowest = float(np.min(_numbers(self.minimum_mwh), initial=0))
+        for setting, value, low, high in (
+            ("capacity_mwh", full, 0, np.inf),
+            ("discharge_mw", self.discharge_mw, 0, np.inf),
+            ("charge_mw", most_in, 0, np.inf),
+            ("inflow_mw", self.inflow_mw, -_VAST, _VAST),
+            ("fixed_mw", np.nan_to_num(_numbers(self.fixed_mw)), -_VAST, _VAST),
+            ("charge_efficiency", self.charge_efficiency, 1e-6 * _numbers(most_in).any(), 1),
             ("discharge_efficiency", self.discharge_efficiency, 1e-6, 1),
             ("loss_per_hour", self.loss_per_hour, 0, 1),
-            ("minimum_mwh", self.minimum_mwh, 0, full),
-            ("maximum_mwh", full if self.maximum_mwh is None else self.maximum_mwh, 0, full),
-            ("initial_mwh", initial, 0, full),
-            ("final_mwh", self.final_mwh or 0, 0, full),
+            ("minimum_mwh", self.minimum_mwh, -np.inf, min(full, _VAST)),
+            ("maximum_mwh", most, max(lowest, -_VAST), full),
+            ("initial_mwh", initial, -_VAST, _VAST),
+            ("final_mwh", self.final_mwh or 0, -np.inf, min(full, _VAST)),
         ):
-            if not np.all((least <= np.asarray(value)) & (np.asarray(value) <= most)):
-                allowed = "zero or more" if most == _VAST else f"{round(least, 3):g} to {most:g}"
-                raise InputError(f"{self.label}: {setting} is out of range. Give {allowed}.")
+            if not np.all((low <= _numbers(value)) & (_numbers(value) <= high)):
+                raise InputError(
+                    f"{self.label}: {setting} is out of range. Give {_range(low, high)}."
+                )
+        if self.exclusive and np.isinf([*_numbers(most_in), *_numbers(self.discharge_mw)]).any():
+            raise InputError(f"{self.label}: an exclusive store needs finite powers. Give them.")
 
     def constraints(self, dispatch: Dispatch) -> Constraints:
         hours, inflow = dispatch.step_hours, dispatch.per_period(self.inflow_mw)
@@ -102,20 +120,25 @@ class Storage(DispatchRule):
         kept = np.full(level.size, (1 - self.loss_per_hour) ** hours)
         gain = self.charge_efficiency * charge - discharge / self.discharge_efficiency
         if inflow.any():
-            spilled = dispatch.variable(upper=inflow)
+            spilled = dispatch.variable(upper=np.maximum(inflow, 0))
             gain += inflow - spilled
             if np.any(self.spill_cost):
                 dispatch.add_cost(hours * (dispatch.per_period(self.spill_cost) @ spilled))
 
         if self.initial_mwh == "cyclic":
             before = level[np.roll(np.arange(level.size), 1)]
-            final = self.final_mwh or 0.0
+            final = min(least[-1], 0.0)
         else:
             before = dispatch.previous(level, self.initial_mwh)
             kept[0] = kept[0] if self.initial_loss else 1.0
-            final = self.initial_mwh if self.final_mwh is None else self.final_mwh
+            final = min(self.initial_mwh, self.capacity_mwh)
         yield Hard(level == cp.multiply(kept, before) + hours * gain)
-        yield level[-1] >= final
+        if (final := final if self.final_mwh is None else self.final_mwh) > -np.inf:
+            yield level[-1] >= final
+        if self.fixed_mw is not None:
+            fixed = dispatch.per_period(_free_as_infinite(self.fixed_mw))
+            if len(at := np.flatnonzero(np.isfinite(fixed))):
+                yield Hard((discharge - charge)[at] == fixed[at])
         if self.exclusive:
             charging = dispatch.variable(upper=1, integer=True)
             yield Hard(charge <= cp.multiply(charging, most_in))
@@ -132,3 +155,21 @@ class Storage(DispatchRule):
         dispatch.record("storage_charge", charge, [self.name])
         dispatch.record("storage_discharge", discharge, [self.name])
         dispatch.record("storage_level", level, [self.name])
+
+
+def _numbers(data: Any) -> Array:
+    """The values of a setting, whatever its periods. None gives NaN."""
+    return np.array(list(data.values()) if isinstance(data, Mapping) else data, float).ravel()
+
+
+def _free_as_infinite(fixed: Any) -> Any:
+    """`per_period` takes NaN for a mistake."""
+    if isinstance(fixed, Mapping | pd.Series):
+        return pd.Series(fixed, dtype=float).fillna(np.inf)
+    return np.nan_to_num(np.array(fixed, float), nan=np.inf)
+
+
+def _range(low: float, high: float) -> str:
+    if high >= _VAST:
+        return "a finite number" if low <= -_VAST else f"{low:g} or more" if low else "zero or more"
+    return f"{high:g} or less" if low <= -_VAST else f"{round(low, 3):g} to {high:g}"

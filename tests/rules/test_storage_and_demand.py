@@ -55,7 +55,7 @@ def test_each_scenario_uses_the_store_in_its_own_way():
 
 
 @pytest.mark.parametrize(
-    "settings", [{"charge_efficiency": 90}, {"initial_mwh": 11}, {"initial_mwh": "full"}]
+    "settings", [{"charge_efficiency": 90}, {"final_mwh": 11}, {"initial_mwh": "full"}]
 )
 def test_impossible_stores_are_refused(settings):
     with pytest.raises(su.InputError, match=rf"Storage\(S\): {next(iter(settings))}"):

@@ -59,6 +59,9 @@ def check_storage(audit: Audit, entry: Entry) -> None:
         entry, "discharging passes its limit", discharge - column(rule.discharge_mw), name
     )
     audit.require(entry, "a flow is below 0", -np.minimum(charge, discharge), name)
+    if rule.fixed_mw is not None:
+        off_by = np.nan_to_num(np.abs(discharge - charge - column(rule.fixed_mw)))
+        audit.require(entry, "the net power differs from fixed_mw", off_by, name)
     if rule.exclusive:
         audit.require(
             entry, "charging and discharging overlap", np.minimum(charge, discharge), name
@@ -73,15 +76,16 @@ def check_storage(audit: Audit, entry: Entry) -> None:
     kept = np.roll(level, 1, axis=1) * retained
     if rule.initial_mwh != "cyclic":
         kept[:, 0] = rule.initial_mwh * (retained if rule.initial_loss else 1)
-        final = rule.initial_mwh if final is None else final
+        final = min(rule.initial_mwh, rule.capacity_mwh) if final is None else final
     stored = charge * rule.charge_efficiency - discharge / rule.discharge_efficiency
-    # What the flows leave unexplained must be inflow, of which any part may be spilled.
+    # What the flows leave unexplained must be inflow, of which a positive part may be spilled.
     inflow = level - kept - books.hours * stored
     spilled = books.hours * column(rule.inflow_mw) - inflow
-    error = np.maximum(-inflow, -spilled)
+    error = np.maximum(books.hours * np.minimum(column(rule.inflow_mw), 0) - inflow, -spilled)
     problem, tolerance = "the level differs from what its flows give", tolerance_for(level)
     audit.require(entry, problem, error, name, "MWh", tolerance=tolerance)
-    lacking, last = (final or 0) - level[:, -1:], len(books.periods) - 1
+    lacking = np.maximum((-np.inf if final is None else final) - level[:, -1:], 0)
+    last = len(books.periods) - 1
     audit.limit(entry, "the level ends below its final level", lacking, name, "MWh", period=last)
 
     audit.inject(entry, discharge - charge, [rule.bus])

@@ -68,7 +68,9 @@ def state_after(
     for store in storage_rules(template):
         level = level_of(store, quantities, -1)
         # Every window must end as full as the first had to, or the store would run down for good.
-        final = level if store.initial_mwh == "cyclic" else float(store.initial_mwh)
+        final = (
+            level if store.initial_mwh == "cyclic" else min(store.initial_mwh, store.capacity_mwh)
+        )
         final = final if store.final_mwh is None else store.final_mwh
         stores[store.name] = {"initial_mwh": level, "final_mwh": final, "initial_loss": True}
     table = pd.DataFrame({"initial_hours": hours, "initial_power": power}, list(units.names))
@@ -82,4 +84,4 @@ def storage_rules(template: Template) -> list[Storage]:
 def level_of(store: Storage, quantities: Mapping[str, Quantity], period: int) -> float:
     levels = quantities["storage_level"]
     level = levels.values[0, period, levels.columns.index(store.name)]
-    return float(np.clip(level, 0, store.capacity_mwh))
+    return float(min(level, store.capacity_mwh))
