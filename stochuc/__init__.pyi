@@ -64,6 +64,7 @@ from .rules._min_up_down import MinUpDown as MinUpDown
 from .rules._network import Interface as Interface
 from .rules._network import Network as Network
 from .rules._output_limits import FixedStatus as FixedStatus
+from .rules._output_limits import InitialOutput as InitialOutput
 from .rules._output_limits import OutputLimits as OutputLimits
 from .rules._piecewise import PiecewiseCosts as PiecewiseCosts
 from .rules._power_balance import PowerBalance as PowerBalance

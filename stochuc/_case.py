@@ -17,7 +17,7 @@ from stochuc.rules._generators import Generators
 from stochuc.rules._min_up_down import MinUpDown
 from stochuc.rules._power_balance import PowerBalance
 from stochuc.rules._ramping import Ramping
-from stochuc.rules._renewables import Renewables
+from stochuc.rules._renewables import Renewables, sources_among
 from stochuc.rules._spinning_reserve import SpinningReserve
 from stochuc.rules._startup_costs import StartupCosts
 
@@ -52,7 +52,7 @@ class Case:
         if not isinstance(self.forecast, Scenario):
             object.__setattr__(self, "forecast", Scenario(self.forecast))
 
-        units = {name.casefold() for name in self.units.names}
+        units = {name.casefold() for name in self.units.names} - {"load"}
         if twice := [name for name in self.forecast.series if name.casefold() in units]:
             warn(
                 f"{twice[0]!r} is both a unit and a column of the forecast, so it gives power "
@@ -88,7 +88,8 @@ class Case:
 
     def __repr__(self) -> str:
         title = "case" if self.name == "case" else f"case {self.name}"
-        sources = [name for name in self.forecast.series if name != "load"]
+        own = [rule for rule in map(firm, self.rules) if isinstance(rule, Renewables)]
+        sources = sources_among(own or [Renewables()], self.forecast.series)
         renewables = ", ".join(sources) if len(sources) <= 3 else len(sources)
         return (
             f"<{title}: {len(self.units)} units, {len(self.forecast)} periods, "

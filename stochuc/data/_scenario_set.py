@@ -189,8 +189,10 @@ def _probabilities(given: Any, names: Sequence[str], source: str) -> Array:
     return read_only(weights if abs(total - 1) < 1e-12 else weights / total)
 
 
-def net_load(scenarios: ScenarioSet) -> Array:
-    """Load less all other series, as scenarios by periods."""
-    signs = np.where(np.array(scenarios.forecast.series) == "load", 1.0, -1.0)
+def net_load(scenarios: ScenarioSet, sources: Sequence[str] | None = None) -> Array:
+    """Load less the sources, as scenarios by periods. By default every other series is one."""
+    series = scenarios.forecast.series
+    taken = series if sources is None else sources
+    signs = np.array([1.0 if name == "load" else -float(name in taken) for name in series])
     # Unlike a matrix product, this gives the same last digit on any number of threads.
     return np.einsum("spk,k->sp", scenarios.values, signs)

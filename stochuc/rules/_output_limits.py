@@ -12,6 +12,7 @@ from stochuc._errors import InputError
 from stochuc.model._commitment import Commitment
 from stochuc.model._dispatch import Dispatch
 from stochuc.model._rule import CommitmentRule, Constraints, DispatchRule
+from stochuc.rules._reserve import lowest_output
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -19,17 +20,22 @@ class OutputLimits(DispatchRule):
     """A running unit keeps within narrower limits than its own, period by period.
 
     Args:
-        p_min: For any unit's name, its least MW: a number, or one per period.
-        p_max: Likewise its most MW, reserve included.
+        p_min: For any unit's name, its least MW, downward reserve deducted: a number, or one per
+            period.
+        p_max: Likewise its most MW, upward reserve included.
+        startup_ramp: Likewise its most MW if the period is the first that it runs.
+        shutdown_ramp: Likewise if the period is the last that it runs.
     """
 
     p_min: Mapping[str, Any] = field(default_factory=dict)
     p_max: Mapping[str, Any] = field(default_factory=dict)
+    startup_ramp: Mapping[str, Any] = field(default_factory=dict)
+    shutdown_ramp: Mapping[str, Any] = field(default_factory=dict)
     measure = "MW"
 
     def constraints(self, dispatch: Dispatch) -> Constraints:
         for column, given, sign, output in (
-            ("p_min", self.p_min, -1, dispatch.power),
+            ("p_min", self.p_min, -1, lowest_output(dispatch)),
             ("p_max", self.p_max, 1, dispatch.available),
         ):
             if names := list(given.keys()):
@@ -42,6 +48,43 @@ class OutputLimits(DispatchRule):
                         f"own. Widen {column} in the table of units."
                     )
                 yield sign * output[:, units] <= cp.multiply(dispatch.on[:, units], sign * limit)
+        stopping = dispatch.shifted(dispatch.stop, -1)
+        for given, event in ((self.startup_ramp, dispatch.start), (self.shutdown_ramp, stopping)):
+            if names := list(given.keys()):
+                units = dispatch.positions(names)
+                p_max = dispatch.per_unit("p_max")[units]
+                limit = np.column_stack([dispatch.per_period(given[name]) for name in names])
+                cut = cp.multiply(event[:, units], np.maximum(p_max - limit, 0))
+                yield (
+                    dispatch.available[:, units] <= cp.multiply(dispatch.on[:, units], p_max) - cut
+                )
+
+
+@dataclass(frozen=True)
+class InitialOutput(DispatchRule):
+    """The first period is ramped to from an output that the column `initial_power` cannot hold.
+
+    Other tools' cases may begin outside a unit's range. The rule acts on running units whose
+    `initial_power` is empty, so it has no effect after the first window of a rolling run.
+
+    Args:
+        mw: For any unit's name, its output just before the horizon.
+    """
+
+    mw: Mapping[str, float]
+    measure = "MW"
+
+    def constraints(self, dispatch: Dispatch) -> Constraints:
+        initial = dispatch.per_unit(self.mw, default=0)
+        units = dispatch.positions(list(self.mw))
+        if (units := units[np.isnan(dispatch.units["initial_power"][units])]).size:
+            up, down = (
+                dispatch.step_hours * dispatch.per_unit(r) for r in ("ramp_up", "ramp_down")
+            )
+            most = np.minimum(initial + up, dispatch.per_unit("p_max"))[units]
+            least, on = np.maximum(initial - down, 0)[units], dispatch.on[:1, units]
+            yield dispatch.available[:1, units] <= cp.multiply(on, most)
+            yield lowest_output(dispatch)[:1, units] >= cp.multiply(on, least)
 
 
 @dataclass(frozen=True, kw_only=True)

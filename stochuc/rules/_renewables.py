@@ -1,6 +1,6 @@
 """Wind, solar and other sources that follow the scenario."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass, field
 from typing import Any
 
@@ -38,8 +38,7 @@ class Renewables(DispatchRule):
     repeatable = False
 
     def constraints(self, dispatch: Dispatch) -> Constraints:
-        named = dispatch.sources if self.sources is None else self.sources
-        sources = [named] if isinstance(named, str) else list(dict.fromkeys(named))
+        sources = sources_among([self], dispatch.sources)
         if "load" in sources:
             raise InputError("the load is not a source. Leave it out of sources.")
 
@@ -73,3 +72,13 @@ class Renewables(DispatchRule):
         ):
             if price.any():
                 dispatch.add_cost(cp.multiply(power, price * dispatch.step_hours), part)
+
+
+def sources_among(rules: Iterable[object], series: Iterable[str]) -> list[str]:
+    """The series that the `Renewables` among `rules` take as sources. Any other is no power."""
+    every, sources = [name for name in series if name != "load"], list[str]()
+    for rule in rules:
+        if isinstance(rule, Renewables):
+            named = every if rule.sources is None else rule.sources
+            sources += [named] if isinstance(named, str) else named
+    return list(dict.fromkeys(sources))

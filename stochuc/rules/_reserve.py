@@ -7,10 +7,12 @@ from typing import Any, Literal
 import cvxpy as cp
 import numpy as np
 
-from stochuc._errors import InputError
+from stochuc._errors import InputError, warn
 from stochuc.data._arrays import Array
 from stochuc.model._dispatch import Dispatch
 from stochuc.model._rule import Constraints, DispatchRule, Hard
+from stochuc.rules._ramping import Ramping
+from stochuc.rules._renewables import Renewables, sources_among
 
 
 @dataclass(frozen=True)
@@ -24,10 +26,12 @@ class Reserve(DispatchRule):
         name: The product's label.
         mw: A fixed amount: a number, or one per period.
         load_share: A share of the scenario's whole load.
-        renewable_share: A share of the available renewable power, or a share by source.
+        renewable_share: A share of the power available from the sources of `Renewables`, or a
+            share by series.
         largest_unit: Whether to cover the loss of any one unit of the zone: its output, and the
             reserve that it holds itself.
-        direction: "up" uses the room below the available power; "down" that above `p_min`.
+        direction: "up" uses the room below the available power; "down" that above the least
+            output that the unit's limits and its ramp rate allow in the period.
         units: The names of the eligible units. By default, all that give reserve.
         zone: Only units with this value in their `zone` column are eligible.
         minutes: The time to deliver. A unit holds at most what it can ramp in that time.
@@ -77,19 +81,30 @@ class Reserve(DispatchRule):
         else:
             room = dispatch.power - cp.multiply(dispatch.on, dispatch.per_unit("p_min"))
         yield Hard(dispatch.total(("reserve", self.direction), held.shape) <= room)
+        if self.direction == "down":
+            yield from _ramp_room_downward(dispatch)
 
         counted = held + sum(self._included(dispatch))
         if np.any((fixed := dispatch.per_period(self.mw)) < 0):
             raise InputError("mw is negative. Give zero or more.")
         needed = fixed + self.load_share * dispatch.load
-        shares = self.renewable_share
-        shares = shares if isinstance(shares, Mapping) else dict.fromkeys(dispatch.sources, shares)
-        if any(shares.values()):
+        if any((shares := self._shares(dispatch)).values()):
             needed += dispatch.series(list(shares)) @ np.array(list(shares.values()))
         if self.largest_unit:
             zone = np.flatnonzero(self._in_zone(dispatch))
             needed += cp.max((dispatch.power + counted)[:, zone], axis=1)
         yield cp.sum(counted, axis=1) >= needed
+
+    def _shares(self, dispatch: Dispatch) -> Mapping[str, float]:
+        if isinstance(share := self.renewable_share, Mapping):
+            return share
+        sources = sources_among(dispatch.rules_of(Renewables), dispatch.sources)
+        if share and dispatch.sources and not sources:
+            warn(
+                f"{self.label}: renewable_share counts nothing, as no series is a source of "
+                f"Renewables. Give it by series, as in {{{dispatch.sources[0]!r}: {share}}}."
+            )
+        return dict.fromkeys(sources, share)
 
     def _included(self, dispatch: Dispatch) -> Iterator[cp.Expression]:
         """What the zone's units hold of each better product."""
@@ -122,3 +137,26 @@ class Reserve(DispatchRule):
         if not inside.any():
             raise InputError(f"no unit has the zone {self.zone!r}.")
         return inside
+
+
+def lowest_output(dispatch: Dispatch) -> cp.Expression:
+    """Each unit's output once its downward reserve is called. Every floor must hold for this."""
+    if not any(product.direction == "down" for product in dispatch.rules_of(Reserve)):
+        return dispatch.power
+    return dispatch.power - dispatch.total(("reserve", "down"), dispatch.power.shape)
+
+
+def _ramp_room_downward(dispatch: Dispatch) -> Constraints:
+    """A unit that is already falling at its ramp rate can fall no further."""
+    if not any(dispatch.enforces(type(rule)) for rule in dispatch.rules_of(Ramping)):
+        return
+    p_min = dispatch.per_unit("p_min")
+    span = dispatch.per_unit("p_max") - p_min
+    rate = np.minimum(dispatch.per_unit("ramp_down") * dispatch.step_hours, span)
+    if (slow := np.flatnonzero(rate < span)).size:
+        minimum = cp.multiply(dispatch.on, p_min)
+        initial = (dispatch.per_unit("initial_power", p_min) - p_min) * dispatch.units.initially_on
+        before = dispatch.previous(dispatch.power - minimum, initial)
+        fall = before - (lowest_output(dispatch) - minimum)
+        room = cp.multiply(dispatch.previous(dispatch.on), rate)
+        yield Hard(fall[:, slow] <= (room + cp.multiply(dispatch.stop, span - rate))[:, slow])

@@ -7,6 +7,7 @@ import cvxpy as cp
 
 from stochuc.model._dispatch import Dispatch
 from stochuc.model._rule import Constraints, DispatchRule
+from stochuc.rules._reserve import lowest_output
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -31,4 +32,5 @@ class StartStopFloors(DispatchRule):
                 units = dispatch.positions(list(floors))
                 extra = (dispatch.per_unit(floors, default=0) - dispatch.per_unit("p_min"))[units]
                 least = cp.multiply(dispatch.on, dispatch.per_unit("p_min"))[:, units]
-                yield dispatch.power[:, units] >= least + cp.multiply(event[:, units], extra)
+                floor = least + cp.multiply(event[:, units], extra)
+                yield lowest_output(dispatch)[:, units] >= floor

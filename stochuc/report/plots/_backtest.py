@@ -1,6 +1,5 @@
 """A backtest, day by day."""
 
-import pandas as pd
 import plotly.graph_objects as go
 
 from stochuc._errors import InputError
@@ -49,8 +48,9 @@ def plot_forecast_errors(backtest: Backtest, *, series: str | None = None) -> go
         series = differing[0]
     if series is not None and series not in forecast:
         raise InputError(f"There is no series {series!r}. Choose from {list(forecast)}.")
+    sources = forecast.columns.intersection(list(backtest.quantities.get("renewable_power", ())))
     planned, happened = (
-        with_gaps(_net_load(table) if series is None else table[series])
+        with_gaps(table["load"] - table[sources].sum(axis=1) if series is None else table[series])
         for table in (forecast, actual)
     )
     title = "Net load" if series is None else label(series)
@@ -58,10 +58,6 @@ def plot_forecast_errors(backtest: Backtest, *, series: str | None = None) -> go
     add_line(figure, x, planned, "Forecast", _figure.INK, "dot", line_width=1.2)
     add_line(figure, x, happened, "Actual", _figure.ORANGE, line_width=1.5)
     return figure
-
-
-def _net_load(table: pd.DataFrame) -> pd.Series:
-    return table["load"] - table.drop(columns="load").sum(axis=1)
 
 
 def _by_day(backtest: Backtest, y_title: str, layers: list[Layer]) -> go.Figure:

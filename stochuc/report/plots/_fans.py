@@ -18,17 +18,20 @@ def plot_scenarios(scenarios: ScenarioSet | Schedule, *, series: str | None = No
     Args:
         scenarios: A set, or a schedule.
         series: The load or a source. By default the one series that varies, or else the net
-            load: the load less all renewables.
+            load: the load less a schedule's renewable sources, or less a set's other series.
     """
-    scenarios = (
-        scenarios.scenarios if isinstance(scenarios, Schedule) else as_scenario_set(scenarios)
-    )
+    sources = None
+    if isinstance(scenarios, Schedule):
+        used, scenarios = scenarios.quantities.get("renewable_power"), scenarios.scenarios
+        sources = () if used is None else used.columns
+    scenarios = as_scenario_set(scenarios)
     forecast, weights = scenarios.forecast, scenarios.probabilities
     varying = np.flatnonzero(np.ptp(scenarios.values, axis=0).any(axis=0))
     if series is None and len(varying) == 1:
         series = forecast.series[varying[0]]
     if series is None:
-        title, values, centre = "Net load", net_load(scenarios), net_load(ScenarioSet(forecast))[0]
+        title, values = "Net load", net_load(scenarios, sources)
+        centre = net_load(ScenarioSet(forecast), sources)[0]
     else:
         title, centre = label(series), forecast[series]
         values = scenarios.values[:, :, forecast.series.index(series)]

@@ -7,12 +7,14 @@ from stochuc.data._arrays import Array
 from stochuc.data._commitment import unit_states
 from stochuc.data._schedule import SHORTFALL_TOLERANCE, Schedule
 from stochuc.model._horizon import Horizon
+from stochuc.model._soft import firm
 from stochuc.model._template import Template
 from stochuc.report._arguments import require_kind
 from stochuc.report.plots import _figure
 from stochuc.report.plots._bands import add_fan
 from stochuc.report.plots._figure import add_line, period_figure
 from stochuc.report.plots._template import require_own_template, rule_of_kind
+from stochuc.rules._output_limits import OutputLimits
 from stochuc.rules._ramping import Ramping
 from stochuc.rules._spinning_reserve import SpinningReserve
 
@@ -66,6 +68,17 @@ def _within_reach(schedule: Schedule, template: Template) -> Array:
         first = np.minimum(units["startup_ramp"], p_min + rate if ramping.across_starts else p_max)
         ceiling = np.minimum(ceiling, np.where(start, first, np.inf))
         ceiling[:-1] = np.minimum(ceiling[:-1], np.where(stop[1:], units["shutdown_ramp"], np.inf))
+    horizon, stopping = Horizon(units, schedule.scenarios.forecast), np.r_[stop[1:], 0 * stop[:1]]
+    for rule in (rule for rule in map(firm, template) if isinstance(rule, OutputLimits)):
+        for limits, when in (
+            (rule.p_max, on),
+            (rule.startup_ramp, start),
+            (rule.shutdown_ramp, stopping),
+        ):
+            for name, limit in limits.items():
+                at = horizon.positions(name)
+                most = np.where(when[:, at], horizon.per_period(limit), np.inf)
+                ceiling[:, at] = np.minimum(ceiling[:, at], most)
     reserve, before = np.empty(power.shape[:2]), np.nan_to_num(units["initial_power"], nan=np.inf)
     for period in range(len(on)):
         reach = np.minimum(ceiling[period], np.where(start[period], np.inf, before + rate))

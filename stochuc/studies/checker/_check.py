@@ -17,7 +17,7 @@ from stochuc.rules._links import Exchange, Link
 from stochuc.rules._literal import LiteralMinUpDown, LiteralRamping, LiteralStartupCosts
 from stochuc.rules._min_up_down import MinUpDown
 from stochuc.rules._network import Network
-from stochuc.rules._output_limits import FixedStatus, OutputLimits
+from stochuc.rules._output_limits import FixedStatus, InitialOutput, OutputLimits
 from stochuc.rules._piecewise import PiecewiseCosts
 from stochuc.rules._power_balance import PowerBalance
 from stochuc.rules._ramping import Ramping
@@ -61,6 +61,7 @@ _PER_SCENARIO: Checks = {
     StartStopFloors: _units.check_floors,
     VaryingCosts: _units.check_varying_costs,
     OutputLimits: _units.check_output_limits,
+    InitialOutput: _units.check_initial_output,
     Budget: _units.check_budget,
     Emissions: _units.check_budget,
     Renewables: _resources.check_renewables,

@@ -6,7 +6,7 @@ import numpy as np
 
 from stochuc.data._arrays import Array
 from stochuc.studies.checker._audit import Audit, NotRecordedError
-from stochuc.studies.checker._books import Entry
+from stochuc.studies.checker._books import Books, Entry
 from stochuc.studies.checker._findings import tolerance_for
 
 RESERVE_SHORT = "the reserve and its stated shortfall are below the requirement"
@@ -72,12 +72,18 @@ def check_reserve(audit: Audit, entry: Entry) -> None:
     needed = books.by_period(rule.mw)[:, None] + rule.load_share * audit.series(["load"])
     shares = rule.renewable_share
     if not isinstance(shares, Mapping):
-        series = books.schedule.scenarios.forecast.series
-        shares = {name: shares for name in series if name != "load"}
+        shares = dict.fromkeys(_sources(audit.books), shares)
     needed += (audit.series(list(shares)) * list(shares.values())).sum(axis=2, keepdims=True)
     if rule.largest_unit:
         needed += (audit.power + counted)[:, :, in_zone].max(axis=2, keepdims=True)
     _require_covered(audit, entry, needed, counted.sum(axis=2, keepdims=True))
+
+
+def _sources(books: Books) -> list[str]:
+    """The series that gave power. The check of `Renewables` holds this table to that rule."""
+    used = books.schedule.quantities.get("renewable_power")
+    series = books.schedule.scenarios.forecast.series
+    return [] if used is None else [name for name in used.columns if name in series]
 
 
 def _require_covered(audit: Audit, entry: Entry, needed: Array, held: Array) -> None:

@@ -10,6 +10,8 @@ from stochuc.studies.checker._audit import Audit
 from stochuc.studies.checker._books import Books, Entry
 from stochuc.studies.checker._findings import TOLERANCE, tolerance_for
 
+_RISES, _FALLS = "output and reserve rise past ramp_up", "output falls past ramp_down"
+
 
 def check_output(audit: Audit, entry: Entry) -> None:
     books, units, names = audit.books, audit.books.units, audit.books.names
@@ -55,11 +57,12 @@ def check_ramps(audit: Audit, entry: Entry) -> None:
     before = np.concatenate([np.broadcast_to(initial, power[:, :1].shape), power[:, :-1]], axis=1)
     stays = books.on & books.was_on
     stays[0] &= known
-    for problem, change, rate in (
-        ("output and reserve rise past ramp_up", available - before, up),
-        ("output falls past ramp_down", before - power, down),
-    ):
-        audit.limit(entry, problem, change - np.where(stays, rate, np.inf), names)
+    audit.limit(entry, _RISES, available - before - np.where(stays, up, np.inf), names)
+    fall = before - power - np.where(stays, down, np.inf)
+    if entry.price is None:
+        _floor(audit, entry, _FALLS, fall)
+    else:  # Only a firm rate holds the downward reserve back.
+        audit.limit(entry, _FALLS, fall, names)
 
     starting = available - np.where(books.start, first, np.inf)
     ending = available - np.where(books.stopping, last, np.inf)
@@ -85,7 +88,16 @@ def check_floors(audit: Audit, entry: Entry) -> None:
         ("output is below its floor on a start", entry.rule.first, books.start),
         ("output is below its floor before a stop", entry.rule.last, books.stopping),
     ):
-        audit.limit(entry, problem, event * books.by_unit(floors) - audit.power, books.names)
+        _floor(audit, entry, problem, event * books.by_unit(floors) - audit.power)
+
+
+def check_initial_output(audit: Audit, entry: Entry) -> None:
+    books, units = audit.books, audit.books.units
+    initial, bound = books.by_unit(entry.rule.mw), np.zeros(books.on.shape, bool)
+    bound[0] = books.among(list(entry.rule.mw)) & np.isnan(units["initial_power"]) & books.on[0]
+    up, down = (np.where(bound, units[r] * books.hours, np.inf) for r in ("ramp_up", "ramp_down"))
+    audit.limit(entry, _RISES, audit.available - initial - up, books.names)
+    _floor(audit, entry, _FALLS, initial - audit.power - down)
 
 
 def check_varying_costs(audit: Audit, entry: Entry) -> None:
@@ -105,16 +117,17 @@ def check_varying_costs(audit: Audit, entry: Entry) -> None:
 
 
 def check_output_limits(audit: Audit, entry: Entry) -> None:
-    books = audit.books
-    for problem, limits, output, sign in (
-        ("output is below this period's p_min", entry.rule.p_min, audit.power, -1),
-        ("output and reserve pass this period's p_max", entry.rule.p_max, audit.available, 1),
-    ):
-        if names := list(limits.keys()):
-            columns = [books.column(name) for name in names]
-            levels = np.stack([books.by_period(limits[name]) for name in names], axis=1)
-            excess = sign * (output[:, :, columns] - levels * books.on[:, columns])
-            audit.limit(entry, problem, excess, names)
+    books, rule = audit.books, entry.rule
+    if names := list(rule.p_min.keys()):
+        lack = books.by_unit_and_period(rule.p_min) * books.on - audit.power
+        problem = "output is below this period's p_min"
+        _floor(audit, entry, problem, np.where(books.among(names), lack, -np.inf))
+    events = {"p_max": books.on, "startup_ramp": books.start, "shutdown_ramp": books.stopping}
+    for setting, when in events.items():
+        if names := list((limits := getattr(rule, setting)).keys()):
+            excess = audit.available - books.by_unit_and_period(limits)
+            problem = f"output and reserve pass this period's {setting}"
+            audit.limit(entry, problem, np.where(when & books.among(names), excess, 0), books.names)
 
 
 def check_budget(audit: Audit, entry: Entry) -> None:
@@ -140,6 +153,21 @@ def check_budget(audit: Audit, entry: Entry) -> None:
         error = np.abs(audit.recorded("budget_use", [rule.name]) - by_period)
         problem = "the stated use differs from the recomputed"
         audit.require(entry, problem, error, None, rule.measure, tolerance=options["tolerance"])
+
+
+def _floor(audit: Audit, entry: Entry, problem: str, lack: Array) -> None:
+    """A limit from below, which the output must keep when its downward reserve is called too."""
+    books = audit.books
+    audit.limit(entry, problem, lack, books.names)
+    if products := [
+        audit.recorded(f"reserve_{other.rule.name}", books.names)
+        for other in books.entries
+        if other.applied and getattr(other.rule, "direction", None) == "down"
+    ]:
+        undeliverable = sum(products) + np.minimum(lack, 0)
+        audit.limit(
+            entry, f"with its downward reserve called, {problem}", undeliverable, books.names
+        )
 
 
 def _most_last_output(books: Books, rule: Any) -> Array:
