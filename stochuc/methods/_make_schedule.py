@@ -43,6 +43,8 @@ def make_schedule(run: Run, choice: Choice, method: Method | None = None) -> Sch
             status = "optimal"
         elif gap > run.settings.gap + 100 * GAP_TOLERANCE and status == "optimal":
             status = "feasible"
+    if status == "time_limit" and run.settings.time_limit is None:
+        status = "feasible"  # A limit among the solver's options ended the search.
 
     nothing = Quantity(np.zeros((len(scenarios), len(run.periods), 1)), ("system",))
     quantities = dict.fromkeys(SHORTFALLS, nothing) | {
@@ -61,7 +63,7 @@ def make_schedule(run: Run, choice: Choice, method: Method | None = None) -> Sch
         risk_cost=evaluation.premium,
         lower_bound=bound if np.isfinite(bound) else None,
         gap=gap,
-        solver=run.solver if method else "scip" if matrices.program.cones else "highs",
+        solver=run.solver.name if method else "scip" if matrices.program.cones else "highs",
         seconds=time.monotonic() - run.began,
         rules=tuple(run.template.rules),
         settings=settings | (asdict(method) if method else {}),

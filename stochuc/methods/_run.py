@@ -22,6 +22,7 @@ from stochuc.model.compiled._stack import stack
 from stochuc.model.compiled._symmetry import Folding, fold
 from stochuc.solvers._backends import choose_solver
 from stochuc.solvers._program import Program
+from stochuc.solvers._solver import Solver
 
 # Measured, with a margin: the dispatch of one scenario, per entry of the compiled model.
 _DISPATCH_SECONDS_PER_ENTRY = 3e-7
@@ -61,11 +62,11 @@ class Run:
         return fold(self.choice)
 
     @cached_property
-    def solver(self) -> str:
+    def solver(self) -> Solver:
         program = self.choice.matrices.program
         if self.risk is not None:  # whose premium may be quadratic
             program = self.extensive_form(self.choice, self.scenarios.values[:1], np.ones(1))
-        return choose_solver(self.settings.solver, program)
+        return choose_solver(self.settings.milp_solver, program)
 
     @property
     def search_deadline(self) -> float:

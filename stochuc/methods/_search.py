@@ -11,6 +11,7 @@ from stochuc.model.compiled._matrices import CompiledModel
 from stochuc.model.compiled._symmetry import Folding
 from stochuc.search._milp import solve_program
 from stochuc.solvers._program import Outcome, Program, Search, relative_gap
+from stochuc.solvers._solver import Solver
 
 _LEAST_SECONDS = 5.0
 
@@ -24,7 +25,7 @@ def solve_commitment(
     build: Callable[[CompiledModel], Program],
     model: CompiledModel,
     folding: Folding | None,
-    solver: str,
+    solver: Solver,
     search: Search,
 ) -> Outcome:
     """Solve the program that `build` makes of the model, on counts where units are alike."""
@@ -34,7 +35,7 @@ def solve_commitment(
 
 
 def _solve_by_counts(
-    full: Program, folded: Program, folding: Folding, solver: str, search: Search
+    full: Program, folded: Program, folding: Folding, solver: Solver, search: Search
 ) -> Outcome:
     """Solve `full`, by way of the same problem on the folded model.
 
@@ -64,7 +65,7 @@ def _solve_by_counts(
 
 
 def split_counts(
-    full: Program, folding: Folding, counted: Outcome, solver: str, search: Search
+    full: Program, folding: Folding, counted: Outcome, solver: Solver, search: Search
 ) -> Outcome:
     """A solution of `full` that runs as many of each class's units as `counted` does."""
     assert counted.x is not None

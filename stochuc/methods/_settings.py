@@ -1,9 +1,9 @@
 """What a run is asked to do, and how it tells of its progress."""
 
 import inspect
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, fields
-from functools import wraps
+from functools import cached_property, wraps
 from os import PathLike
 from typing import Any, ParamSpec, TypedDict, TypeVar
 
@@ -13,7 +13,8 @@ from stochuc._errors import InputError
 from stochuc._spelling import option
 from stochuc.data._schedule import Schedule
 from stochuc.model._template import VOLL, VRNS
-from stochuc.solvers._backends import check_search_options
+from stochuc.solvers._backends import check_search_options, checked_solver
+from stochuc.solvers._solver import OptionValue, Solver
 
 GAP = 1e-4
 _P = ParamSpec("_P")
@@ -37,7 +38,10 @@ class RunOptions(TypedDict, total=False):
     Attributes:
         gap: The relative gap to prove. For `Threshold`, that of each scenario's problem.
         time_limit: Seconds for the whole call. The best schedule so far is returned.
-        solver: "scip", "highs", or "auto" for the one that is faster at this size.
+        solver: "scip", "highs", or "auto" for the one that is faster at this size; or any other
+            MILP solver that CVXPY has installed, such as "gurobi" or "cplex".
+        solver_options: The named solver's own options, such as `{"MIPFocus": 1}` for Gurobi.
+        solver_log: True to write the solver's log to standard error, or a file to append it to.
         voll: The value of lost load, per MWh. Surplus energy costs the same.
         vrns: The value of reserve not served, per MWh.
         allow_shortfall: Whether shortfalls are priced in the choice too.
@@ -50,6 +54,8 @@ class RunOptions(TypedDict, total=False):
     gap: float
     time_limit: float | None
     solver: str
+    solver_options: Mapping[str, OptionValue] | None
+    solver_log: bool | str | PathLike[str]
     voll: float
     vrns: float
     allow_shortfall: bool
@@ -66,6 +72,8 @@ class Settings:
     gap: float = GAP
     time_limit: float | None = None
     solver: str = "auto"
+    solver_options: Mapping[str, OptionValue] | None = None
+    solver_log: bool | str | PathLike[str] = False
     voll: float = VOLL
     vrns: float = VRNS
     allow_shortfall: bool = False
@@ -75,8 +83,8 @@ class Settings:
     progress: Callable[[Progress], None] | None = None
 
     def __post_init__(self) -> None:
-        object.__setattr__(self, "solver", str(self.solver).lower())
-        check_search_options(self.solver, self.gap, self.time_limit)
+        check_search_options(self.gap, self.time_limit)
+        object.__setattr__(self, "solver", self.milp_solver.name)
         for name, price in (("voll", self.voll), ("vrns", self.vrns)):
             if not 0 <= price < np.inf:
                 raise InputError(f"{option(name)} is {price}. Give a finite price, zero or more.")
@@ -85,9 +93,14 @@ class Settings:
                 f"{option('jobs')} is {self.jobs}. Give 1 or more, or leave it out for all cores."
             )
 
+    @cached_property
+    def milp_solver(self) -> Solver:
+        return checked_solver(self.solver, self.solver_options, self.solver_log)
+
     def affecting_the_answer(self) -> dict[str, Any]:
         names = ("gap", "solver", "voll", "vrns", "allow_shortfall")
-        return {name: getattr(self, name) for name in names}
+        options = {"solver_options": self.milp_solver.options} if self.solver_options else {}
+        return {name: getattr(self, name) for name in names} | options
 
 
 def takes_run_options(*but: str) -> Callable[[Callable[_P, _R]], Callable[_P, _R]]:

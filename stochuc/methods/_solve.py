@@ -60,7 +60,9 @@ def solve(
         return replace(schedule, status="interrupted") if was_interrupted() else schedule
 
 
-@takes_run_options("gap", "time_limit", "solver", "allow_shortfall", "checkpoint")
+@takes_run_options(
+    "gap", "time_limit", "solver", "solver_options", "solver_log", "allow_shortfall", "checkpoint"
+)
 def evaluate(
     template: Template,
     commitment: Any,

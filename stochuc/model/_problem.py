@@ -3,6 +3,7 @@
 import time
 from collections.abc import Mapping
 from dataclasses import replace
+from os import PathLike
 
 import cvxpy as cp
 import numpy as np
@@ -34,8 +35,9 @@ from stochuc.model.compiled._fixed import first_stage, state_vector
 from stochuc.model.compiled._matrices import Matrices
 from stochuc.model.compiled._risk import premium_expression
 from stochuc.search._milp import solve_program
-from stochuc.solvers._backends import check_search_options, choose_solver
+from stochuc.solvers._backends import check_search_options, checked_solver
 from stochuc.solvers._program import Search
+from stochuc.solvers._solver import OptionValue
 
 
 class Problem:
@@ -96,16 +98,24 @@ class Problem:
         )
 
     def solve(
-        self, *, solver: str = "auto", gap: float = 0.0, time_limit: float | None = None
+        self,
+        *,
+        solver: str = "auto",
+        solver_options: Mapping[str, OptionValue] | None = None,
+        solver_log: bool | str | PathLike[str] = False,
+        gap: float = 0.0,
+        time_limit: float | None = None,
     ) -> float:
         """Solve `problem` on the tuned path, fill in its variables, and return its cost.
+
+        The keywords are those of `RunOptions`.
 
         Raises:
             InfeasibleError: It has no solution. `stochuc.solve` says why.
             NoScheduleError: The gap was not proved in time. The tables hold any solution found.
         """
-        solver = str(solver).lower()
-        check_search_options(solver, gap, time_limit)
+        check_search_options(gap, time_limit)
+        chosen = checked_solver(solver, solver_options, solver_log)
         deadline = time.monotonic() + (np.inf if time_limit is None else time_limit)
         objective = self.problem.objective.expr
         canonical = canonicalise(self.problem.constraints, [objective])
@@ -113,7 +123,7 @@ class Problem:
         program = replace(canonical.program, cost=matrix.toarray()[0], offset=float(constant[0]))
         self._forget_solution()
         search = Search(gap=gap, deadline=deadline)
-        outcome = solve_program(program, choose_solver(solver, program), search)
+        outcome = solve_program(program, chosen, search)
         if outcome.x is not None:
             x = np.where(program.integer, np.round(outcome.x), outcome.x)
             ends = np.cumsum([variable.size for variable in canonical.variables])
@@ -127,6 +137,8 @@ class Problem:
             raise unbounded_cost()
         if outcome.status != "optimal":
             found = "No solution was found" if outcome.x is None else "The gap was not proved"
+            if time_limit is None:
+                raise NoScheduleError(f"{found}. Look for a limit or a gap among solver_options.")
             raise OutOfTimeError(f"{found} within the time limit. Allow more time.")
         return float(objective.value)
 

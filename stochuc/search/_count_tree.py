@@ -1,15 +1,35 @@
-"""Branch and bound on the counts of size classes, on a relaxation that stays alive."""
+"""Branch and bound on how many units of each size run in each period, on a warm-started LP.
+
+Similar units stand in for each other: when branching forbids one, the relaxation takes the next at
+almost the same cost. Their number cannot be dodged so, and a few branchings on it raise the bound
+more than many on single units.
+"""
 
 import heapq
 from dataclasses import dataclass, field
-from typing import Any
 
+import highspy
 import numpy as np
+import scipy.sparse as sp
 
 from stochuc.data._arrays import Array
 from stochuc.solvers._program import Outcome, Search
-from stochuc.solvers._size_classes import size_classes
 from stochuc.solvers._warm import WarmLP
+
+# A class holds the units down to this share of its largest.
+_SIMILAR_SIZE = 0.8
+
+
+def size_classes(sizes: Array, periods: int) -> tuple[sp.csr_array, Array]:
+    """The map from the commitment to each class's count in each period, and each count's MW."""
+    largest: list[float] = []
+    member = np.zeros(len(sizes), int)
+    for unit in np.argsort(-sizes, kind="stable"):
+        if not largest or sizes[unit] < _SIMILAR_SIZE * largest[-1]:
+            largest.append(sizes[unit])
+        member[unit] = len(largest) - 1
+    summing = sp.csr_array((np.ones(len(sizes)), (member, np.arange(len(sizes)))))
+    return sp.csr_array(sp.kron(summing, sp.eye_array(periods), "csr")), np.repeat(largest, periods)
 
 
 @dataclass(order=True)
@@ -18,19 +38,19 @@ class _Node:
     x: Array = field(compare=False)
     lower: Array = field(compare=False)
     upper: Array = field(compare=False)
-    basis: Any = field(compare=False)
+    basis: highspy.HighsBasis = field(compare=False)
 
 
 class CountTree:
-    """Grows from the relaxation `live`, whose outcome is `root`. `sizes` are the units' MW."""
+    """Grows from the relaxation `lp`, whose outcome is `root`. `sizes` are the units' MW."""
 
-    def __init__(self, live: WarmLP, root: Outcome, sizes: Array, search: Search):
+    def __init__(self, lp: WarmLP, root: Outcome, sizes: Array, search: Search):
         assert root.x is not None
-        self._live, self._search = live, search
+        self._lp, self._search = lp, search
         self._counting, self._size = size_classes(sizes, search.shape[0])
         lower, upper = np.zeros(len(self._size)), np.full(len(self._size), np.inf)
-        self._rows = live.add_rows(self._counting, lower, upper)
-        self._open = [_Node(root.bound, root.x, lower, upper, live.basis())]
+        self._rows = lp.add_rows(self._counting, lower, upper)
+        self._open = [_Node(root.bound, root.x, lower, upper, lp.basis())]
 
     @property
     def bound(self) -> float:
@@ -76,12 +96,12 @@ class CountTree:
             lower[count] = np.ceil(value)
         else:
             upper[count] = np.floor(value)
-        self._live.restore(node.basis)
-        self._live.set_row_bounds(self._rows, lower, upper)
-        outcome = self._live.solve(self._search.deadline, duals=False)
+        self._lp.restore(node.basis)
+        self._lp.set_row_bounds(self._rows, lower, upper)
+        outcome = self._lp.solve(self._search.deadline, duals=False)
         if outcome.status == "infeasible":
             return None
         if outcome.x is None:
             return _Node(node.bound, node.x, lower, upper, node.basis)
         commitment = outcome.x[: self._search.on_columns].copy()
-        return _Node(max(outcome.bound, node.bound), commitment, lower, upper, self._live.basis())
+        return _Node(max(outcome.bound, node.bound), commitment, lower, upper, self._lp.basis())

@@ -116,9 +116,9 @@ class _Units:
                 program = self.program.keeping_rows(rows).keeping_columns(columns)
                 self._parts.append((columns, WarmLP(program)))
         cost, plans = self.program.cost - prices @ self.tying, np.zeros(len(self.of_column))
-        for columns, live in self._parts:
-            live.set_costs(np.arange(len(columns)), cost[columns])
-            if (x := live.solve(deadline, duals=False).x) is None:
+        for columns, lp in self._parts:
+            lp.set_costs(np.arange(len(columns)), cost[columns])
+            if (x := lp.solve(deadline, duals=False).x) is None:
                 return None
             plans[columns] = x
         return plans, np.bincount(np.maximum(self.of_column, 0), cost * plans, self.count)
@@ -140,7 +140,7 @@ class _Master:
         master = master.adding_rows(sp.csr_array((units.count, len(self._shared))), ones, ones)
         buying = sp.eye_array(len(master.lazy), format="csc")[:, : self._long]
         trading = sp.hstack([buying, -buying], "csr")
-        self._live = WarmLP(master.adding_columns(np.zeros(2 * self._long), matrix=trading))
+        self._lp = WarmLP(master.adding_columns(np.zeros(2 * self._long), matrix=trading))
         self._trades = len(self._shared) + np.arange(2 * self._long)
         self._plans: list[sp.csr_array] = []
 
@@ -151,12 +151,12 @@ class _Master:
         between = sp.csr_array((len(which), self._first_unit_row - self._long))
         choosing = sp.eye_array(units.count, format="csr")[which]
         entries = sp.hstack([by_unit @ units.tying.T, between, choosing], "csr")
-        self._live.add_columns(by_unit @ units.program.cost, sp.csr_array(entries))
+        self._lp.add_columns(by_unit @ units.program.cost, sp.csr_array(entries))
         self._plans.append(by_unit)
 
     def solve(self, lowest: Array, highest: Array, deadline: float) -> Outcome:
-        self._live.set_costs(self._trades, np.r_[highest, -lowest])
-        return self._live.solve(deadline)
+        self._lp.set_costs(self._trades, np.r_[highest, -lowest])
+        return self._lp.solve(deadline)
 
     def prices(self, duals: Array) -> tuple[Array, Array]:
         """Of the long rows, and of having a plan for each unit."""

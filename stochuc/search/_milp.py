@@ -1,28 +1,46 @@
-"""One way in to both solvers."""
+"""Solve any program: an LP at once, and a MILP from its root, by heuristics, then by its solver."""
 
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
-from stochuc.search._large import search_from_root
-from stochuc.search._root import tighten_root
-from stochuc.solvers._backends import branch_and_cut, choose_solver, is_large
+import numpy as np
+
+from stochuc.search._branch_and_cut import branch_and_cut, with_incumbent
+from stochuc.search._count_tree import CountTree
+from stochuc.search._decomposition import relax_by_units
+from stochuc.search._neighbourhoods import Neighbourhoods
+from stochuc.search._rounding import Rounder
+from stochuc.solvers._backends import DEFAULT_SOLVERS, choose_solver, is_large
 from stochuc.solvers._program import EAGER, Outcome, Program, Search
+from stochuc.solvers._solver import Solver
 from stochuc.solvers._warm import WarmLP
 
+_MOST_ROUNDS = 10
+_FIRST_BRANCHINGS = 8
+# Each stage branches three times as often as the last, and must close this share of the gap.
+_LEAST_PROGRESS = 0.15
+# With this many units, each is too small a part of the cost for branching to pay.
+_MOST_UNITS_TO_BRANCH = 200
 
-def solve_program(program: Program, solver: str = "auto", search: Search | None = None) -> Outcome:
+
+def solve_program(
+    program: Program, solver: Solver | str = "auto", search: Search | None = None
+) -> Outcome:
+    """The best solution found and the bound proved. `solver` is for MILPs; HiGHS solves LPs."""
     search = search or Search()
     if program.is_linear_program:
         return WarmLP(program).solve(search.deadline)
     solver = choose_solver(solver, program)
-    if program.cones or not (search.on_columns or (program.lazy != EAGER).any()):
+    # The cuts and heuristics here were measured on SCIP and HiGHS. Other solvers use their own.
+    helped = bool(search.on_columns) and solver.name in DEFAULT_SOLVERS
+    if program.cones or not (helped or (program.lazy != EAGER).any()):
         return branch_and_cut(program, solver, search)
 
-    root = tighten_root(program, search)
-    if root.outcome.status in ("infeasible", "unbounded"):
+    root = _tighten_root(program, search)
+    if root.outcome.status == "infeasible":
         return root.outcome
     early = Outcome("time_limit", bound=root.outcome.bound)
-    if root.outcome.x is not None and search.on_columns and is_large(program):
-        early = search_from_root(root, solver, search)
+    if root.outcome.x is not None and helped and is_large(program):
+        early = _search_from_root(root, solver, search)
         if early.status != "time_limit" or (search.quick and early.x is not None):
             return early
         search = replace(search, start=early.x)
@@ -33,5 +51,73 @@ def solve_program(program: Program, solver: str = "auto", search: Search | None 
     )
     if outcome.status in ("infeasible", "unbounded") and early.x is None:
         return outcome
-    best = min(early, outcome, key=lambda found: found.objective)
-    return Outcome(outcome.status, best.x, best.objective, max(outcome.bound, early.bound))
+    return with_incumbent(replace(outcome, bound=max(outcome.bound, early.bound)), early)
+
+
+@dataclass(frozen=True, eq=False)
+class _Root:
+    """`program` is the same problem with rows added and woken; `lp` its relaxation, if kept."""
+
+    program: Program
+    outcome: Outcome
+    lp: WarmLP | None = None
+
+
+def _tighten_root(program: Program, search: Search) -> _Root:
+    """The linear relaxation, with rounding cuts and the lazy rows that it violates."""
+    if (decomposed := relax_by_units(program, search)) is not None:
+        return _Root(program, decomposed)
+    lp, rounder = WarmLP(program.relaxed()), Rounder(program, search.on_columns)
+    outcome = lp.solve(search.deadline)
+    for _ in range(_MOST_ROUNDS):
+        if outcome.x is None:
+            break
+        cuts, upper = rounder.cuts(outcome.x)
+        if not len(upper):
+            break
+        lower = np.full(len(upper), -np.inf)
+        lp.add_rows(cuts, lower, upper)
+        program = program.adding_rows(cuts, lower, upper)
+        tighter = lp.solve(search.deadline)
+        if tighter.status == "time_limit":
+            break
+        gain, outcome = tighter.objective - outcome.objective, tighter
+        if gain < search.gap / 200 * abs(outcome.objective):
+            break
+    lazy = program.lazy.copy()
+    lazy[lp.loaded_rows] = EAGER
+    return _Root(replace(program, lazy=lazy), outcome, lp)
+
+
+def _search_from_root(root: _Root, solver: Solver, search: Search) -> Outcome:
+    """The incumbent and bound that are cheap to get. "time_limit" means not yet proved.
+
+    The relaxation of a large commitment problem is nearly whole, so this is often enough.
+    """
+    relaxed, bound = root.outcome.x, root.outcome.bound
+    assert relaxed is not None
+    found = Neighbourhoods(root.program, solver, search)
+    try:
+        if root.lp is None or search.shape[1] > _MOST_UNITS_TO_BRANCH:
+            found.round_off(relaxed, bound)
+        else:
+            sizes = Rounder(root.program, search.on_columns).unit_sizes(search.shape)
+            tree, branchings = CountTree(root.lp, root.outcome, sizes, search), _FIRST_BRANCHINGS
+            while True:
+                before = found.incumbent.objective - bound
+                growing = tree.grow(branchings, found.incumbent.objective)
+                if not np.isfinite(tree.bound):
+                    break
+                relaxed, bound = tree.x, tree.bound
+                found.round_off(relaxed, bound)
+                slow = not found.incumbent.objective - bound < (1 - _LEAST_PROGRESS) * before
+                if not growing or search.quick or (slow and branchings > _FIRST_BRANCHINGS):
+                    break
+                branchings *= 3
+        if found.incumbent.x is not None and not search.quick:
+            found.sweep(relaxed, bound)
+    except KeyboardInterrupt:
+        return Outcome("interrupted", found.incumbent.x, found.incumbent.objective, bound)
+    best = found.incumbent
+    met = search.is_met(best.objective, bound)
+    return Outcome("optimal" if met else "time_limit", best.x, best.objective, bound)

@@ -1,1 +1,1 @@
-"""SCIP and HiGHS behind one outcome."""
+"""The solvers, behind one `Program` and one `Outcome`."""

@@ -21,7 +21,8 @@ class Program:
     Attributes:
         lazy: For each row, `EAGER`, or the number of a group of rows that is left out until one
             of them is violated.
-        cones: Column numbers (t, *v), each asking that norm(v) <= t.
+        cones: Column numbers (t, *v), each asking that norm(v) <= t. The lower bound of t is 0 or
+            more.
     """
 
     cost: Array
@@ -39,12 +40,33 @@ class Program:
     def is_linear_program(self) -> bool:
         return not self.integer.any() and not self.cones
 
+    @property
+    def cost_may_fall_without_end(self) -> bool:
+        """False where the columns' own bounds rule that out."""
+        cheaper_side = np.where(self.cost > 0, self.lower, self.upper)
+        return bool(np.isinf(cheaper_side[self.cost != 0]).any())
+
     def objective(self, x: Array) -> float:
         return float(self.cost @ x + self.offset)
 
     def violation(self, x: Array) -> Array:
         activity = self.matrix @ x
         return np.maximum(self.row_lower - activity, activity - self.row_upper)
+
+    def is_feasible(self, x: Array, tolerance: float = 10 * FEASIBILITY_TOLERANCE) -> bool:
+        """Whether `x` keeps the rows, bounds and cones, and is whole where it must be."""
+        cones = [np.linalg.norm(x[cone[1:]]) - x[cone[0]] for cone in self.cones]
+        fractions = np.abs(x - np.round(x))[self.integer]
+        misses = np.r_[self.violation(x), self.lower - x, x - self.upper, fractions, cones]
+        return bool(np.isfinite(x).all() and (misses <= tolerance).all())
+
+    def one_sided_rows(self) -> tuple[Array, Array, Array]:
+        """Row numbers, senses ("<", "=" or ">") and limits. A row with two limits comes twice."""
+        equal = self.row_lower == self.row_upper
+        sides = (equal, ~equal & (self.row_upper < np.inf), ~equal & (self.row_lower > -np.inf))
+        rows, side = np.nonzero(np.column_stack(sides))
+        limits = np.where(side == 2, self.row_lower[rows], self.row_upper[rows])
+        return rows, np.array(["=", "<", ">"])[side], limits
 
     def relaxed(self) -> "Program":
         return replace(self, integer=np.zeros_like(self.integer))
@@ -110,7 +132,8 @@ class Outcome:
     """The solver's own verdict. `x` is None unless a feasible point was found.
 
     Attributes:
-        status: "optimal" means that the wanted gap is proved.
+        status: "optimal" means that the wanted gap is proved. "time_limit" also stands for any
+            other limit that ended the search.
         objective: The cost of `x`, constant included.
         bound: A proved lower bound on the optimum, constant included.
         duals: For a linear program, the rate at which the optimum rises with each row's bound.
@@ -136,6 +159,8 @@ class Search:
         sufficient_cost: Stop, as "optimal", at a solution this cheap.
         shape: Periods and units, where the leading columns are a commitment, unit by unit.
         quick: Look for a good solution, and give up early on the proof.
+        counts: Sums of the commitment's columns, a row each, that are best branched on first.
+        has_priced_slack: Whether the knapsack rows hold a slack, so that cover cuts miss them.
     """
 
     gap: float = 0.0
@@ -145,6 +170,8 @@ class Search:
     sufficient_cost: float = -np.inf
     shape: tuple[int, int] = (0, 0)
     quick: bool = False
+    counts: sp.csr_array | None = None
+    has_priced_slack: bool = False
 
     @property
     def on_columns(self) -> int:
@@ -167,5 +194,22 @@ class Search:
 def relative_gap(cost: float, bound: float) -> float:
     if not np.isfinite(cost) or not np.isfinite(bound):
         return np.inf
-    # Differences below a millionth are rounding, also where the cost is zero.
-    return 0.0 if cost - bound <= 1e-6 else (cost - bound) / max(abs(cost), 1e-6)
+    # A millionth is rounding, also where the cost is zero, but not where it is itself that small.
+    noise = 1e-6 if abs(cost) < 1e-9 else min(max(1e-6 * abs(cost), 1e-9), 1e-6)
+    return 0.0 if cost - bound <= noise else (cost - bound) / max(abs(cost), 1e-9)
+
+
+def cost_scale(cost: Array) -> float:
+    """A power of two that brings very small or very large costs to where tolerances are right.
+
+    Solvers take a reduced cost below 1e-7 for zero, in whatever currency it is.
+    """
+    sizes = np.abs(cost[cost != 0])
+    if not len(sizes) or (sizes.min() >= 1e-4 and sizes.max() <= 1e8):
+        return 1.0
+    small, largest = np.quantile(sizes, 0.1), sizes.max()
+    if small < 1e-4:
+        scale = max(min(1 / small, 1e7 / largest), 1.0)
+    else:
+        scale = min(max(1e7 / largest, 1e-2 / small), 1.0) if largest > 1e8 else 1.0
+    return float(2.0 ** np.round(np.log2(scale)))

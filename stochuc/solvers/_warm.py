@@ -3,8 +3,8 @@
 import time
 from dataclasses import replace
 from functools import partial
-from typing import Any
 
+import highspy
 import numpy as np
 import scipy.sparse as sp
 
@@ -17,6 +17,7 @@ from stochuc.solvers._program import (
     Outcome,
     Program,
     Status,
+    cost_scale,
 )
 
 # Smaller linear programs end sooner than a person would notice Ctrl-C being put off.
@@ -24,7 +25,10 @@ _INTERRUPTIBLE_ENTRIES = 200_000
 
 
 class WarmLP:
-    """A linear program kept in the solver, to be solved again with other bounds or more rows."""
+    """A linear program kept in the solver, to be solved again with other bounds or more rows.
+
+    It leaves out a program's cones, and is then a relaxation of it.
+    """
 
     def __init__(self, program: Program):
         self._program = program
@@ -34,7 +38,9 @@ class WarmLP:
         self._position[self._loaded] = np.arange(len(self._loaded))
         self._waiting = np.flatnonzero(program.lazy != EAGER)
         self._waiting_matrix = program.matrix[self._waiting]
-        self._highs = load(program.keeping_rows(self._loaded))
+        self._scale = cost_scale(program.cost)
+        scaled = replace(program, cost=self._scale * program.cost, offset=0.0)
+        self._highs = load(scaled.keeping_rows(self._loaded))
         self._large = program.matrix.nnz > _INTERRUPTIBLE_ENTRIES
 
     @property
@@ -54,7 +60,7 @@ class WarmLP:
         cost = self._program.cost.copy()
         cost[columns] = costs
         self._program = replace(self._program, cost=cost)
-        self._highs.changeColsCost(len(columns), columns.astype(np.int32), costs)
+        self._highs.changeColsCost(len(columns), columns.astype(np.int32), self._scale * costs)
 
     def add_rows(self, matrix: sp.csr_array, lower: Array, upper: Array) -> Array:
         """Append rows, and return their numbers."""
@@ -67,10 +73,10 @@ class WarmLP:
         self._load_rows(rows, matrix)
         return rows
 
-    def basis(self) -> Any:
+    def basis(self) -> highspy.HighsBasis:
         return self._highs.getBasis()
 
-    def restore(self, basis: Any) -> None:
+    def restore(self, basis: highspy.HighsBasis) -> None:
         """Start the next solve from an earlier basis, unless rows have been loaded since."""
         self._highs.setBasis(basis)
         # Exact edge weights for a new basis would cost more than the few pivots that follow.
@@ -81,7 +87,7 @@ class WarmLP:
         self._program = replace(self._program, cost=np.r_[self._program.cost, costs])
         self._highs.addCols(
             len(costs),
-            costs,
+            self._scale * costs,
             np.zeros(len(costs)),
             np.full(len(costs), np.inf),
             entries.nnz,
@@ -100,6 +106,7 @@ class WarmLP:
                 row_duals = np.zeros(len(self._position))
                 if duals:
                     row_duals[self._loaded] = solution.row_dual
+                    row_duals /= self._scale
                 objective = self._program.objective(x)
                 return Outcome(status, x, objective, objective, row_duals if duals else None)
         if status == "unbounded" and len(self._waiting):
@@ -120,7 +127,20 @@ class WarmLP:
         if not has_verdict(highs):
             highs.clearSolver()
             run(highs)
+        if highs.getModelStatus() == highspy.HighsModelStatus.kUnboundedOrInfeasible:
+            return self._unbounded_if_feasible()
         return status_of(highs)
+
+    def _unbounded_if_feasible(self) -> Status:
+        cost = self._scale * self._program.cost
+        columns = np.arange(len(cost), dtype=np.int32)
+        self._highs.changeColsCost(len(cost), columns, np.zeros(len(cost)))
+        run(self._highs)
+        status = status_of(self._highs)
+        self._highs.changeColsCost(len(cost), columns, cost)
+        # Without a cost, nothing is unbounded.
+        settled: dict[Status, Status] = {"optimal": "unbounded", "unbounded": "infeasible"}
+        return settled.get(status, status)
 
     def _solve_constant(self) -> Outcome:
         if (np.maximum(self._row_lower, -self._row_upper) > FEASIBILITY_TOLERANCE).any():

@@ -9,10 +9,11 @@ import psutil
 import pytest
 
 import stochuc as su
+from stochuc import _interrupt
 from stochuc.methods import _search
 from stochuc.methods.workers._workers import Workers
 from stochuc.search._milp import solve_program
-from stochuc.solvers import _highs, _interrupt
+from stochuc.solvers import _highs
 from stochuc.solvers._program import Search
 from tests.faults import runs
 from tests.faults.processes import (

@@ -80,7 +80,7 @@ def test_a_new_scenario_changes_only_numbers():
         problem.set_scenario(su.Scenario({"wind": [0], "load": [50]}))
 
 
-@pytest.mark.parametrize("options", [{"gap": 5}, {"time_limit": 0}, {"solver": "cplex"}])
+@pytest.mark.parametrize("options", [{"gap": 5}, {"time_limit": 0}, {"solver": "osqp"}])
 def test_bad_options_are_refused(options):
     template, forecast = system([B], [50])
     with pytest.raises(su.InputError, match=str(next(iter(options.values())))):

@@ -13,8 +13,8 @@ from stochuc.model.compiled._compile import compile_rules
 from stochuc.model.compiled._stack import stack
 from stochuc.search import _decomposition
 from stochuc.search._milp import solve_program
+from stochuc.search._rounding import Rounder
 from stochuc.solvers._program import EAGER, Program, Search
-from stochuc.solvers._rounding import Rounder
 from tests.systems import close, cost_or_infinity, least_cost, random_system
 
 

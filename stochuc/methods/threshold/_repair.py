@@ -73,7 +73,9 @@ def _nearest(run: Run, on: Array, probability: Array, needed: list[int]) -> Arra
     changes = 1 - 2 * on - probability / (on.size + 1)
     cost = np.r_[changes.ravel(order="F"), np.zeros(len(program.cost) - on.size)]
     search = Search(deadline=with_grace(run.search_deadline))
-    outcome = solve_program(replace(program, cost=cost, offset=0.0), run.settings.solver, search)
+    outcome = solve_program(
+        replace(program, cost=cost, offset=0.0), run.settings.milp_solver, search
+    )
     if outcome.status == "interrupted":
         raise KeyboardInterrupt
     if outcome.x is None and outcome.status == "time_limit":

@@ -11,6 +11,7 @@ from stochuc.model.compiled._matrices import CompiledModel
 from stochuc.model.compiled._stack import stack
 from stochuc.model.compiled._symmetry import Folding
 from stochuc.solvers._program import Search, Status
+from stochuc.solvers._solver import Solver
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,7 +27,7 @@ class ScenarioCommitment:
 
     model: CompiledModel
     folding: Folding | None
-    solver: str
+    solver: Solver
     gap: float
     ends_at: float
 
