@@ -2,7 +2,8 @@
 
 New files are written to a hidden draft folder. Renaming that folder to "pending" is the one step
 at which the result changes: from then on readers look there first, while its files are moved
-into place. Whoever claims the folder next finishes a move that was cut short.
+into place. A move that fails is undone. Whoever claims the folder next finishes one that was cut
+short by a kill.
 """
 
 import hashlib
@@ -10,7 +11,7 @@ import os
 import shutil
 import threading
 from collections.abc import Collection, Iterable, Iterator, Mapping
-from contextlib import contextmanager, suppress
+from contextlib import ExitStack, contextmanager, suppress
 from itertools import count
 from pathlib import Path
 from typing import Any
@@ -18,7 +19,7 @@ from typing import Any
 from stochuc._errors import InputError, warn
 from stochuc._spelling import either
 from stochuc.io._arguments import FilePath, as_path
-from stochuc.io._files import cannot_write, write_new_file
+from stochuc.io._files import cannot_write, replacing, write_new_file
 from stochuc.io.results._summary import (
     SUMMARY,
     digested,
@@ -51,20 +52,21 @@ def claim_folder(folder: FilePath, names: Collection[str] = RESULT_FILES) -> Ite
         names: The files that the run may write and cannot call otherwise, beside summary.json.
 
     Raises:
-        InputError: The folder cannot be written, another run holds it, or one of the names is
-            taken by a file that is not part of an earlier result.
+        InputError: The folder cannot be written, another run holds it, a file of its result is
+            open in another program, or one of the names is taken by someone else's file.
     """
     folder = as_path(folder)
     with _locked(folder):
         try:
+            _remove_draft(folder)
             _finish_pending(folder)
             _refuse_taken_names(folder, names)
-            _remove_draft(folder)
             (folder / _DRAFT).mkdir()
             try:
                 write_new_file(folder / _DRAFT / SUMMARY, [b"{}"])
             finally:
                 _remove_draft(folder)
+            _refuse_open_files(folder)
         except OSError as error:
             raise cannot_write(folder, error) from None
         yield folder
@@ -84,9 +86,16 @@ def write_result(
         write_new_file(draft / SUMMARY, [summary_text(content, digests)])
         _sync(draft)
         _refuse_taken_names(folder, files)
-        draft.rename(folder / _PENDING)
+        _refuse_open_files(folder)
+        pending = draft.rename(folder / _PENDING)
         _sync(folder)
-        _finish_pending(folder)
+        try:
+            _finish_pending(folder)
+        except (OSError, InputError):
+            # Once every move is undone, the earlier result is whole and can be the result again.
+            if all((pending / name).exists() for name in (*files, SUMMARY)) and not draft.exists():
+                pending.rename(draft)
+            raise
     except OSError as error:
         raise cannot_write(folder, error) from None
     finally:
@@ -159,45 +168,66 @@ def _refuse_taken_names(folder: Path, names: Iterable[str]) -> None:
             )
 
 
+def _refuse_open_files(folder: Path) -> None:
+    for path in (folder / name for name in (*_earlier_files(folder), SUMMARY)):
+        if path.is_file():
+            with replacing(path):
+                path.replace(path)  # Changes nothing, and fails on Windows if the file is open.
+
+
 def _finish_pending(folder: Path) -> None:
     pending = folder / _PENDING
     if (pending / SUMMARY).exists():
-        files = read_summary(pending / SUMMARY)["files"]
-        earlier = _earlier_files(folder)
-        for name, digest in earlier.items():
-            if name not in files and (folder / name).is_file():
-                if file_digest(folder / name) == digest:
-                    (folder / name).unlink()
-                else:
-                    warn(f"{folder / name} is from an earlier result. It was edited, so it stays.")
-        waiting = [name for name in files if (pending / name).exists()]
-        _refuse_taken_names(folder, waiting)
-        edited = [
-            name
-            for name in waiting
-            if (folder / name).is_file()
-            and file_digest(folder / name) not in (earlier.get(name), files[name])
-        ]
-        if earlier and is_edited(read_summary(folder / SUMMARY)):
-            edited.append(SUMMARY)
-        kept = {}
-        # The earlier summary says which files are ours, so it goes last.
-        for name in (*waiting, SUMMARY):
-            if name in edited:
-                kept[name] = _set_aside(folder / name, files)
-            (pending / name).replace(folder / name)
+        warnings = _move_into_place(folder)
         _sync(folder)
-        for name, aside in kept.items():
-            warn(f"{folder / name} had been edited, so that version is kept as {aside.name}.")
+        _remove_draft(folder)
+        for warning in warnings:
+            warn(warning)
     with suppress(FileNotFoundError):
         pending.rmdir()
 
 
-def _set_aside(path: Path, wanted: Collection[str]) -> Path:
-    """Rename a file to a name that is neither in use nor `wanted` by the new result."""
+def _move_into_place(folder: Path) -> list[str]:
+    """Move all the pending files or none. Returns what to tell of files that had been edited."""
+    pending, discarded = folder / _PENDING, folder / _DRAFT
+    files, earlier = read_summary(pending / SUMMARY)["files"], _earlier_files(folder)
+    waiting = [name for name in files if (pending / name).exists()]
+    _refuse_taken_names(folder, waiting)
+    outgoing = [n for n in earlier if (n in waiting or n not in files) and (folder / n).is_file()]
+    edited = [n for n in outgoing if file_digest(folder / n) not in (earlier[n], files.get(n))]
+    if earlier and is_edited(read_summary(folder / SUMMARY)):
+        edited.append(SUMMARY)
+    warnings = []
+    with ExitStack() as undo:
+
+        def move(source: Path, target: Path) -> None:
+            with replacing(folder / source.name):
+                source.replace(target)
+            undo.callback(target.replace, source)
+
+        discarded.mkdir()
+        undo.callback(discarded.rmdir)
+        # The earlier summary says which files are ours, so it goes last.
+        for name in dict.fromkeys((*outgoing, *waiting, SUMMARY)):
+            path, comes = folder / name, name in (*waiting, SUMMARY)
+            if name in edited and comes:
+                move(path, aside := _name_aside(path, files))
+                warnings.append(f"{path} had been edited, so that version is kept as {aside.name}.")
+            elif name in edited:
+                warnings.append(f"{path} is from an earlier result. It was edited, so it stays.")
+            elif name in outgoing:
+                move(path, discarded / name)
+            if comes:
+                move(pending / name, path)
+        undo.pop_all()
+    return warnings
+
+
+def _name_aside(path: Path, wanted: Collection[str]) -> Path:
+    """A name for an edited file that is neither in use nor `wanted` by the new result."""
     endings = (f"_edited_{n}" if n > 1 else "_edited" for n in count(1))
     places = (path.with_stem(path.stem + ending) for ending in endings)
-    return path.rename(next(p for p in places if p.name not in wanted and not os.path.lexists(p)))
+    return next(p for p in places if p.name not in wanted and not os.path.lexists(p))
 
 
 def _remove_draft(folder: Path) -> None:
