@@ -1,8 +1,8 @@
 """Messages spell a setting or a command as their reader types it."""
 
 import os
+import re
 import shlex
-import subprocess
 import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -26,7 +26,7 @@ def option(name: str, value: object = None) -> str:
     if (renamed := _flags.get()) is None:
         return name if value is None else f"{name}={value!r}"
     spelled = renamed.get(name, flag(name))
-    return spelled if value is None or value is True else f"{spelled} {value}"
+    return spelled if value is None or value is True else f"{spelled} {shell_word(value)}"
 
 
 def either(*, python: str, command: str) -> str:
@@ -40,6 +40,12 @@ def flag(name: str) -> str:
 
 def install_command(extra: str) -> str:
     """Installs an extra into the environment that is running, which may not be activated."""
-    python = sys.executable or "python"
-    quoted = subprocess.list2cmdline([python]) if os.name == "nt" else shlex.quote(python)
-    return f'{quoted} -m pip install ".[{extra}]"'
+    return f'{shell_word(sys.executable or "python")} -m pip install ".[{extra}]"'
+
+
+def shell_word(value: object) -> str:
+    """The value as one word of a command line, quoted if this system's shell needs that."""
+    text = str(value)
+    if os.name != "nt":
+        return shlex.quote(text)
+    return text if re.fullmatch(r"[\w=:./\\-]+", text) else '"' + text.replace('"', '""') + '"'

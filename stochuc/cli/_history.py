@@ -24,7 +24,7 @@ def read_history(path: str, columns: Columns, reading: TableReading) -> su.Histo
             f"There are {len(columns.forecast or [])} of --forecast and "
             f"{len(columns.actual or [])} of --actual. Give one of each for every series."
         )
-    options = table_options(reading) | columns.given("time")
+    options = table_options(reading) | columns.given("time", "drop_suspect")
     pairs = _named_pairs(forecasts, actuals)
     if not pairs and len(forecasts) > 1:
         pairs = _pairs_in_order(_table(path, reading), forecasts, actuals)
@@ -51,7 +51,8 @@ def _table(path: str, reading: TableReading) -> Table:
     from stochuc.io.tables._options import ReadOptions
     from stochuc.io.tables._read import read_table
 
-    return read_table(path, ReadOptions(**table_options(reading)), usual_sheet="history")
+    options = ReadOptions(**table_options(reading))
+    return read_table(path, options, usual_sheet="history", headless=True)
 
 
 def _named_pairs(forecasts: list[str], actuals: list[str]) -> Pairs:
@@ -78,13 +79,17 @@ def _pairs_in_order(table: Table, forecasts: list[str], actuals: list[str]) -> P
 
 def _pairs_by_title(table: Table) -> Pairs:
     """Every series, if the titles that say "forecast" and "actual" pair up exactly."""
+    from stochuc.io.inputs._history import power_columns
+
+    table.notes.clear()  # The history's reader tells of the rest.
     forecast, actual = (
-        [(_without(c.name, word), c.title) for c in table.columns if word in c.title.lower()]
+        [(_without(c.name, word), c.title) for c in power_columns(table, word)]
         for word in ("forecast", "actual")
     )
     titles = {name.lower(): title for name, title in actual}
     if sorted(name.lower() for name, _ in forecast) != sorted(titles) or len(titles) < len(actual):
         return {}
+    table.report()
     return {name: (title, titles[name.lower()]) for name, title in forecast}
 
 

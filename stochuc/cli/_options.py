@@ -128,6 +128,13 @@ class Columns(Group):
         str | None,
         fitting("The time column, or two as DATE,HOUR.", default="found", metavar="COL"),
     ] = None
+    drop_suspect: Annotated[
+        bool,
+        fitting(
+            "Leave out readings that look like lost metering: zeros, frozen values, placeholders.",
+            "--drop-suspect",
+        ),
+    ] = False
 
 
 @dataclass(frozen=True)

@@ -81,7 +81,7 @@ class Source:
         )
         kept = self.findings["reduction"] = scenarios.report.summary()
         if kept["full_scenarios"] > len(scenarios):
-            self.notes.append(str(scenarios.report) + _advice(kept))
+            self.notes.append(str(scenarios.report) + _advice(kept, self.reduction))
         self._note_the_drawn_error(scenarios)
         if self.reduction.estimate_clusters:
             draws = self.draw(self.reduction.draws or _DRAWS_FOR_THE_ESTIMATE)
@@ -147,9 +147,11 @@ class Source:
             )
 
 
-def _advice(reduction: dict[str, Any]) -> str:
+def _advice(reduction: dict[str, Any], asked: Reduction) -> str:
     narrow = (reduction["spread_ratio"] or 1) < 0.8
-    return " That understates the risk: --weights cluster --tails keeps more." if narrow else ""
+    instead = ", in place of --medoids," if asked.medoids else ""
+    advice = f" That understates the risk: --weights cluster --tails{instead} keeps more."
+    return advice if narrow and not (asked.tails and asked.weights == "cluster") else ""
 
 
 def _relative_error(scenarios: su.ScenarioSet) -> float | None:

@@ -1,16 +1,22 @@
 """A record of forecasts and of what then happened."""
 
+import copy
+import datetime
 import re
 from dataclasses import dataclass
 from numbers import Number
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from stochuc._errors import InputError
+from stochuc._errors import InputError, warn
+from stochuc._spelling import option
+from stochuc.data._arrays import Array
+from stochuc.data._lost_metering import describe_spells, lost_readings
+from stochuc.data._periods import HOUR, epoch_seconds, row_steps
 
-_HOUR = pd.Timedelta(hours=1)
+Moment = str | datetime.date | np.datetime64
+
 _YEAR_FIRST = re.compile(r"\s*\d{4}(\s*$|[-/. ](0?[1-9]|1[0-2])(?!\d)|(0[1-9]|1[0-2])\d\d)")
 
 
@@ -27,14 +33,30 @@ class History:
     """Past forecasts beside the actual values, in MW, with a column per series.
 
     Rows are put in time order. Gaps and the repeated hour of a clock change are kept as they are.
+    Readings that look like lost metering are warned of: zeros, frozen values and placeholders.
 
     Args:
         forecast: Indexed by time, with or without a time zone. NaN marks a missing value.
         actual: The same index and columns as `forecast`.
         source: What error messages call the record.
+        drop_suspect: Whether to treat the readings that look like lost metering as missing.
+
+    Example:
+        >>> import pandas as pd, stochuc as su
+        >>> times = pd.date_range("2024-01-31", periods=4, freq="30min")
+        >>> forecast = pd.DataFrame({"wind": [10, 20, 30, 40]}, times)
+        >>> su.History(forecast, forecast + 2).resample(1).actual["wind"].tolist()
+        [17.0, 37.0]
     """
 
-    def __init__(self, forecast: pd.DataFrame, actual: pd.DataFrame, *, source: str = "history"):
+    def __init__(
+        self,
+        forecast: pd.DataFrame,
+        actual: pd.DataFrame,
+        *,
+        source: str = "history",
+        drop_suspect: bool = False,
+    ):
         forecast = _numeric(forecast, "forecast", source)
         actual = _numeric(actual, "actual", source)
         if not forecast.index.equals(actual.index):
@@ -50,6 +72,7 @@ class History:
         self._as_read = AsRead(len(forecast), _means(self._forecast), _means(self._actual))
         self._notes: tuple[str, ...] = ()
         self._source = source
+        self._screen(drop_suspect)
 
     @property
     def forecast(self) -> pd.DataFrame:
@@ -88,38 +111,42 @@ class History:
 
     @property
     def step_hours(self) -> float:
-        """The most common distance between two rows, in hours."""
-        return float(self._step() / _HOUR)
+        """The usual distance between rows, in hours. If the step changes, the shortest one."""
+        if self.times[0] == self.times[-1]:
+            raise InputError(f"{self._source} has a single time, so no step. Give a longer record.")
+        return float(row_hours(self).min())
 
     def resample(self, step_hours: float) -> "History":
-        """Means over a longer step, labelled by its start.
+        """Returns the means over a longer step, in hours, labelled by its start.
 
-        A period that lacks any of its readings is missing, so that gaps stay gaps.
+        A period that lacks any of its readings is missing, so that gaps stay gaps. So is one in a
+        part of the record whose step is longer than `step_hours`.
         """
-        native = self._step()
         ratio = step_hours / self.step_hours
         if not 1 - 1e-6 <= ratio < np.inf or abs(ratio - round(ratio)) > 1e-6:
             raise InputError(
                 f"{self._source} has a step of {self.step_hours * 60:g} minutes, which cannot be "
                 f"averaged to {step_hours * 60:g} minutes. Ask for a whole multiple of its step."
             )
-        readings = round(ratio)
-        if readings == 1:
+        lengths = row_steps(epoch_seconds(self.times))
+        seconds = int(lengths.min()) * round(ratio)
+        if (lengths == seconds).all():
             return self
-        step, midnight = native * readings, self.times[0].normalize()
+        step, midnight = pd.Timedelta(seconds=seconds), self.times[0].normalize()
         starts = midnight + (self.times - midnight) // step * step
         # A repeated hour fills its period twice, and must not make up for a missing reading.
-        first = ~self.times.duplicated()
+        used = ~self.times.duplicated() & (lengths <= seconds)
+        weights = lengths[used, None] / lengths.min()
 
         def average(table: pd.DataFrame) -> pd.DataFrame:
-            periods = table[first].groupby(starts[first])
-            return periods.mean().where(periods.count() >= readings)
+            covered = (table[used].notna() * weights).groupby(starts[used]).sum()
+            total = (table[used] * weights).groupby(starts[used]).sum()
+            return (total / covered).where(covered >= round(ratio)).rename_axis("time")
 
-        averaged = History(average(self._forecast), average(self._actual), source=self._source)
-        return with_origin(averaged, self._as_read, self._notes)
+        return self._with_rows(average(self._forecast), average(self._actual))
 
-    def between(self, start: Any = None, end: Any = None) -> "History":
-        """The rows from `start` up to, but without, `end`.
+    def between(self, start: Moment | None = None, end: Moment | None = None) -> "History":
+        """Returns the rows from `start` up to, but without, `end`.
 
         Either may be left open. Text must have the year first, as in "2020-07-31 18:00".
         """
@@ -133,8 +160,9 @@ class History:
                 f"{self._source} runs from {self.times[0]} to {self.times[-1]}, and has no rows "
                 f"from {start or 'its start'} to {end or 'its end'}. Choose other times."
             )
-        part = History(self._forecast[keep], self._actual[keep], source=self._source)
-        return with_origin(part, part._as_read, self._notes)
+        part = self._with_rows(self._forecast[keep], self._actual[keep])
+        part._as_read = AsRead(len(part), _means(part._forecast), _means(part._actual))
+        return part
 
     def __len__(self) -> int:
         return len(self._forecast)
@@ -143,13 +171,32 @@ class History:
         span = f"{self.times[0]} to {self.times[-1]}"
         return f"<history: {len(self):,} rows, {len(self.series)} series, {span}>"
 
-    def _step(self) -> pd.Timedelta:
-        times = self.times.unique()
-        if len(times) < 2:
-            raise InputError(f"{self._source} has a single time, so no step. Give a longer record.")
-        return pd.Timedelta(pd.Series(times[1:] - times[:-1]).mode().iloc[0])
+    def _with_rows(self, forecast: pd.DataFrame, actual: pd.DataFrame) -> "History":
+        other = copy.copy(self)
+        other._forecast, other._actual = forecast, actual
+        return other
 
-    def _moment(self, when: Any) -> pd.Timestamp:
+    def _screen(self, drop: bool) -> None:
+        hours, tables = row_hours(self), {"forecast": self.forecast, "actual": self.actual}
+        fate = "They were left out."
+        if not drop:
+            fate = f"They count as forecast error: {option('drop_suspect', True)} leaves them out."
+        for name in self.series:
+            sides = [table[name].to_numpy() for table in tables.values()]
+            found = lost_readings(sides[0], sides[1], hours)
+            for (side, table), values, suspect in zip(tables.items(), sides, found, strict=True):
+                if suspect.any():
+                    spells = describe_spells(suspect, values, self.times)
+                    note = (
+                        f"{self._source}: {suspect.sum():,} of the {side} values of {name!r} look "
+                        f"like lost metering: {spells}. {fate}"
+                    )
+                    self._notes += (note,)
+                    warn(note)
+                    table[name] = np.where(suspect & drop, np.nan, values)
+        self._forecast, self._actual = tables.values()
+
+    def _moment(self, when: Moment) -> pd.Timestamp:
         unclear = not _YEAR_FIRST.match(when) if isinstance(when, str) else isinstance(when, Number)
         try:
             moment = pd.NaT if unclear else pd.Timestamp(when)
@@ -168,8 +215,13 @@ class History:
 
 def with_origin(history: History, origin: AsRead, notes: tuple[str, ...]) -> History:
     """Complete a history that has just been made with what its reader found."""
-    history._as_read, history._notes = origin, notes
+    history._as_read, history._notes = origin, (*notes, *history._notes)
     return history
+
+
+def row_hours(history: History) -> Array:
+    """The length of each row's period."""
+    return row_steps(epoch_seconds(history.times)) / HOUR
 
 
 def as_read(history: History) -> AsRead:

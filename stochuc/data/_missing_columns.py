@@ -22,6 +22,22 @@ def plain_name(title: str) -> str:
     return re.sub(r"[\W_]+", "", bare)
 
 
+def misspelt(title: str, name: str) -> bool:
+    """Whether the title is the name with a slip or cut short, and not with another word in it."""
+
+    def alike(one: str, other: str, least: float) -> bool:
+        close = difflib.SequenceMatcher(None, one, other).ratio() >= least
+        return one[:1] == other[:1] and (close or sorted(one) == sorted(other))
+
+    words, wanted = (re.findall(r"[^\W_]+", text.casefold()) for text in (title, name))
+    if len(words) != len(wanted) or len(words) == 1:
+        return alike(plain_name(title), plain_name(name), 0.85 if len(wanted) > 1 else 0.75)
+    return all(
+        alike(word, other, 0.75) or (len(word) > 2 and other.startswith(word))
+        for word, other in zip(words, wanted, strict=True)
+    )
+
+
 def missing_columns(
     source: str,
     missing: Mapping[str, Needed],
@@ -37,7 +53,7 @@ def missing_columns(
             found[name] = spare.pop(key)
     sentences = []
     for name, needed in missing.items():
-        near = difflib.get_close_matches(plain_name(name), spare, n=1, cutoff=0.75)
+        near = [key for key, title in spare.items() if misspelt(title, name)]
         if name not in found and near:
             found[name] = spare.pop(near[0])
         usual_remedy = f"rename {found[name]!r} if that is it" if name in found else "add it"

@@ -1,11 +1,32 @@
 """How periods are labelled, how long they are, and what messages call them."""
 
 from contextlib import suppress
+from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
 
 from stochuc._errors import InputError
+from stochuc.data._arrays import Array
+
+HOUR = 3600
+_LASTING_ROWS = 8
+
+
+@dataclass(frozen=True, eq=False)
+class LocalClock:
+    """The times of a table as its file gave them, before they were made to run evenly.
+
+    Attributes:
+        seconds: When each period begins by the file's clock, from 1970.
+        zones: The zone's name or offset that the file gives for each period, or "".
+    """
+
+    seconds: Array
+    zones: Array
+
+    def __getitem__(self, rows: Array) -> "LocalClock":
+        return LocalClock(self.seconds[rows], self.zones[rows])
 
 
 def period_name(periods: pd.Index, position: int) -> str:
@@ -79,3 +100,29 @@ def period_length(periods: pd.Index, given: float | None, source: str) -> float:
     step = float(steps.mean())
     minutes = round(step * 60)
     return float(given or (minutes / 60 if abs(step * 60 - minutes) < 0.01 * minutes else step))
+
+
+def usual_step(seconds: Array) -> int:
+    """The commonest distance between neighbouring times. An hour, if there is only one."""
+    gaps = np.diff(np.sort(seconds))
+    steps, counts = np.unique(gaps[gaps > 0], return_counts=True)
+    return int(steps[np.argmax(counts)]) if len(steps) else HOUR
+
+
+def row_steps(seconds: Array) -> Array:
+    """The length of the period that begins at each time, in a record whose step may change."""
+    usual = usual_step(seconds)
+    times, rows = np.unique(seconds, return_inverse=True)
+    gaps = np.diff(times)
+    run = np.cumsum(np.diff(gaps, prepend=0) != 0)
+    # A distance is a step once it has lasted. Otherwise rows are missing.
+    lasting = (np.bincount(run)[run] >= _LASTING_ROWS) & (gaps <= max(usual, HOUR))
+    if (gaps[lasting] == usual).all():
+        return np.full(len(seconds), usual)
+    steps = pd.Series(gaps).where(lasting).ffill().bfill().to_numpy(np.int64)
+    steps = np.where(np.isin(gaps, gaps[lasting]), np.minimum(steps, gaps), steps)
+    return np.asarray(np.r_[steps, steps[-1]][rows])
+
+
+def epoch_seconds(times: pd.DatetimeIndex) -> Array:
+    return np.asarray(times.as_unit("s").asi8)

@@ -11,12 +11,13 @@ from stochuc._errors import InputError, warn
 from stochuc.data._arrays import Array, read_only
 from stochuc.data._limits import MAX_PERIODS, refuse_above
 from stochuc.data._missing_columns import Needed, missing_columns
-from stochuc.data._periods import period_length, period_name, with_period_index
+from stochuc.data._periods import LocalClock, period_length, period_name, with_period_index
+from stochuc.data._series_names import other_quantity
 
 LOAD = Needed(
     "the demand to be met, in MW",
     "demand total_load system_load total_demand system_demand load_forecast demand_forecast "
-    "consumption net_load net_demand p_set pd last verbrauch consommation demanda mw",
+    "consumption p_set pd last verbrauch consommation demanda mw",
 )
 _ROW_NUMBERS = re.compile(r"index|level_\d|unnamed: \d+|hours?|period|snapshot|step", re.IGNORECASE)
 _NOT_POWER = re.compile(
@@ -58,6 +59,7 @@ class Scenario:
             raise InputError(f"{source}: column {twice!r} appears twice. Remove one.")
         _check_series(frame, source)
         self._name = name
+        self._clock: LocalClock | None = None
         self._periods = frame.index
         self._series = tuple(map(str, frame.columns))
         self._step_hours = period_length(frame.index, step_hours, source)
@@ -130,7 +132,7 @@ def _check_series(frame: pd.DataFrame, source: str) -> None:
                 f"{source}: column {name!r} would count as a renewable source. "
                 "Drop it, or rename it to 'hour' if it gives each period's hour."
             )
-        if name != "load" and _NOT_POWER.search(str(name)):
+        if name != "load" and (_NOT_POWER.search(str(name)) or other_quantity(str(name))):
             warn(
                 f"{source}: column {name!r} counts as a renewable source, in MW. If it is none, "
                 "remove it."

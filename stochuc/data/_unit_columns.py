@@ -1,11 +1,14 @@
 """What other tools and authors call the columns of the table of units, and what to do about it."""
 
-import difflib
 import re
-from collections.abc import Collection
+from collections.abc import Collection, Mapping
+
+import numpy as np
+import pandas as pd
 
 from stochuc._errors import InputError
-from stochuc.data._missing_columns import Needed, missing_columns, plain_name
+from stochuc.data._arrays import Array
+from stochuc.data._missing_columns import Needed, missing_columns, misspelt, plain_name
 
 NEEDED = {
     "name": Needed(
@@ -64,10 +67,15 @@ _OPTIONAL = (
     (
         "'hot_start_cost'",
         "per start",
-        "start_up_cost start_cost startup start_costs startup_costs su_cost suc hot_start hsc",
+        "start_up_cost start_cost startup start_costs startup_costs su_cost suc hot_start hsc "
+        "hot_cost hot_startup_cost startup_cost start_cost_hot",
     ),
-    ("'cold_start_cost'", "per start", "cold_start csc"),
-    ("'cold_start_hours'", "in hours", "cold_start_time t_cold"),
+    (
+        "'cold_start_cost'",
+        "per start",
+        "cold_start csc cold_cost cold_startup_cost start_cost_cold",
+    ),
+    ("'cold_start_hours'", "in hours", "cold_start_time t_cold cold_hrs cold_hours cold_time"),
     ("'shutdown_cost'", "per stop", "stop_cost sd_cost sdc"),
     ("'quadratic_cost'", "per MW squared and hour", "marginal_cost_quadratic quad_cost"),
     ("'must_run'", "as 1 or 0", "always_on forced_on"),
@@ -80,7 +88,25 @@ _PER_UNIT = {
     "ramplimitstartup": "startup_ramp",
     "ramplimitshutdown": "shutdown_ramp",
 }
-_SHARE = re.compile(r"(pmin|rampup|rampdown|startupramp|shutdownramp)(pu|pct|percent|share)")
+LIMIT_COLUMNS = ("p_min", "ramp_up", "ramp_down", "startup_ramp", "shutdown_ramp")
+_COSTS = ("no_load_cost", "hot_start_cost", "cold_start_cost", "shutdown_cost")
+_SHARE = re.compile(
+    r"%|percent(age)?|pct|share|fraction|per.?unit|(?<![a-z])p\.?u\b", re.IGNORECASE
+)
+_PER_MW = re.compile(r"(per[ _]?|/ ?)[km]w(?![a-z])", re.IGNORECASE)
+_COST_CURVES = (
+    "a b c",
+    "alpha beta gamma",
+    "c0 c1 c2",
+    "a0 a1 a2",
+    "costa costb costc",
+    "ai bi ci",
+)
+_PER_CAPACITY = {"k": ("kW", "1,000 times p_max"), "m": ("MW", "p_max")}
+_FUEL = re.compile(r"fuel(cost|price)")
+_HEAT_RATE = re.compile(r"heatrate|efficiency|^hr(avg|incr)")
+# Beside a capacity of this many MW, a limit of at most 1 is more likely to be a share.
+_LARGE_UNIT_MW = 10
 _OUTAGES = (
     "To take a unit out of service, give the case a table 'outages' with the columns unit, start "
     "and end."
@@ -110,38 +136,118 @@ _ADVICE = {
     )
     for name in names.split()
 }
+# The columns that a usual name stands for.
+_MEANINGS = {
+    plain_name(name): columns
+    for columns, names in (
+        *(((column,), f"{column} {it.usual_names}") for column, it in NEEDED.items()),
+        *((tuple(re.findall(r"'(\w+)'", c)), f"{c} {names}") for c, _, names in _OPTIONAL),
+    )
+    for name in names.replace("'ramp_up' and 'ramp_down'", "").split()
+}
 
 
-def missing_unit_columns(
-    source: str, missing: Collection[str], others: Collection[str]
-) -> InputError:
-    shares = {_per_unit_of(title): title for title in others}
+class ForeignColumns:
+    """Advice on the columns of a table of units that no built-in rule reads.
 
-    def conversion(column: str) -> str | None:
-        if column not in shares:
+    Args:
+        table: The units as they were given.
+        measures: The units of measure that a file stated, by column.
+    """
+
+    def __init__(self, table: pd.DataFrame, measures: Mapping[str, str]):
+        self._table, self._measures = table.rename(columns=str), measures
+        self._titles = {plain_name(title): title for title in self._table}
+        sizes = [t for t in ("p_max", *self._table) if _MEANINGS.get(plain_name(t)) == ("p_max",)]
+        self._capacity = next((self._numbers(t) for t in sizes if t in self._table), None)
+
+    def missing(self, source: str, missing: Collection[str], others: Collection[str]) -> InputError:
+        """The error for a table that lacks required columns, with advice on all its `others`."""
+        converted = {t: found for t in others if (found := self._conversion(t))}
+        remedies = {
+            column: f"{title!r} is {what}, so {step} to get {column}"
+            for title, (columns, what, step) in converted.items()
+            for column in columns
+        }
+        curve = self._cost_curve()
+        fuel, rate = ([t for t in others if p.search(plain_name(t))] for p in (_FUEL, _HEAT_RATE))
+        if curve:
+            remedies |= dict.fromkeys(("no_load_cost", "marginal_cost"), "take it from the curve")
+        elif fuel and rate:
+            remedies["marginal_cost"] = f"work it out from {fuel[0]!r} and {rate[0]!r}"
+        # Only a column that holds the very same thing may be offered for renaming.
+        spare = [t for t in others if t not in converted and not plain_name(t).endswith("pu")]
+        needed = {name: NEEDED[name] for name in missing}
+        error = str(missing_columns(source, needed, spare, remedies.get))
+        untold = [t for t in others if repr(t) not in error and t not in curve]
+        advice = [f"{t!r}: {text}" for t in untold if (text := self.advice(t, ()))]
+        return InputError(" ".join([error, *([self._curve_advice()] if curve else []), *advice]))
+
+    def advice(self, title: str, absent: Collection[str]) -> str | None:
+        """None if the column seems to be the user's own. `absent` are those it may be meant for."""
+        if found := self._conversion(title):
+            columns, what, step = found
+            unit = ", in MW/h" if columns[0].startswith("ramp_") else ", in MW"
+            given = " and ".join(map(repr, columns)) + unit * (columns[0] in LIMIT_COLUMNS)
+            return f"It is {what}: {step}, and give that as {given}."
+        if advice := _ADVICE.get(plain_name(title)):
+            return advice
+        near = [name for name in absent if misspelt(title, name)]
+        return f"Rename it if you meant {near[0]!r}." if near else None
+
+    def holds_shares(self, title: str) -> bool:
+        """Whether a column that would be in MW never exceeds 1, though the units are large."""
+        if self._capacity is None or title not in self._table or self._measures.get(title):
+            return False
+        values = self._numbers(title)
+        given = values > 0
+        large = given.any() and np.median(self._capacity[given]) >= _LARGE_UNIT_MW
+        return bool(large and (values[given] <= 1).all())
+
+    def _conversion(self, title: str) -> tuple[tuple[str, ...], str, str] | None:
+        """For a column that is relative to the capacity: those it gives, what it is, and how."""
+        stated = f"{title} {self._measures.get(title, '')}"
+        if column := _PER_UNIT.get(plain_name(title)):
+            return (column,), "per unit", "multiply it by p_max"
+        bare = plain_name(_PER_MW.sub("", _SHARE.sub("", title)))
+        if not (columns := _MEANINGS.get(bare) or _MEANINGS.get(bare.removesuffix("pu"))):
             return None
-        return f"{shares[column]!r} is per unit, so multiply it by p_max to get {column}"
+        if columns[0] in _COSTS and (per := _PER_MW.search(stated)):
+            unit, times = _PER_CAPACITY[per[0][-2].lower()]
+            return columns, f"a cost per {unit}", f"multiply it by {times}"
+        if columns[0] not in LIMIT_COLUMNS:
+            return None
+        hourly = " and by 60" * bool(re.search(r"(/|per.?)min", stated, re.IGNORECASE))
+        if _SHARE.search(stated) or bare not in _MEANINGS or self.holds_shares(title):
+            if title in self._table and (self._numbers(title) > 1).any() and _SHARE.search(stated):
+                return (
+                    columns,
+                    "a percentage of the capacity",
+                    f"multiply it by p_max / 100{hourly}",
+                )
+            return columns, "per unit, a share of the capacity", f"multiply it by p_max{hourly}"
+        return (columns, "per minute", "multiply it by 60") if hourly else None
 
-    # A share of the capacity must never be offered as a column in MW.
-    absolute = [t for t in others if not _per_unit_of(t) and not plain_name(t).endswith("pu")]
-    return missing_columns(source, {name: NEEDED[name] for name in missing}, absolute, conversion)
+    def _cost_curve(self) -> list[str]:
+        """The three columns of a polynomial's coefficients, if the table has them."""
+        whole = (keys for keys in map(str.split, _COST_CURVES) if set(keys) <= set(self._titles))
+        return [self._titles[key] for key in next(whole, [])]
+
+    def _curve_advice(self) -> str:
+        first, linear, last = self._cost_curve()
+        square, constant = sorted((first, last), key=lambda t: np.nansum(abs(self._numbers(t))))
+        return (
+            f"{first!r}, {linear!r} and {last!r} look like a cost curve, whose order differs "
+            f"between sources. By their sizes, {constant!r} is no_load_cost, {linear!r} is "
+            f"marginal_cost and {square!r} is quadratic_cost: check that against the source, and "
+            "multiply by the fuel price if the curve gives fuel."
+        )
+
+    def _numbers(self, title: str) -> Array:
+        return np.asarray(pd.to_numeric(self._table[title], errors="coerce").astype(float))
 
 
-def advice_on(title: str, absent: Collection[str], cutoff: float) -> str | None:
-    """For a column that no built-in rule reads. None if it seems to be the user's own."""
-    if column := _per_unit_of(title):
-        unit = "MW/h" if column.startswith("ramp_") else "MW"
-        return f"It is per unit: multiply it by p_max, and give that as {column!r}, in {unit}."
-    if advice := _ADVICE.get(plain_name(title)):
-        return advice
-    near = [name for name in absent if plain_name(name) == plain_name(title)]
-    near = near or difflib.get_close_matches(title.lower(), absent, n=1, cutoff=cutoff)
-    return f"Rename it if you meant {near[0]!r}." if near else None
-
-
-def _per_unit_of(title: str) -> str | None:
-    """The column in MW that this one gives as a share of the capacity."""
-    name = plain_name(title)
-    if share := _SHARE.fullmatch(name):
-        return next(column for column in _PER_UNIT.values() if plain_name(column) == share[1])
-    return _PER_UNIT.get(name)
+def is_relative(column: str, title: str) -> bool:
+    """Whether the title of one of stochuc's own columns says that it is relative to capacity."""
+    stated = _SHARE if column in LIMIT_COLUMNS else _PER_MW if column in _COSTS else None
+    return bool(stated and stated.search(title))

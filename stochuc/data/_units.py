@@ -1,6 +1,6 @@
 """The table of thermal units."""
 
-from collections.abc import Callable, Collection, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from typing import Any, NoReturn
 
 import numpy as np
@@ -9,7 +9,7 @@ import pandas as pd
 from stochuc._errors import InputError, warn
 from stochuc.data._arrays import Array, read_only
 from stochuc.data._limits import MAX_UNITS, refuse_above
-from stochuc.data._unit_columns import advice_on, missing_unit_columns
+from stochuc.data._unit_columns import LIMIT_COLUMNS, ForeignColumns
 from stochuc.data._yes_no import YES_NO
 
 REQUIRED_COLUMNS = ("p_min", "p_max", "no_load_cost", "marginal_cost")
@@ -48,18 +48,34 @@ class Units:
         self._fill(table, source, None)
 
     def _fill(
-        self, table: Any, source: str, rows: Sequence[int] | None, advised: Collection[str] = ()
+        self,
+        table: Any,
+        source: str,
+        rows: Sequence[int] | None,
+        advised: Collection[str] = (),
+        measures: Mapping[str, str] | None = None,
     ) -> None:
         """`advised` are the columns that the user has been told about, if there was cause."""
         frame = pd.DataFrame(table).copy()
         refuse_above(MAX_UNITS, len(frame), "units", source)
         self._source, self._rows = source, rows
         self._check_layout(frame)
+        foreign = ForeignColumns(frame, measures or {})
+        unnamed = "name" not in frame and isinstance(frame.index, pd.RangeIndex)
+        if missing := ["name"] * unnamed + [c for c in REQUIRED_COLUMNS if c not in frame]:
+            others = [str(c) for c in frame if c not in ("name", *NUMERIC_COLUMNS)]
+            raise foreign.missing(source, missing, others)
         self._table = self._named(frame)
         absent = [column for column in NUMERIC_COLUMNS if column not in frame]
         for column in self._table:
             if column not in NUMERIC_COLUMNS and column not in advised:
-                self._advise(str(column), absent, cutoff=0.7)
+                self._advise(foreign, str(column), absent)
+        for column in LIMIT_COLUMNS if measures is not None else ():
+            if foreign.holds_shares(column):
+                warn(
+                    f"{source}: {column} never exceeds 1, and is read as MW. If it is a share of "
+                    f"the capacity, multiply it by p_max. If not, call it '{column} (MW)'."
+                )
         for column in NUMERIC_COLUMNS:
             self._table[column] = self._numbers(column)
         # Some defaults follow other columns, and must follow them again after `assign`.
@@ -87,7 +103,7 @@ class Units:
         table = self._given.copy()
         for column, values in columns.items():
             if column not in table:
-                self._advise(column, NUMERIC_COLUMNS, cutoff=0.85)
+                self._advise(ForeignColumns(table, {}), column, NUMERIC_COLUMNS)
             if isinstance(values, dict | pd.Series):
                 given = dict(values)
                 if unknown := [name for name in given if name not in table.index]:
@@ -146,10 +162,6 @@ class Units:
             raise InputError(
                 f"{self._source} has a column per unit. Transpose it to a row per unit."
             )
-        unnamed = "name" not in frame and isinstance(frame.index, pd.RangeIndex)
-        if missing := ["name"] * unnamed + [c for c in REQUIRED_COLUMNS if c not in frame]:
-            others = [str(c) for c in frame if c not in ("name", *NUMERIC_COLUMNS)]
-            raise missing_unit_columns(self._source, missing, others)
 
     def _named(self, frame: pd.DataFrame) -> pd.DataFrame:
         if "name" in frame:
@@ -162,8 +174,8 @@ class Units:
         self._refuse(frame.index.duplicated(), lambda _: "the name is repeated. Rename one.")
         return frame
 
-    def _advise(self, column: str, absent: Sequence[str], cutoff: float) -> None:
-        if advice := advice_on(column, absent, cutoff):
+    def _advise(self, foreign: ForeignColumns, column: str, absent: Sequence[str]) -> None:
+        if advice := foreign.advice(column, absent):
             warn(f"{self._source}: no built-in rule reads column {column!r}. {advice}")
 
     def _numbers(self, column: str) -> Array:
@@ -255,8 +267,10 @@ class Units:
             raise InputError(f"{self._source}, row {row}{whose}: {explain(unit)}")
 
 
-def units_from_file(table: pd.DataFrame, source: str, rows: Sequence[int]) -> Units:
-    """Units whose messages give each one's row in the file."""
+def units_from_file(
+    table: pd.DataFrame, source: str, rows: Sequence[int], measures: Mapping[str, str] | None = None
+) -> Units:
+    """Units whose messages give each one's row in the file, which states these `measures`."""
     units = object.__new__(Units)
-    units._fill(table, source, rows)
+    units._fill(table, source, rows, measures=measures)
     return units

@@ -68,7 +68,7 @@ def by_name(setting: str, series: str, value: str | None = None) -> str:
     """How the reader gives a setting for one series."""
     return either(
         python=f"{setting}={{{series!r}: {'...' if value is None else repr(value)}}}",
-        command=f"{option(setting)} {series}={value or 'VALUE'}",
+        command=option(setting, f"{series}={value or 'VALUE'}"),
     )
 
 

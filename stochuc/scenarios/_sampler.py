@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from stochuc._errors import InputError, warn
-from stochuc._spelling import option
+from stochuc._spelling import either, option
 from stochuc.data._scenario import Scenario
 from stochuc.data._scenario_set import ScenarioSet
 from stochuc.scenarios._inputs import SeriesChoice, Sizes, capacities, renewables
@@ -56,7 +56,12 @@ def make_sampler(
     stated = StatedError(options.error, options.load_error, options.alpha, ceilings)
     if model is None:
         if scale is not None or isinstance(series, Mapping):
-            raise InputError("scale, and series as a mapping, apply a history. Give a model.")
+            raise InputError(
+                either(
+                    python="scale, and series as a mapping, apply a history. Give a model.",
+                    command="--series NAME=NAME applies a history. Give --history or --model.",
+                )
+            )
         names, fitted = stated.uncertain(forecast, series), None
     elif not isinstance(model, ErrorModel):
         raise InputError(

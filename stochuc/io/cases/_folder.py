@@ -8,7 +8,7 @@ import numpy as np
 
 from stochuc._case import Case
 from stochuc._errors import InputError
-from stochuc._spelling import either
+from stochuc._spelling import either, shell_word
 from stochuc.data._scenario import Scenario
 from stochuc.io._arguments import FilePath, as_path, require_type
 from stochuc.io._files import cannot_write, write_new_file
@@ -42,7 +42,7 @@ def _incomplete(folder: Path, tables: dict[str, Path | None]) -> InputError:
     if all((folder / name).is_file() for name in ("summary.json", "forecast_used.csv")):
         remedy = either(
             python="Read it with load_schedule or load_backtest.",
-            command=f"Give its case first, as in `stochuc check CASE {folder}`.",
+            command=f"Give its case first, as in `stochuc check CASE {shell_word(folder)}`.",
         )
         return InputError(f"{folder} is a result folder, not a case. {remedy}")
     missing = [stem for stem, path in tables.items() if path is None]

@@ -2,7 +2,6 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -10,16 +9,17 @@ from pandas.api.types import is_list_like
 
 from stochuc._errors import InputError
 from stochuc.data._arrays import Array
-from stochuc.data._periods import period_name
+from stochuc.data._periods import HOUR, LocalClock, period_name
 from stochuc.data._scenario import Scenario
 from stochuc.data._units import Units
+from stochuc.io.inputs._alignment import clock_of, hours_into
 from stochuc.io.tables._cells import is_clock, is_date, is_missing, is_number
-from stochuc.io.tables._clock_changes import HOUR
 from stochuc.io.tables._columns import Columns
 from stochuc.io.tables._table import Table
 from stochuc.io.tables._table_column import Column
-from stochuc.io.tables._times import Times, parse_serial_times, parse_times
+from stochuc.io.tables._times import DAY, Times, parse_serial_times, parse_times
 from stochuc.io.tables._writing import csv_chunks
+from stochuc.io.tables._zones import zone_in_title
 from stochuc.rules._output_limits import FixedStatus
 
 _ENDS = ("start", "end")
@@ -55,8 +55,8 @@ def outages_csv(
     rules: Sequence[FixedStatus], units: Units, forecast: Scenario, labels: pd.Index
 ) -> Iterator[bytes] | None:
     """A row per spell off, if there is any. `labels` are the periods' in the saved forecast."""
-    step: Any = forecast.step_hours
-    step = pd.Timedelta(hours=step).round("s") if isinstance(labels, pd.DatetimeIndex) else step
+    hours, dated = forecast.step_hours, isinstance(labels, pd.DatetimeIndex)
+    step = pd.Timedelta(hours=hours).round("s") if dated else hours
     edges = [*labels, labels[-1] + step]
     rows = []
     for name, given in (item for rule in rules for item in rule.off.items()):
@@ -89,27 +89,27 @@ def _hours_from_first_period(table: Columns, forecast: Scenario) -> Array:
         # As one column, so that both are read with the same order of day and month.
         both = Column(" or ".join(c.title for c in columns), "", "", (), cells[given])
         stacked = replace(table.table, columns=[both], rows=np.tile(table.table.rows, 2)[given])
+        endings = np.char.startswith(np.char.upper(both.cells.astype(str)), "HE")
+        stacked.refuse(endings, both, "which names an hour by its end. Give a time, such as 07:00")
         times = parse_serial_times(stacked, both) if numbers else parse_times(stacked, both)
         if times is None:
             raise _labelled_otherwise(stacked, forecast)
         is_end = np.repeat([False, True], len(table))[given]
+        titled = np.repeat([zone_in_title(c.title) for c in columns], len(table))[given]
+        zones = titled if times.zones is None else np.where(times.zones == "", titled, times.zones)
+        times = replace(times, zones=zones.astype(object))
         convert = _from_clock if times.days is None else _from_dates
         hours[given] = convert(stacked, times, is_end, forecast)
     return hours.reshape(2, -1)
 
 
 def _from_dates(table: Table, times: Times, is_end: Array, forecast: Scenario) -> Array:
-    first = forecast.periods[0]
-    if not isinstance(first, pd.Timestamp) or (times.offsets is not None and first.tz is None):
+    if not isinstance(forecast.periods, pd.DatetimeIndex):
         raise _labelled_otherwise(table, forecast)
     if is_end.any() and (times.clock is None or not times.clock.any()):
         table.notes.append("an outage ends at 00:00 on its end date, so that day is not included.")
     seconds = np.asarray(times.days) + (0 if times.clock is None else times.clock)
-    if times.offsets is not None:
-        return np.asarray(seconds - times.offsets - first.timestamp()) / HOUR
-    if first.tz is not None:
-        table.notes.append(f"the times were read in the forecast's zone, {first.tz}.")
-    return np.asarray(seconds - first.tz_localize(None).timestamp()) / HOUR
+    return hours_into(forecast, LocalClock(seconds, np.asarray(times.zones)), table)
 
 
 def _from_clock(table: Table, times: Times, is_end: Array, forecast: Scenario) -> Array:
@@ -119,11 +119,16 @@ def _from_clock(table: Table, times: Times, is_end: Array, forecast: Scenario) -
     counted = not dated and abs(first / forecast.step_hours - 1) < _ROUNDING
     if counted or span > 24.001 or times.offsets is not None:
         raise _labelled_otherwise(table, forecast)
-    begins = (first - first.normalize()) / pd.Timedelta(hours=1) if dated else first
+    own = clock_of(forecast).seconds if dated else np.asarray(forecast.periods) * HOUR
+    # By the clock, a day is 24 hours long even when it has 23.
+    begins, span = own[0] % DAY / HOUR, (own[-1] - own[0]) / HOUR + forecast.step_hours
     hours = np.round(np.asarray(times.clock) / HOUR - begins, 6) % 24
     hours = np.where(is_end & (hours == 0), 24, hours)
     # A time outside a short forecast is on the nearer side of it.
-    return np.where(hours <= (24.001 + span) / 2, hours, hours - 24)
+    hours = np.where(hours <= (24.001 + span) / 2, hours, hours - 24)
+    if not dated:
+        return hours
+    return hours_into(forecast, LocalClock(own[0] + hours * HOUR, np.asarray(times.zones)), table)
 
 
 def _labelled_otherwise(table: Table, forecast: Scenario) -> InputError:

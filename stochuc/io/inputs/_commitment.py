@@ -7,11 +7,12 @@ from stochuc._case import Case
 from stochuc._errors import InputError
 from stochuc.data._arrays import Array
 from stochuc.data._limits import MAX_PERIODS, MAX_UNITS, refuse_above
-from stochuc.data._periods import period_name
+from stochuc.data._periods import LocalClock, period_name
 from stochuc.data._scenario import Scenario
 from stochuc.data._units import Units
 from stochuc.data._yes_no import YES_NO
 from stochuc.io._arguments import FilePath, require_type
+from stochuc.io.inputs._alignment import same_periods
 from stochuc.io.inputs._periods import (
     PERIOD_NAMES,
     in_order,
@@ -66,7 +67,7 @@ def load_commitment(
     if fleet is not None:
         refuse_transposed(table, fleet.names)
         keep_for_values(table, fleet.names)
-    labels, columns = read_periods(table, table.columns)
+    labels, clock, columns = read_periods(table, table.columns)
     if labels is None:
         raise InputError(
             f"{table.source}: column 'hour' is missing. Give a row per period, with its hour or "
@@ -87,16 +88,25 @@ def load_commitment(
     order = in_order(table, labels)
     commitment = pd.DataFrame(states, labels, names).iloc[order]
     if isinstance(case, Case):
-        commitment.index = _as_forecast_counts(table, commitment.index, case.forecast)
+        clock = None if clock is None else clock[order]
+        commitment.index = _as_in_forecast(table, commitment.index, clock, case.forecast)
+        commitment = commitment.sort_index()
     if fleet is not None:
         commitment = _for_units(commitment, fleet, table.source)
     table.report()
     return commitment
 
 
-def _as_forecast_counts(table: Table, labels: pd.Index, forecast: Scenario) -> pd.Index:
-    """Times of day from 00:00 are the periods of a forecast that counts its hours from 1."""
+def _as_in_forecast(
+    table: Table, labels: pd.Index, clock: LocalClock | None, forecast: Scenario
+) -> pd.Index:
+    """The forecast's own labels, where these are other names for its periods."""
     periods = forecast.periods
+    if (matched := same_periods(table, labels, clock, forecast)) is not None:
+        return periods[matched]
+    if clock is not None and list(labels) == list(periods):
+        table.notes.append(f"the times are in {clock.zones[0]}, and were read as the forecast's.")
+    # Times of day from 00:00 are the periods of a forecast that counts its hours from 1.
     comparable = labels.name == periods.name == "hour" and len(labels) == len(periods)
     from_midnight = comparable and labels[0] == 0 and any(map(is_time_column, table.columns))
     if from_midnight and np.allclose(labels + forecast.step_hours, periods, atol=1e-3):

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from stochuc.data._limits import MAX_PERIODS, refuse_above
+from stochuc.data._periods import epoch_seconds
 from stochuc.data._scenario import LOAD, Scenario
 from stochuc.io._arguments import FilePath
 from stochuc.io.inputs._periods import (
@@ -16,7 +17,7 @@ from stochuc.io.inputs._periods import (
     step_hours,
 )
 from stochuc.io.inputs._scale import note_odd_scale
-from stochuc.io.tables._clock_changes import epoch_seconds, may_be_change
+from stochuc.io.tables._clock_changes import may_be_change
 from stochuc.io.tables._names import OwnName
 from stochuc.io.tables._options import ReadOptions
 from stochuc.io.tables._read import read_table
@@ -57,7 +58,7 @@ def read_forecast(path: FilePath, options: ReadOptions) -> Scenario:
     table.require_all({"load": LOAD}, known=PERIOD_NAMES)
     load = table.require("load")
     _drop_skipped_hour(table, load)
-    labels, columns = read_periods(table, table.columns)
+    labels, clock, columns = read_periods(table, table.columns)
     series = []
     for column in columns:
         if column.is_text and column is not load:
@@ -75,7 +76,9 @@ def read_forecast(path: FilePath, options: ReadOptions) -> Scenario:
     for column, power in zip(series, values.T, strict=True):
         note_odd_scale(table, column, power, values[:, series.index(load)])
     table.report()
-    return Scenario(pd.DataFrame(values, labels, names).iloc[order], source=table.source)
+    forecast = Scenario(pd.DataFrame(values, labels, names).iloc[order], source=table.source)
+    forecast._clock = None if clock is None else clock[order]
+    return forecast
 
 
 def forecast_csv(forecast: Scenario) -> Iterator[bytes]:
@@ -94,7 +97,7 @@ def _drop_skipped_hour(table: Table, load: Column) -> None:
     empty = np.isnan(table.numbers(load))
     if not empty.any():
         return
-    labels, _ = read_periods(table, table.columns)
+    labels, _, _ = read_periods(table, table.columns)
     if isinstance(labels, pd.DatetimeIndex) and labels.tz is None:
         skipped = empty & may_be_change(epoch_seconds(labels))
         if skipped.any() and not skipped.all():

@@ -10,23 +10,27 @@ from stochuc._errors import InputError
 from stochuc._spelling import option
 from stochuc.data._arrays import Array
 from stochuc.data._history import AsRead, History, with_origin
+from stochuc.data._lost_metering import describe_spells
+from stochuc.data._periods import HOUR, epoch_seconds, row_steps
+from stochuc.data._series_names import other_quantity
 from stochuc.io._arguments import FilePath
-from stochuc.io.tables._clock_changes import HOUR, epoch_seconds, may_be_change
+from stochuc.io.tables._clock_changes import may_be_change
 from stochuc.io.tables._layout import describe_rows
 from stochuc.io.tables._names import folded
 from stochuc.io.tables._options import ReadOptions, keyword
 from stochuc.io.tables._read import read_table
 from stochuc.io.tables._table import Table
 from stochuc.io.tables._table_column import Column
-from stochuc.io.tables._timeline import find_timeline, usual_step
+from stochuc.io.tables._timeline import find_timeline
 
 ColumnChoice = str | int | Mapping[str, str | int]
 
 _MISSING_NUMBERS = (-999, -9999, -99999, -999999)
+_UNTITLED = re.compile(r"column \d+")
 _SERIES_WORDS = {
     "wind": r"wind|[eé]oli",
     "solar": r"solar|solaire|photovolta|(?<![a-z])pv(?![a-z])",
-    "load": r"load|demand|consumption|consommation|verbrauch|netzlast",
+    "load": r"load|demand|consumption|consommation|verbrauch|netzlast|(?<![a-z])ail(?![a-z])",
 }
 
 
@@ -40,11 +44,13 @@ def load_history(
     date_order: str | None = None,
     encoding: str | None = None,
     sheet: str | int | None = None,
+    drop_suspect: bool = False,
 ) -> History:
     """Read past forecasts and actual values from a file as the operator published it.
 
     A column is given by its name, by a part of its name that fits no other, or by its 1-based
-    position. Whatever is skipped or assumed is warned of, and kept in the history's `notes`.
+    position, which needs no header. Whatever is skipped or assumed is warned of, and kept in the
+    history's `notes`.
 
     Args:
         path: A CSV file, other delimited text or an .xlsx workbook.
@@ -57,12 +63,21 @@ def load_history(
         date_order: "dmy", "mdy" or "ymd", where the dates leave it open.
         encoding: The text encoding, where it is not Unicode.
         sheet: A workbook's sheet, by name or 1-based position.
+        drop_suspect: Whether to treat readings that look like lost metering as missing: zeros,
+            frozen values and placeholders. They are warned of in either case.
 
     Returns:
         MW by the start of each period. Missing values are NaN, and a repeated hour is kept.
 
     Raises:
         InputError: The file cannot be read or is ambiguous, or a column is not there.
+
+    Example:
+        >>> import pathlib, stochuc as su
+        >>> rows = "time,DA wind,Metered\\n2024-01-31 00:00,50,47\\n2024-01-31 01:00,60,64"
+        >>> _ = pathlib.Path("wind.csv").write_text(rows)
+        >>> su.load_history("wind.csv", forecast="DA wind", actual=3).errors["wind"].tolist()
+        [-3.0, 4.0]
     """
     wanted = _by_series(forecast, actual)
     table = read_table(
@@ -70,11 +85,12 @@ def load_history(
         ReadOptions(decimal, date_order, encoding, sheet),
         expected=[name for pair in wanted.values() for name in map(str, pair) if name.isalpha()],
         usual_sheet="history",
+        headless=True,
     )
     if (forecast, actual) == ("forecast", "actual"):
         _require_a_usual_title(table)
     pairs = {
-        series: (table.select(first, option("forecast")), table.select(second, option("actual")))
+        series: (_column(table, first, "forecast"), _column(table, second, "actual"))
         for series, (first, second) in wanted.items()
     }
     if not isinstance(forecast, Mapping):
@@ -83,12 +99,12 @@ def load_history(
         pairs = {_series_name(pairs[""]): pairs[""]}
     columns = list(dict.fromkeys(column for pair in pairs.values() for column in pair))
     times = _times(table, time, columns)
-    seconds = epoch_seconds(times)
+    hours = row_steps(epoch_seconds(times)) / HOUR
     means, power = {}, {}
     for column in columns:
-        as_read = _read_values(table, column)
+        as_read = _read_values(table, column, times)
         means[column] = float(np.nanmean(as_read))
-        power[column] = table.power(column, usual_step(seconds) / HOUR, as_read)
+        power[column] = table.power(column, hours, as_read)
     rows = _rows_to_keep(table, times, power)
 
     def side(which: int) -> pd.DataFrame:
@@ -101,7 +117,32 @@ def load_history(
         actual_mean={series: means[pair[1]] for series, pair in pairs.items()},
     )
     notes = table.report()
-    return with_origin(History(side(0), side(1), source=table.source), origin, notes)
+    history = History(side(0), side(1), source=table.source, drop_suspect=drop_suspect)
+    return with_origin(history, origin, notes)
+
+
+def power_columns(table: Table, word: str) -> list[Column]:
+    """The columns with the word in their title, less any prices and the like beside them."""
+    titled = [column for column in table.columns if word in column.title.lower()]
+    power = [column for column in titled if not _other_quantity(column)]
+    for column in titled:
+        if power and column not in power:
+            table.skip(column, f"seems to be {_other_quantity(column)}")
+    return power or titled
+
+
+def _other_quantity(column: Column) -> str | None:
+    return other_quantity(f"{column.name} ({column.unit})" if column.unit else column.title)
+
+
+def _column(table: Table, wanted: str | int, side: str) -> Column:
+    if wanted == side and len(power := power_columns(table, side)) == 1:
+        column = power[0]
+    else:
+        column = table.select(wanted, option(side))
+    if quantity := _other_quantity(column):
+        table.notes.append(f"{column.title!r} seems to be {quantity}, and was read as MW.")
+    return column
 
 
 def _by_series(
@@ -120,6 +161,11 @@ def _by_series(
 
 
 def _require_a_usual_title(table: Table) -> None:
+    if all(_UNTITLED.fullmatch(column.title) for column in table.columns):
+        raise InputError(
+            f"{table.source} has no header. Give the columns' positions, from 1 to "
+            f"{len(table.columns)}, with {keyword('forecast')} and {keyword('actual')}."
+        )
     titles = [folded(name) for column in table.columns for name in (column.title, *column.aliases)]
     if not any("forecast" in title or "actual" in title for title in titles):
         raise InputError(
@@ -142,7 +188,11 @@ def _note_unlike_titles(table: Table, forecast: Column, actual: Column) -> None:
 def _series_name(pair: tuple[Column, Column]) -> str:
     titles = " ".join(column.title for column in pair).lower()
     # A name that claims no kind leaves the error model to judge it from the values.
-    other = "power" if pair[1].key in ("actual", "") else pair[1].name
+    actual = pair[1]
+    untitled = actual.key in ("actual", "") or _UNTITLED.fullmatch(actual.title)
+    other = "power" if untitled else actual.name
+    if _other_quantity(actual):
+        return actual.title
     return next((name for name, words in _SERIES_WORDS.items() if re.search(words, titles)), other)
 
 
@@ -175,13 +225,16 @@ def _times(
     return pd.Timestamp("2000-01-01") + pd.to_timedelta(np.round(hours * 60), unit="min")
 
 
-def _read_values(table: Table, column: Column) -> Array:
+def _read_values(table: Table, column: Column, times: pd.DatetimeIndex) -> Array:
     values = table.numbers(column)
     table.refuse(np.isinf(values), column, "which is not finite. Give a number, or leave it empty")
     for mark in _MISSING_NUMBERS:
         # Where values are ever negative, such as a net flow, -999 may be a real one.
         if (marked := values == mark).any() and not (values[~marked] < mark / 2).any():
-            table.notes.append(f"{mark} in {table.label(column)} was read as a missing value.")
+            table.notes.append(
+                f"{mark} in {table.label(column)} was read as a missing value: "
+                f"{describe_spells(marked, values, times)}."
+            )
             values = np.where(marked, np.nan, values)
     missing = np.isnan(values)
     if missing.all():

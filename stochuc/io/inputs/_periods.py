@@ -7,9 +7,9 @@ import pandas as pd
 
 from stochuc._errors import InputError
 from stochuc.data._arrays import Array
-from stochuc.data._periods import period_name
+from stochuc.data._periods import LocalClock, epoch_seconds, period_name
 from stochuc.data._scenario import Scenario
-from stochuc.io.tables._clock_changes import epoch_seconds, without_clock_changes
+from stochuc.io.tables._clock_changes import without_clock_changes
 from stochuc.io.tables._layout import transposed
 from stochuc.io.tables._names import folded
 from stochuc.io.tables._reserved import SPARE_TIME_KEYS
@@ -22,8 +22,8 @@ PERIOD_NAMES = ("hour", "time")
 
 def read_periods(
     table: Table, among: list[Column], groups: Array | None = None
-) -> tuple[pd.Index | None, list[Column]]:
-    """Each row's label, if the table has any, and the columns that are left for values.
+) -> tuple[pd.Index | None, LocalClock | None, list[Column]]:
+    """Each row's label and time as written, if it has them, and the columns left for values.
 
     `groups` tells the rows of different scenarios apart.
     """
@@ -40,13 +40,13 @@ def read_periods(
         elif not is_time_column(column):
             rest.append(column)
     if timeline is None:
-        return None, rest
+        return None, None, rest
     labels = timeline.labels
     if not isinstance(labels, pd.DatetimeIndex):
-        return (labels if (labels % 1).to_numpy().any() else labels.astype(int)), rest
+        return (labels if (labels % 1).to_numpy().any() else labels.astype(int)), None, rest
     if labels.tz is None:
         labels = _across_clock_changes(table, labels, groups)
-    return labels, rest
+    return labels, timeline.clock, rest
 
 
 def keep_for_values(table: Table, names: Collection[str]) -> None:

@@ -1,6 +1,5 @@
 """The scenario file: a row per scenario and period."""
 
-import difflib
 from collections.abc import Iterator, Sequence
 from typing import Any
 
@@ -11,12 +10,13 @@ from stochuc._case import Case
 from stochuc._errors import InputError
 from stochuc.data._arrays import Array
 from stochuc.data._limits import refuse_oversized_set
-from stochuc.data._missing_columns import Needed
-from stochuc.data._periods import period_name
+from stochuc.data._missing_columns import Needed, misspelt
+from stochuc.data._periods import LocalClock, period_name
 from stochuc.data._scenario import Scenario
 from stochuc.data._scenario_set import ScenarioSet, as_scenario_set
 from stochuc.io._arguments import FilePath, path_to_write, require_type
 from stochuc.io._files import replace_file
+from stochuc.io.inputs._alignment import same_periods
 from stochuc.io.inputs._periods import PERIOD_NAMES, keep_for_values, read_periods, step_hours
 from stochuc.io.inputs._scale import note_odd_scale
 from stochuc.io.tables._names import OwnName, folded, key_of
@@ -73,10 +73,10 @@ def load_scenarios(
     codes, names = pd.factorize(row_names)
     refuse_oversized_set(len(names), len(forecast), len(forecast.series), table.source)
     others = [column for column in table.columns if column not in (scenario, probability)]
-    labels, columns = read_periods(table, others, codes)
+    labels, clock, columns = read_periods(table, others, codes)
     if labels is None:
         raise InputError(f"{table.source}: column 'hour' is missing. Add it, or a 'time' column.")
-    periods = _period_positions(table, labels, codes, names, forecast)
+    periods = _period_positions(table, labels, clock, codes, names, forecast)
     if (np.diff(codes * len(forecast) + periods) < 0).any() and all(map(str.isdecimal, names)):
         # Shuffled rows say nothing of the scenarios' order, and their numbers do.
         order = np.argsort([float(name) for name in names], kind="stable")
@@ -127,7 +127,7 @@ def label_columns(scenarios: ScenarioSet) -> list[tuple[str, Any]]:
 def _refuse_column_per_scenario(table: Table, forecast: Scenario) -> None:
     if table.find("scenario", *_SCENARIO.usual_names.split()) or len(table) > len(forecast):
         return
-    labels, columns = read_periods(table, table.columns)
+    labels, _, columns = read_periods(table, table.columns)
     known = set(map(key_of, (*forecast.series, *PROBABILITY_KEYS)))
     members = [column.title for column in columns if not column.is_text and column.key not in known]
     if labels is None or len(members) < 2:
@@ -152,7 +152,12 @@ def _drop_summary_row(table: Table, scenario: Column, periods: int) -> None:
 
 
 def _period_positions(
-    table: Table, labels: pd.Index, codes: Array, names: Array, forecast: Scenario
+    table: Table,
+    labels: pd.Index,
+    clock: LocalClock | None,
+    codes: Array,
+    names: Array,
+    forecast: Scenario,
 ) -> Array:
     """Each row's position among the forecast's periods."""
     positions, distinct = pd.factorize(labels, sort=True)
@@ -180,13 +185,18 @@ def _period_positions(
             f"{table.source}, row {table.rows[at]}: scenario {names[codes[at]]} has "
             f"{period_name(labels, at)}, which others lack. Give all scenarios the same periods."
         )
-    _compare_periods(table, distinct, forecast)
+    clock = None if clock is None else clock[np.unique(positions, return_index=True)[1]]
+    if (matched := same_periods(table, distinct, clock, forecast)) is not None:
+        return np.asarray(matched[positions])
+    _match_by_order(table, distinct, forecast)
     return np.asarray(positions)
 
 
-def _compare_periods(table: Table, periods: pd.Index, forecast: Scenario) -> None:
+def _match_by_order(table: Table, periods: pd.Index, forecast: Scenario) -> None:
     counted = periods.equals(pd.RangeIndex(1, len(periods) + 1))
-    if list(periods) == list(forecast.periods) or (counted and forecast.step_hours == 1):
+    first = forecast.periods[0]
+    from_midnight = first == first.normalize() if isinstance(first, pd.Timestamp) else first <= 1
+    if counted and from_midnight and forecast.step_hours == 1:
         return
     step = step_hours(table, periods)
     if len(periods) > 1 and not counted and not np.isclose(step, forecast.step_hours):
@@ -221,7 +231,7 @@ def _series_columns(
         if column.is_text:
             table.skip(column, "holds no numbers")
             continue
-        near = difflib.get_close_matches(column.name.lower(), absent, n=1, cutoff=0.7)
+        near = [name for name in sorted(absent) if misspelt(column.name, name)]
         raise InputError(
             f"{table.source}: column {column.title!r} is not a series of the forecast, which has "
             f"{list(series[:20])}. "

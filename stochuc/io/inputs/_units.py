@@ -9,6 +9,7 @@ import pandas as pd
 from stochuc._errors import InputError
 from stochuc.data._arrays import Array
 from stochuc.data._limits import MAX_UNITS, refuse_above
+from stochuc.data._unit_columns import is_relative
 from stochuc.data._units import DEFAULTS, FLAG_COLUMNS, NUMERIC_COLUMNS, Units, units_from_file
 from stochuc.io._arguments import FilePath
 from stochuc.io.tables._cells import is_missing, is_number
@@ -63,7 +64,8 @@ def read_units(path: FilePath, options: ReadOptions) -> Units:
             columns.append((column.name, _other_values(table, column)))
     table.refuse_repeated([name for name, _ in columns])
     table.report()
-    return units_from_file(pd.DataFrame(dict(columns)), table.source, table.rows.tolist())
+    measures = {_KNOWN.get(column.key, column.name): column.unit for column in table.columns}
+    return units_from_file(pd.DataFrame(dict(columns)), table.source, table.rows.tolist(), measures)
 
 
 def units_csv(units: Units) -> Iterator[bytes]:
@@ -84,7 +86,18 @@ def units_csv(units: Units) -> Iterator[bytes]:
 def _known_values(table: Table, column: Column) -> Array:
     name = _KNOWN[column.key]
     if name not in FLAG_COLUMNS:
-        return table.measured(column, _measure_of(name))
+        values = table.measured(column, _measure_of(name))
+        if is_relative(name, f"{column.title} {column.unit}"):
+            raise InputError(
+                f"{table.source}: {column.title!r} is relative to the capacity. Give each unit's "
+                f"own figure, from its p_max, and call the column {name!r}."
+            )
+        if name == "marginal_cost" and re.search(r"/ ?(mmbtu|gj|t|kg)", column.unit.lower()):
+            raise InputError(
+                f"{table.source}: {column.title!r} is a price of fuel. Multiply it by the fuel "
+                f"used per MWh, and call the column {name!r}."
+            )
+        return values
     if all(is_number(cell) or is_missing(cell) for cell in map(str, column.cells)):
         return table.numbers(column)
     return np.array([None if is_missing(cell) else cell for cell in table.text(column)])

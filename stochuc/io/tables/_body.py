@@ -143,7 +143,7 @@ def _is_footnote(row: Row, value_columns: list[int]) -> bool:
 
 
 def _repeated_headers(columns: list[Array], header: Row) -> list[int]:
-    found = np.arange(len(columns[0]))
+    found = np.arange(len(columns[0]) if header else 0)
     for name, cells in zip(header, columns, strict=False):
         if name:
             found = found[cells[found] == name] if cells.dtype == object else found[:0]

@@ -26,14 +26,17 @@ MONTHS = [
 ]
 _MONTH = "|".join(name for names in MONTHS for name in names)
 WEEKDAY = r"(?:(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,? +)"
+HALF_DAY = r"\s?[ap]\.?\s?m\b\.?"
 _DATE = re.compile(
-    r"(?:\d\d?:[\d:]+(?: ?[ap]m)?,? +)?"
+    rf"(?:\d\d?(?::[\d:]+(?:{HALF_DAY})?|{HALF_DAY}),? +)?"
     rf"{WEEKDAY}?(?:\d{{1,4}}([-./])\d\d?\1\d{{1,4}}(?![\d.]\d)|\d{{8}}[T ]\d\d|\d{{4}}年"
     rf"|\d{{1,4}}(?:st|nd|rd|th|\.)?[-/ ]?(?:{_MONTH})\.?[-/, ]*\d"
     rf"|(?:{_MONTH})\.?[-/ ]\d\d?(?:st|nd|rd|th)?[-/, ]+\d)[^;\t|]*",
     re.IGNORECASE,
 )
-_CLOCK = re.compile(r"\d\d?[AB]?[:h]\d\d[^;\t|]*|\d\d? ?[ap]m", re.IGNORECASE)
+_CLOCK = re.compile(
+    rf"\d\d?(?:[AB]?[:h]\d\d[^;\t|]*|(?:\.\d\d)?{HALF_DAY}(?: [a-z]{{2,5}})?)", re.IGNORECASE
+)
 _NUMBER = re.compile(
     rf"[-+\u2212(]?(?:{CURRENCY})? ?-?(?:[.,]?\d[\d.,'\u2019 \xa0\u202f\u2009]*(?:e[-+]?\d+)?"
     rf"|inf(?:inity)?)[-)]? ?(?:{UNIT})?",

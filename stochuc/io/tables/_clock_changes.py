@@ -1,15 +1,9 @@
 """The hour that local clocks skip in spring and repeat in autumn."""
 
 import numpy as np
-import pandas as pd
 
 from stochuc.data._arrays import Array
-
-HOUR = 3600
-
-
-def epoch_seconds(times: pd.DatetimeIndex) -> Array:
-    return np.asarray(times.as_unit("s").asi8)
+from stochuc.data._periods import HOUR
 
 
 def is_change_day(seconds: Array) -> Array:

@@ -37,7 +37,7 @@ class Layout:
 
     Attributes:
         separator: Between cells.
-        header: The row that names the columns, as written.
+        header: The row that names the columns, as written. Empty if there is none.
         titles: The names, completed from a second header row where they are blank or repeated.
         aliases: Each column's other names, from a second header row.
         units: From a row of units below the header.
@@ -69,6 +69,7 @@ def find_layout(
     text: Collection[str],
     records: bool,
     separator: str | None,
+    headless: bool = False,
 ) -> Layout:
     """`expected` and `text` hold keys of column names. The arguments are those of `read_table`."""
     lines = _first_lines(data, source)
@@ -93,18 +94,24 @@ def find_layout(
     if not any(map(any, rows[:start])) and _counts_periods(rows[start:]):
         raise transposed(source)
     padded = [row + [""] * (width - len(row)) for row in rows[:start]]
-    at, other, units = _find_header(padded, value_columns, expected, source, notes)
-    titles, aliases = _titles(padded, at, other)
+    if headless and not any(sum(map(is_word, row)) > 1 for row in padded):
+        header, units = [], [""] * width
+        titles, aliases = _titles([[f"column {at + 1}" for at in range(width)]], 0, None)
+        notes.append(f"there is no header, and the data begin in row {start + 1}.")
+    else:
+        at, other, units = _find_header(padded, value_columns, expected, source, notes)
+        titles, aliases = _titles(padded, at, other)
+        header = rows[at] if other is None or len(rows[at]) >= len(rows[other]) else padded[at]
     return Layout(
         separator=separator,
-        header=rows[at] if other is None or len(rows[at]) >= len(rows[other]) else padded[at],
+        header=header,
         titles=titles,
         aliases=aliases,
         units=units,
         value_columns=value_columns,
         sample=rows[start:],
         first_row=start + 1,
-        offset=len("".join(lines[: line_counts[start - 1]]).encode()),
+        offset=len("".join(lines[: line_counts[start - 1] if start else 0]).encode()),
         records=records,
     )
 

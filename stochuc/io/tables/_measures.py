@@ -45,7 +45,7 @@ def is_energy(unit: str) -> bool:
 
 
 def is_relative(unit: str) -> bool:
-    return unit.lower().replace(".", "") in ("%", "pu")
+    return unit.lower().replace(".", "").partition("/")[0].strip() in ("%", "pu")
 
 
 def fits(unit: str, wanted: str) -> bool:

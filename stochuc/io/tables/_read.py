@@ -23,6 +23,7 @@ def read_table(
     text: Collection[str] = (),
     records: bool = False,
     usual_sheet: str | None = None,
+    headless: bool = False,
 ) -> Table:
     """Read a CSV file, other delimited text or a workbook.
 
@@ -34,6 +35,7 @@ def read_table(
         records: Whether a row may hold names and no number, so that only `expected` tells the
             header from the data. A table without any number is always read so.
         usual_sheet: The sheet to read when a workbook has it and none was asked for.
+        headless: Whether the header may be absent. The columns are then "column 1" and so on.
     """
     path, options = as_path(path), options or ReadOptions()
     notes: list[str] = []
@@ -56,6 +58,7 @@ def read_table(
         text=text,
         records=records,
         separator=separator,
+        headless=headless,
     )
     titles = unescaped(layout.titles)
     text_columns = [at for at, title in enumerate(titles) if key_of(title) in text]

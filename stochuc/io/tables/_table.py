@@ -139,14 +139,15 @@ class Table:
         self.notes.append(f"{self.label(column)} is in {column.unit}: multiplied by {factor:g}.")
         return values * factor if factor > 1 else values / round(1 / factor, 6)
 
-    def power(self, column: Column, step_hours: float, values: Array | None = None) -> Array:
+    def power(
+        self, column: Column, step_hours: float | Array, values: Array | None = None
+    ) -> Array:
         """The numbers in MW, also where the file gives energy per period."""
         values = self.measured(column, "MW", values)
-        if step_hours == 1 or not _measures.is_energy(column.unit):
+        if np.all(step_hours == 1) or not _measures.is_energy(column.unit):
             return values
-        self.notes.append(
-            f"{self.label(column)} is energy per {step_hours * 60:g} minutes: converted to MW."
-        )
+        minutes = " or ".join(f"{step * 60:g}" for step in np.unique(step_hours))
+        self.notes.append(f"{self.label(column)} is energy per {minutes} minutes: converted to MW.")
         return values / step_hours
 
     @contextmanager

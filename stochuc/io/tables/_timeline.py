@@ -10,13 +10,15 @@ import pandas as pd
 
 from stochuc._errors import InputError
 from stochuc.data._arrays import Array
+from stochuc.data._periods import HOUR, LocalClock, row_steps, usual_step
 from stochuc.io.tables._cells import is_clock, is_date, is_number
-from stochuc.io.tables._clock_changes import HOUR, is_change_day
+from stochuc.io.tables._clock_changes import is_change_day
 from stochuc.io.tables._options import keyword
 from stochuc.io.tables._reserved import CALENDAR_KEYS, DATE_KEY, HOUR_KEY, PERIOD_KEY
 from stochuc.io.tables._table import Table
 from stochuc.io.tables._table_column import Column
 from stochuc.io.tables._times import DAY, Times, calendar_days, parse_serial_times, parse_times
+from stochuc.io.tables._zones import utc_offset, zone_in_title
 
 _ENDING = re.compile(r"(?<![a-z])(end|ending|ended|he|to|until|bis|fin)(?![a-z])")
 _ABOUT_THE_FILE = re.compile(r"publi|creat|updat|issue|modif|chang|evaluat|run")
@@ -29,11 +31,12 @@ class Timeline:
     """A label per row, and the columns that gave it.
 
     The labels are the starts of periods as a DatetimeIndex. Where there are no dates, they are the
-    file's own hours or times of day, as hours.
+    file's own hours or times of day, as hours, and there is no `clock`.
     """
 
     labels: pd.Index
     columns: list[Column]
+    clock: LocalClock | None = None
 
 
 def find_timeline(
@@ -48,7 +51,7 @@ def find_timeline(
     if times is None or times.days is None:
         counter = among[0] if chosen and among[0] in counters else hour or period
         return _hours_alone(table, counter, clock)
-    seconds, offsets = times.clock, times.offsets
+    seconds, offsets, zones = times.clock, times.offsets, times.zones
     ends = _is_ending(used[0])
     counter = next((c for c in (hour, period) if c and c not in used), None)
     if seconds is None or not seconds.any():
@@ -57,7 +60,8 @@ def find_timeline(
             of_day = parse_times(table, clock)
             table.refuse(clock.cells == "", clock, "but each row needs a time. Fill it in")
             seconds = seconds if of_day.clock is None else of_day.clock
-            offsets, ends, used = of_day.offsets, _is_ending(clock), [*used, clock]
+            offsets, zones = of_day.offsets, of_day.zones
+            ends, used = _is_ending(clock), [*used, clock]
             # A day's last period may end at "00:00" under the same date.
             after_evening = np.r_[False, (np.diff(times.days) == 0) & (seconds[:-1] > DAY / 2)]
             seconds = np.where(ends & after_evening & (seconds == 0), DAY, seconds)
@@ -67,17 +71,28 @@ def find_timeline(
             seconds = _counted_seconds(table, parts, times.days)
             ends, used = False, [*used, *parts]
     stamps = times.days + seconds
+    if zones is None:
+        titled = zone_in_title(" ".join(column.title for column in used))
+        zones = np.full(len(stamps), titled, dtype=object)
     if ends or (seconds.max() == DAY and seconds.min() > 0):
-        stamps = stamps - usual_step(stamps)
+        stamps, offsets, zones = _moved_to_starts(stamps, offsets, zones)
         table.notes.append("times mark the end of each period, and were moved to its start.")
-    return Timeline(_as_index(stamps, offsets), used)
+    return Timeline(_as_index(stamps, offsets), used, LocalClock(stamps, zones))
 
 
-def usual_step(seconds: Array) -> int:
-    """The commonest distance between neighbouring times. An hour, if there is only one."""
-    gaps = np.diff(np.sort(seconds))
-    steps, counts = np.unique(gaps[gaps > 0], return_counts=True)
-    return int(steps[np.argmax(counts)]) if len(steps) else HOUR
+def _moved_to_starts(
+    ends: Array, offsets: Array | None, zones: Array
+) -> tuple[Array, Array | None, Array]:
+    codes, names = pd.factorize(zones)
+    east = np.array([utc_offset(name) for name in names])[codes]
+    if len(names) == 1 or np.isnan(east).any():
+        return ends - row_steps(-ends), offsets, zones
+    # The period that ends as the clocks change began on the earlier clock.
+    east = east.astype(np.int64)
+    utc = ends - east
+    starts, order = utc - row_steps(-utc), np.argsort(utc)
+    before = order[np.minimum(np.searchsorted(utc[order], starts), len(utc) - 1)]
+    return starts + east[before], None if offsets is None else offsets[before], zones[before]
 
 
 def is_time_column(column: Column) -> bool:

@@ -3,34 +3,38 @@
 import re
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
 from stochuc.data._arrays import Array
+from stochuc.io.tables._cells import HALF_DAY
 from stochuc.io.tables._dates import parse_dates
 from stochuc.io.tables._numbers import CellError
 from stochuc.io.tables._table import Table
 from stochuc.io.tables._table_column import Column
+from stochuc.io.tables._zones import stated_offset, zone_name
 
 DAY = 86_400
 _CHUNK = 2_000_000
+# The cells are lines of one text, so a match must not cross a line end.
+_HALF = HALF_DAY.replace(r"\s", " ")
 _CLOCK = (
-    r"\d\d?[AB]?[:h]\d\d(?::\d\d(?:[.,]\d+)?)?(?: ?[ap]\.?m\b\.?)?|\d\d? ?[ap]m\b"
+    rf"\d\d?[AB]?[:h]\d\d(?::\d\d(?:[.,]\d+)?)?(?:{_HALF})?|\d\d?(?:\.\d\d)?{_HALF}"
     r"|(?<=\dT)\d\d(?:\d\d){0,2}|(?<=^\d{8} )\d{4}"
 )
-_INTERVAL_END = r" +(?:-|to|bis) +.*| ?/.*|-(?=\d+[-./]\d).*"
+_INTERVAL_END = (
+    r" +(?:-|to|bis) +.*| ?/(?!(?-i:[A-Z][a-z_]+[a-zA-Z_/]*)[)\]]?$).*|-(?=\d+[-./]\d).*"
+)
 # A line's date, time of day and zone. An interval is known by its start.
 _PARTS = re.compile(
     rf"^(?:((?:.{{6}}.*?)??)[ T,_:]*(?<!\d)({_CLOCK})(.*?)(?:{_INTERVAL_END})?|(.*))$",
     re.MULTILINE | re.IGNORECASE,
 )
-_OFFSET = re.compile(r"\(?(?:z|utc|gmt|(?:utc|gmt)? ?([-+])(\d\d?):?(\d\d)?)\)?", re.IGNORECASE)
-_ZONE_NAME = re.compile(r"[(\[]?(?:[A-Z]{1,5}|Uhr|h)?[)\]]?\*?")
 # Rarer forms, and how to write them in a usual one. A column's first cell shows which it has.
 _RESPELLINGS = {
-    r"^(\d\d?:[\d:]+(?: ?[AP]M)?),? +(\d+[-./ ]\w+[-./ ]\d+)$": r"\2 \1",
+    rf"(?i)^(\d\d?(?::[\d:]+(?:{_HALF})?|{_HALF})),? +(\d+[-./ ]\w+[-./ ]\d+)$": r"\2 \1",
     r"^(\S{6,} +\d\d?)\.(\d\d)(?:\.00)?(?= |$)": r"\1:\2",
     r"^(\d+[-./]\w+[-./]\d+ +\d\d?)$": r"\1:00",
     r"^(\d\d?) ?- ?\d\d?$": r"\1:00",
@@ -46,12 +50,14 @@ class Times:
     Attributes:
         days: From 1970 to the date's midnight.
         clock: From midnight, up to 24:00.
-        offsets: East of UTC.
+        offsets: East of UTC, where every row states one.
+        zones: Not seconds, but each row's zone name or offset as text, or "".
     """
 
     days: Array | None
     clock: Array | None
     offsets: Array | None = None
+    zones: Array | None = None
 
 
 def parse_times(table: Table, column: Column) -> Times:
@@ -66,8 +72,10 @@ def parse_times(table: Table, column: Column) -> Times:
             days = parsed.astype("datetime64[s]").astype(np.int64)[codes]
         if clocks.any():
             clock = _by_distinct(clocks, _seconds)[codes]
-        offsets = _by_distinct(zones, lambda cells: _offsets(cells, has_dates=days is not None))
-    return Times(days, clock, None if np.isnan(offsets).any() else offsets.astype(int)[codes])
+        zones = _by_distinct(zones, lambda cells: _zones(cells, has_dates=days is not None))
+        offsets = _by_distinct(zones, lambda cells: list(map(stated_offset, cells)))
+    exact = None if np.isnan(offsets).any() else offsets.astype(int)[codes]
+    return Times(days, clock, exact, zones[codes] if zones.any() else None)
 
 
 def parse_serial_times(table: Table, column: Column) -> Times | None:
@@ -117,6 +125,8 @@ def _plain_iso(cells: Array) -> Array | None:
 
 def _split(text: str) -> tuple[Array, Array, Array]:
     """Each line's date, time of day and zone."""
+    if re.search("(?i)noon|midnight", text[:20_000]):
+        text = re.sub(r"(?i)\b(?:12(?::00)? )?(noon|midnight)\b", _twelve, text)
     for form, usual in _RESPELLINGS.items():
         if re.match(form, text[:100].partition("\n")[0]):
             text = re.sub(form, usual, text, flags=re.MULTILINE)
@@ -135,7 +145,7 @@ def _split(text: str) -> tuple[Array, Array, Array]:
     return dates, clocks, zones
 
 
-def _by_distinct(cells: Array, parse: Callable[[list[str]], Any]) -> Array:
+def _by_distinct(cells: Array, parse: Callable[[list[str]], ArrayLike]) -> Array:
     codes, distinct = pd.factorize(cells)
     try:
         return np.asarray(parse([cell.strip() for cell in distinct]))[codes]
@@ -148,34 +158,34 @@ def _seconds(clocks: Sequence[str]) -> list[int]:
     for at, clock in enumerate(clocks):
         # Spreadsheets leave the time out at midnight.
         hour, minute, second = [*map(int, re.findall(r"\d\d?", clock)), 0, 0, 0][:3]
-        if half := re.search(r"([ap])\.?m", clock.lower()):
+        if half := re.search(r"([ap])\.? ?m", clock.lower()):
             hour = hour % 12 + 12 * (half[1] == "p")
-        result.append(hour * 3600 + minute * 60 + second + bool(re.search(r"[.,][5-9]", clock)))
+        result.append(
+            hour * 3600 + minute * 60 + second + bool(re.search(r":\d\d[.,][5-9]", clock))
+        )
         if max(minute, second) > 59 or result[-1] > DAY:
             raise CellError(at, "which is not a time of day. Correct it")
     return result
 
 
-def _offsets(zones: Sequence[str], has_dates: bool) -> list[float]:
-    """Seconds east of UTC, or NaN where the time is to be taken as the clock showed it."""
+def _twelve(found: re.Match[str]) -> str:
+    return "12:00" if found[1].lower() == "noon" else "00:00"
+
+
+def _zones(zones: Sequence[str], has_dates: bool) -> Array:
     # "13:00-14:00" ends an interval, as is plain once there are more ends than zones have offsets.
     ends = [zone for zone in zones if re.fullmatch(r"- ?\d\d?[:h]\d\d(:\d\d)?", zone)]
     if len(ends) > 2 or not has_dates:
         zones = ["" if zone in ends else zone for zone in zones]
-    offsets = []
-    for at, zone in enumerate(zones):
-        if found := _OFFSET.fullmatch(re.sub(r"(?<=\d) ?(\[.+\]|\(?[A-Z]{3,4}\)?)$", "", zone)):
-            sign, hours, minutes = found.groups("0")
-            offsets.append((-1 if sign == "-" else 1) * (int(hours) * 3600.0 + int(minutes) * 60))
-        elif _ZONE_NAME.fullmatch(zone):
-            offsets.append(np.nan)
-        else:
+    names, offsets = list(map(zone_name, zones)), list(map(stated_offset, zones))
+    for at, (name, offset) in enumerate(zip(names, offsets, strict=True)):
+        if name is None:
             raise CellError(at, "which is not a time. Write it like 2024-01-31 13:00")
-        if abs(offsets[-1]) > 15 * 3600:
+        if abs(offset) > 15 * 3600:
             raise CellError(at, "which has an impossible offset from UTC. Correct it")
     if np.isnan(offsets).any() and any(re.search(r"\d|^Z$", zone) for zone in zones):
         raise CellError(
             int(np.argmax(np.isnan(offsets))),
             "but other rows have an offset from UTC. Give one in every row, or in none",
         )
-    return offsets
+    return np.array(names, dtype=object)

@@ -10,6 +10,7 @@ from stochuc._errors import InputError, warn
 from stochuc._spelling import option
 from stochuc.data._arrays import Array
 from stochuc.data._scenario import Scenario
+from stochuc.data._series_names import KINDS, kind_in_name, other_quantity
 from stochuc.scenarios._inputs import (
     SeriesChoice,
     Sizes,
@@ -21,7 +22,7 @@ from stochuc.scenarios._inputs import (
     require_series,
     sizes_by_series,
 )
-from stochuc.scenarios.error_model._series import KINDS, SeriesModel, kind_in_name
+from stochuc.scenarios.error_model._series import SeriesModel
 
 _SOURCE_KINDS = ("wind", "solar")
 _BY_MEAN = "equal mean forecast"
@@ -133,7 +134,7 @@ def _inferred(
 ) -> dict[str, SeriesModel]:
     """By name, and then by kind. A name that tells no kind is matched only if it is `meant`."""
     pairs = _namesakes(parts, names)
-    spare = [part for part in parts if part not in pairs.values()]
+    spare = [part for part in parts if part not in pairs.values() and not other_quantity(part.name)]
     for name in (name for name in names if name not in pairs):
         kinds = _possible_kinds(name, meant)
         fitting = [part for part in spare if part.kind in kinds]
@@ -169,11 +170,24 @@ def _possible_kinds(name: str, meant: Sequence[str]) -> tuple[str, ...]:
 
 
 def _no_match(parts: Sequence[SeriesModel], unmatched: Sequence[str]) -> InputError:
-    offered = listed([f"{part.name} ({part.kind})" for part in parts])
+    offered = listed([f"{p.name} ({other_quantity(p.name) or p.kind})" for p in parts])
+    pairs = [
+        (n, part) for n in reversed(unmatched) for part in parts if not other_quantity(part.name)
+    ]
+    # A load's errors say nothing of a source's, and a price's say nothing of either.
+    alike = [(name, part.name) for name, part in pairs if (name == "load") == (part.kind == "load")]
+    remedy = "Give a history of that."
+    if alike:
+        remedy = f"Give them the same name, or pair them with {by_name('series', *alike[0])}."
+    elif pairs:
+        name, part = pairs[0]
+        remedy += (
+            f" Only if {part.name!r} is no {part.kind}, fit it with the right {option('kind')} and "
+            f"pair them with {by_name('series', name, part.name)}."
+        )
     return InputError(
         f"Nothing in the history, which has {offered}, matches the case's {listed(unmatched)}. "
-        f"Give them the same name, or pair them with "
-        f"{by_name('series', unmatched[-1], parts[0].name)}."
+        + remedy
     )
 
 

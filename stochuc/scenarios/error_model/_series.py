@@ -1,19 +1,11 @@
 """What the error model knows of one series."""
 
-import re
 from dataclasses import dataclass
 
 import numpy as np
 
 from stochuc.data._arrays import Array
 from stochuc.scenarios.error_model._marginal import Marginal
-
-KINDS = ("wind", "solar", "load")
-_KIND_WORDS = {
-    "wind": r"wind|onshore|offshore|[eé]olic|[eé]olien",
-    "solar": r"sola(r|ire)|photovolt|(?<![a-z])(rt)?pv(?![a-z])|(?<![a-z])csp(?![a-z])",
-    "load": r"(?<!down)load|demand|consum|consommation|verbrauch|netzlast",
-}
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,8 +35,3 @@ class SeriesModel:
         level = forecast / scale
         errors = np.where(level <= self.night_level, 0, self.marginal.error_at(level, scores))
         return np.clip(forecast + scale * errors, 0, np.maximum(self.capacity * scale, forecast))
-
-
-def kind_in_name(name: str) -> str | None:
-    found = [kind for kind, words in _KIND_WORDS.items() if re.search(words, name.casefold())]
-    return found[0] if len(found) == 1 else None

@@ -58,7 +58,7 @@ def fit_errors(
     fits = []
     for readings in record:
         size = sizes.get(readings.name)
-        its_kind = kind_of(readings, kinds.get(readings.name), size, notes)
+        its_kind = kind_of(readings, kinds.get(readings.name), size, notes, len(record) == 1)
         try:
             ceiling = capacity_of(readings, its_kind, size, notes)
             fits.append(fit_series(readings, its_kind, ceiling, order))

@@ -10,9 +10,9 @@ import numpy as np
 from stochuc._errors import InputError, warn
 from stochuc._spelling import option
 from stochuc.data._arrays import Array
-from stochuc.data._history import History
-from stochuc.scenarios._inputs import listed, require_choice, require_positive
-from stochuc.scenarios.error_model._series import KINDS, kind_in_name
+from stochuc.data._history import History, row_hours
+from stochuc.data._series_names import KINDS, kind_in_name, other_quantity
+from stochuc.scenarios._inputs import by_name, listed, require_choice, require_positive
 from stochuc.scenarios.fitting._autoregression import LEAST_PAIRS, count_windows, unbroken_runs
 
 _SHORT_RECORD_DAYS = 28
@@ -53,15 +53,23 @@ class Readings:
 
 
 def at_step(history: History, wanted: float | None, notes: list[str]) -> tuple[History, float]:
-    native = history.step_hours
-    if wanted is None:
-        return history, native
-    require_positive(wanted, "step_hours")
-    step = max(1, round(wanted / native)) * native
-    if not np.isclose(step, wanted, rtol=1e-3):
+    native, lengths = history.step_hours, np.sort(row_hours(history))
+    # Where the step changes, at least half of the record's time must be of use.
+    least = float(lengths[np.searchsorted(np.cumsum(lengths), lengths.sum() / 2)])
+    if wanted is not None:
+        require_positive(wanted, "step_hours")
+    step = round(max(wanted or least, least) / native) * native
+    if wanted is not None and not np.isclose(step, wanted, rtol=1e-3):
         notes.append(
-            f"A record in steps of {native * 60:g} minutes cannot be averaged to {wanted * 60:g}, "
+            f"A record in steps of {least * 60:g} minutes cannot be averaged to {wanted * 60:g}, "
             f"so it was fitted at {step * 60:g}."
+        )
+    if lengths[-1] > native:
+        unused = lengths[lengths > step * (1 + 1e-6)].sum()
+        notes.append(
+            f"The record has steps of {native * 60:g} to {lengths[-1] * 60:g} minutes, and was "
+            f"averaged to {step * 60:g}."
+            + (f" That leaves out the {unused:,g} hours with a longer step." if unused else "")
         )
     return history.resample(step), step
 
@@ -97,21 +105,23 @@ def readings_of(history: History, step: float, notes: list[str]) -> list[Reading
     return record
 
 
-def kind_of(readings: Readings, given: str | None, capacity: float | None, notes: list[str]) -> str:
+def kind_of(
+    readings: Readings, given: str | None, capacity: float | None, notes: list[str], alone: bool
+) -> str:
+    """`alone` says that the history has no other series, so an option need not name this one."""
     if given is not None:
         require_choice(given, KINDS, "kind")
         return given
     named, seen = kind_in_name(readings.name), _kind_in_values(readings)
     seen = "wind" if capacity is not None and seen == "load" else seen
-    if named is None:
-        notes.append(
-            f"{readings.name}: taken as {seen}, from its values. Give {option('kind')} if not."
-        )
+    if quantity := other_quantity(readings.name):
+        notes.append(f"{readings.name}: seems to be {quantity}, so no series follows it unasked.")
+    elif named is None:
+        how = option("kind") if alone else by_name("kind", readings.name)
+        notes.append(f"{readings.name}: taken as {seen}, from its values. Give {how} if not.")
     elif named == "wind" and seen != "wind":
-        notes.append(
-            f"{readings.name}: the values look like {seen}. If they are, give "
-            f"{option('kind', seen)}."
-        )
+        how = option("kind", seen) if alone else by_name("kind", readings.name, seen)
+        notes.append(f"{readings.name}: the values look like {seen}. If they are, give {how}.")
     return named or seen
 
 
