@@ -17,7 +17,7 @@ from .data._units import Units as Units
 from .io.cases._folder import save_case as save_case
 from .io.cases._load import load_case as load_case
 from .io.formats._pglib_writer import save_pglib as save_pglib
-from .io.inputs._commitment import load_commitment as load_commitment
+from .io.inputs._commitment_table import load_commitment as load_commitment
 from .io.inputs._error_model import load_error_model as load_error_model
 from .io.inputs._error_model import save_error_model as save_error_model
 from .io.inputs._forecast import load_forecast as load_forecast

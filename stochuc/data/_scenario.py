@@ -9,10 +9,9 @@ import pandas as pd
 
 from stochuc._errors import InputError, warn
 from stochuc.data._arrays import Array, read_only
+from stochuc.data._column_names import Needed, missing_columns, other_quantity
 from stochuc.data._limits import MAX_PERIODS, refuse_above
-from stochuc.data._missing_columns import Needed, missing_columns
 from stochuc.data._periods import LocalClock, period_length, period_name, with_period_index
-from stochuc.data._series_names import other_quantity
 
 LOAD = Needed(
     "the demand to be met, in MW",

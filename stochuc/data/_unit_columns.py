@@ -8,7 +8,7 @@ import pandas as pd
 
 from stochuc._errors import InputError
 from stochuc.data._arrays import Array
-from stochuc.data._missing_columns import Needed, missing_columns, misspelt, plain_name
+from stochuc.data._column_names import Needed, missing_columns, misspelt, plain_name
 
 NEEDED = {
     "name": Needed(

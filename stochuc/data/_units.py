@@ -10,7 +10,6 @@ from stochuc._errors import InputError, warn
 from stochuc.data._arrays import Array, read_only
 from stochuc.data._limits import MAX_UNITS, refuse_above
 from stochuc.data._unit_columns import LIMIT_COLUMNS, ForeignColumns
-from stochuc.data._yes_no import YES_NO
 
 REQUIRED_COLUMNS = ("p_min", "p_max", "no_load_cost", "marginal_cost")
 DEFAULTS = {
@@ -33,6 +32,10 @@ DEFAULTS = {
 NUMERIC_COLUMNS = (*REQUIRED_COLUMNS, *DEFAULTS)
 FLAG_COLUMNS = ("must_run", "gives_reserve")
 _TOLERANCE = 1e-6
+YES_NO = {
+    **dict.fromkeys(("1", "yes", "y", "true", "on"), 1),
+    **dict.fromkeys(("0", "no", "n", "false", "off"), 0),
+}
 
 
 class Units:

@@ -1,9 +1,9 @@
-from ._energy_score import energy_score as energy_score
-from ._reduced_set import ReductionReport as ReductionReport
+from ._reduction import ReductionReport as ReductionReport
 from ._reduction import estimate_cluster_count as estimate_cluster_count
 from ._reduction import reduce_scenarios as reduce_scenarios
+from .fitting._autoregression import fit_phi as fit_phi
+from .fitting._validation import energy_score as energy_score
 from .paper._interval import add_sudden_changes as add_sudden_changes
 from .paper._interval import filter_outliers as filter_outliers
-from .paper._phi import fit_phi as fit_phi
+from .paper._interval import weigh_by_likelihood as weigh_by_likelihood
 from .paper._profiles import draw_profiles as draw_profiles
-from .paper._weights import weigh_by_likelihood as weigh_by_likelihood

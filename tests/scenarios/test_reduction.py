@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from stochuc import scenarios as steps
-from stochuc.scenarios._reduced_set import ReducedSet
+from stochuc.scenarios._reduction import ReducedSet
 from tests.scenarios.records import series, wind_set
 
 

@@ -15,9 +15,9 @@ from stochuc.io._files import cannot_write, write_new_file
 from stochuc.io.cases._outages import outages_csv
 from stochuc.io.inputs._forecast import forecast_csv, read_forecast
 from stochuc.io.inputs._units import read_units, units_csv
-from stochuc.io.tables._finding import find_table, table_files
 from stochuc.io.tables._names import folded
 from stochuc.io.tables._options import ReadOptions
+from stochuc.io.tables._read import find_table, table_files
 from stochuc.io.tables._workbook import sheet_names
 from stochuc.rules._output_limits import FixedStatus
 

@@ -1,4 +1,4 @@
-"""Recognise what a user gave as a case."""
+"""Recognise what a user gave as a case: one that ships with the package, or their own."""
 
 import datetime
 import difflib
@@ -6,18 +6,31 @@ from os import PathLike
 from pathlib import Path
 from typing import Any
 
+import pandas as pd
+
 from stochuc._case import Case
 from stochuc._errors import InputError, warn
+from stochuc.data._scenario import Scenario
+from stochuc.data._units import Units
 from stochuc.io._arguments import FilePath, as_path
-from stochuc.io.cases._builtin import BUILTIN_CASES, builtin_case
 from stochuc.io.cases._folder import read_case_folder, read_case_workbook
 from stochuc.io.cases._optional_tables import with_optional_tables
 from stochuc.io.formats._pypsa import is_network, read_pypsa, read_pypsa_path
 from stochuc.io.formats._recognise import read_case_file
 from stochuc.io.formats._rts import find_source_data, read_rts
+from stochuc.io.inputs._forecast import load_forecast
+from stochuc.io.inputs._units import load_units
 from stochuc.io.tables._decoding import is_workbook
-from stochuc.io.tables._finding import find_table
 from stochuc.io.tables._options import ReadOptions, keyword
+from stochuc.io.tables._read import find_table
+
+# Each name's folder, and how many copies of that system it holds.
+BUILTIN_CASES = {
+    "ten-unit": ("ten-unit", 1),
+    "ten-unit-printed": ("ten-unit-printed", 1),
+    "fifty-unit": ("ten-unit", 5),
+    "hundred-unit": ("ten-unit", 10),
+}
 
 
 def load_case(
@@ -91,3 +104,12 @@ def _read_path(source: FilePath, path: Path, options: ReadOptions) -> Case:
 
 def _has_units(path: Path) -> bool:
     return path.is_dir() and find_table(path, "units") is not None
+
+
+def builtin_case(name: str) -> Case:
+    folder_name, copies = BUILTIN_CASES[name]
+    folder = Path(__file__).with_name(folder_name)
+    units = pd.concat([load_units(folder / "units.csv").table] * copies)
+    units.index = [f"G{number + 1}" for number in range(len(units))]
+    forecast = load_forecast(folder / "forecast.csv").table * copies
+    return Case(name=name, units=Units(units, source=name), forecast=Scenario(forecast))

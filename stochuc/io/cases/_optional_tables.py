@@ -9,18 +9,16 @@ import pandas as pd
 
 from stochuc._case import Case
 from stochuc._errors import InputError, warn
-from stochuc.data._units import Units
-from stochuc.data._yes_no import YES_NO
-from stochuc.io.cases._doubts import warn_of_doubts
+from stochuc.data._units import YES_NO, Units
+from stochuc.io.cases._likely_slips import warn_of_misread_series, warn_of_unread_tables
 from stochuc.io.cases._outages import read_outages
 from stochuc.io.cases._table_kinds import SOURCE_MEASURES, STORAGE_MEASURES, TABLE_KINDS
-from stochuc.io.cases._unread_tables import warn_of_unread_tables
 from stochuc.io.formats._builder import NOISE, Pairs
 from stochuc.io.tables._columns import Columns
-from stochuc.io.tables._finding import find_table
 from stochuc.io.tables._layout import NoRowsError
 from stochuc.io.tables._names import folded
 from stochuc.io.tables._options import ReadOptions
+from stochuc.io.tables._read import find_table
 from stochuc.io.tables._workbook import sheet_names
 from stochuc.model._rule import Rule
 from stochuc.rules._network import Network
@@ -33,7 +31,7 @@ _REMARKS = ("note*", "comment*", "remark*", "description", "reason")
 
 
 def with_optional_tables(case: Case, path: Path, options: ReadOptions) -> Case:
-    warn_of_doubts(case, path)
+    warn_of_misread_series(case, path)
     tables = _find_tables(path, options)
     units, buses = case.units, None
     rules: list[Rule] = []

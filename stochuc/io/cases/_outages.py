@@ -12,11 +12,10 @@ from stochuc.data._arrays import Array
 from stochuc.data._periods import HOUR, LocalClock, period_name
 from stochuc.data._scenario import Scenario
 from stochuc.data._units import Units
-from stochuc.io.inputs._alignment import clock_of, hours_into
+from stochuc.io.inputs._periods import clock_of, hours_into
 from stochuc.io.tables._cells import is_clock, is_date, is_missing, is_number
 from stochuc.io.tables._columns import Columns
-from stochuc.io.tables._table import Table
-from stochuc.io.tables._table_column import Column
+from stochuc.io.tables._table import Column, Table
 from stochuc.io.tables._times import DAY, Times, parse_serial_times, parse_times
 from stochuc.io.tables._writing import csv_chunks
 from stochuc.io.tables._zones import zone_in_title

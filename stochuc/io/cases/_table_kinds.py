@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from stochuc.data._missing_columns import Needed
+from stochuc.data._column_names import Needed
 
 STORAGE_MEASURES = {
     **dict.fromkeys(("charge_mw", "inflow_mw", "minimum_mwh", "initial_mwh", "final_mwh"), "MW"),

@@ -12,12 +12,12 @@ from stochuc._case import Case
 from stochuc._errors import InputError, warn
 from stochuc._spelling import install_command
 from stochuc.data._arrays import Array
+from stochuc.data._limits import refuse_large_file
 from stochuc.io.formats._builder import CaseBuilder
 from stochuc.io.formats._pypsa_branches import add_network
 from stochuc.io.formats._pypsa_components import Asset, assets, refuse_other_kinds
 from stochuc.io.formats._pypsa_generators import add_generators
 from stochuc.io.formats._pypsa_storage import storage_unit, store
-from stochuc.io.tables._limits import refuse_large_file
 from stochuc.rules._budgets import Budget
 from stochuc.rules._spinning_reserve import SpinningReserve
 

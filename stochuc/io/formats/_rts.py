@@ -16,8 +16,8 @@ from stochuc.io.formats._buses import add_buses
 from stochuc.io.formats._rts_generators import add_generators, table_in
 from stochuc.io.formats._rts_series import DayAhead
 from stochuc.io.tables._columns import Columns
-from stochuc.io.tables._finding import find_table
 from stochuc.io.tables._options import ReadOptions
+from stochuc.io.tables._read import find_table
 from stochuc.rules._links import Link
 from stochuc.rules._reserve import Reserve
 from stochuc.rules._spinning_reserve import SpinningReserve

@@ -10,8 +10,8 @@ from stochuc._errors import InputError, warn
 from stochuc.io.formats._builder import CaseBuilder, Pairs, distinct, over_range
 from stochuc.io.formats._rts_series import DayAhead
 from stochuc.io.tables._columns import Columns
-from stochuc.io.tables._finding import find_table
 from stochuc.io.tables._options import ReadOptions
+from stochuc.io.tables._read import find_table
 from stochuc.rules._storage import Storage
 
 _THERMAL = ("CT", "CC", "STEAM", "NUCLEAR")

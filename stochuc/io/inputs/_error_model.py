@@ -9,13 +9,12 @@ import numpy as np
 from stochuc._errors import InputError
 from stochuc._spelling import either
 from stochuc.data._arrays import Array, read_only
-from stochuc.data._series_names import KINDS
+from stochuc.data._column_names import KINDS
 from stochuc.io._arguments import FilePath, as_path, path_to_write, require_type
 from stochuc.io._files import cannot_read, replace_file
-from stochuc.scenarios.error_model._marginal import Marginal
+from stochuc.scenarios.error_model._copula import largest_root
 from stochuc.scenarios.error_model._model import ErrorModel
-from stochuc.scenarios.error_model._process import largest_root
-from stochuc.scenarios.error_model._series import SeriesModel
+from stochuc.scenarios.error_model._series import Marginal, SeriesModel
 from stochuc.scenarios.fitting._autoregression import MOST_LAGS
 
 _FORMAT = "stochuc error model"

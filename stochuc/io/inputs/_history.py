@@ -9,19 +9,18 @@ import pandas as pd
 from stochuc._errors import InputError
 from stochuc._spelling import option
 from stochuc.data._arrays import Array
+from stochuc.data._column_names import other_quantity
 from stochuc.data._history import AsRead, History, with_origin
 from stochuc.data._lost_metering import describe_spells
 from stochuc.data._periods import HOUR, epoch_seconds, row_steps
-from stochuc.data._series_names import other_quantity
 from stochuc.io._arguments import FilePath
-from stochuc.io.tables._clock_changes import may_be_change
 from stochuc.io.tables._layout import describe_rows
 from stochuc.io.tables._names import folded
 from stochuc.io.tables._options import ReadOptions, keyword
 from stochuc.io.tables._read import read_table
-from stochuc.io.tables._table import Table
-from stochuc.io.tables._table_column import Column
+from stochuc.io.tables._table import Column, Table
 from stochuc.io.tables._timeline import find_timeline
+from stochuc.io.tables._zones import may_be_change
 
 ColumnChoice = str | int | Mapping[str, str | int]
 

@@ -9,22 +9,25 @@ import pandas as pd
 from stochuc._case import Case
 from stochuc._errors import InputError
 from stochuc.data._arrays import Array
+from stochuc.data._column_names import Needed, misspelt
 from stochuc.data._limits import refuse_oversized_set
-from stochuc.data._missing_columns import Needed, misspelt
 from stochuc.data._periods import LocalClock, period_name
 from stochuc.data._scenario import Scenario
 from stochuc.data._scenario_set import ScenarioSet, as_scenario_set
 from stochuc.io._arguments import FilePath, path_to_write, require_type
 from stochuc.io._files import replace_file
-from stochuc.io.inputs._alignment import same_periods
-from stochuc.io.inputs._periods import PERIOD_NAMES, keep_for_values, read_periods, step_hours
-from stochuc.io.inputs._scale import note_odd_scale
-from stochuc.io.tables._names import OwnName, folded, key_of
+from stochuc.io.inputs._forecast import note_odd_scale
+from stochuc.io.inputs._periods import (
+    PERIOD_NAMES,
+    keep_for_values,
+    read_periods,
+    same_periods,
+    step_hours,
+)
+from stochuc.io.tables._names import PROBABILITY_KEYS, SUMMARY_LABEL, OwnName, folded, key_of
 from stochuc.io.tables._options import ReadOptions
 from stochuc.io.tables._read import read_table
-from stochuc.io.tables._reserved import PROBABILITY_KEYS, SUMMARY_LABEL
-from stochuc.io.tables._table import Table
-from stochuc.io.tables._table_column import Column
+from stochuc.io.tables._table import Column, Table
 from stochuc.io.tables._writing import csv_chunks
 
 _SCENARIO = Needed(

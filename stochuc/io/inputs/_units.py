@@ -13,12 +13,10 @@ from stochuc.data._unit_columns import is_relative
 from stochuc.data._units import DEFAULTS, FLAG_COLUMNS, NUMERIC_COLUMNS, Units, units_from_file
 from stochuc.io._arguments import FilePath
 from stochuc.io.tables._cells import is_missing, is_number
-from stochuc.io.tables._names import OwnName, key_of
+from stochuc.io.tables._names import SUMMARY_LABEL, OwnName, key_of
 from stochuc.io.tables._options import ReadOptions
 from stochuc.io.tables._read import read_table
-from stochuc.io.tables._reserved import SUMMARY_LABEL
-from stochuc.io.tables._table import Table
-from stochuc.io.tables._table_column import Column
+from stochuc.io.tables._table import Column, Table
 from stochuc.io.tables._writing import csv_chunks, frame_columns
 
 _KNOWN = {key_of(name): name for name in NUMERIC_COLUMNS}

@@ -11,8 +11,8 @@ from typing import Any
 import numpy as np
 
 from stochuc._errors import InputError
+from stochuc.data._limits import refuse_large_file
 from stochuc.io._files import cannot_read
-from stochuc.io.tables._limits import refuse_large_file
 
 SUMMARY = "summary.json"
 _FORMAT = "stochuc-result"

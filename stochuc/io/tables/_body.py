@@ -9,12 +9,11 @@ import pandas as pd
 
 from stochuc._errors import InputError
 from stochuc.data._arrays import Array
-from stochuc.io.tables._cells import is_value, is_word
+from stochuc.data._limits import refuse_large_table
+from stochuc.io.tables._cells import is_remark, is_value, is_word
 from stochuc.io.tables._layout import Layout, NoRowsError, Row, describe_rows, excerpt
-from stochuc.io.tables._limits import refuse_large_table
+from stochuc.io.tables._names import SUMMARY_LABEL
 from stochuc.io.tables._numbers import EXACT_FLOATS, marks_shown
-from stochuc.io.tables._records import is_remark
-from stochuc.io.tables._reserved import SUMMARY_LABEL
 
 # Below this size, nothing is gained by parsing numbers while the rows are split.
 _LARGE_BYTES = 200_000

@@ -11,7 +11,7 @@ from stochuc.data._arrays import Array
 from stochuc.io.tables._names import key_of
 from stochuc.io.tables._options import ReadOptions
 from stochuc.io.tables._read import read_table
-from stochuc.io.tables._table_column import Column
+from stochuc.io.tables._table import Column
 
 
 class Columns:

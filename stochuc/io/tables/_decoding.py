@@ -7,8 +7,8 @@ from pathlib import Path
 
 from stochuc._errors import InputError
 from stochuc._spelling import either
+from stochuc.data._limits import MAX_FILE_BYTES, refuse_large_file, refuse_large_table
 from stochuc.io._files import cannot_read
-from stochuc.io.tables._limits import MAX_FILE_BYTES, refuse_large_file, refuse_large_table
 from stochuc.io.tables._options import keyword
 
 _BLOCK = 1 << 22

@@ -9,11 +9,19 @@ from dataclasses import dataclass
 from itertools import islice
 
 from stochuc._errors import InputError
-from stochuc.io.tables._cells import is_clock, is_date, is_missing, is_value, is_word
-from stochuc.io.tables._limits import MAX_LINE_BYTES, refuse_large_table
+from stochuc.data._limits import MAX_LINE_BYTES, refuse_large_table
+from stochuc.io.tables._cells import (
+    FORMAT_HINT,
+    find_records,
+    is_clock,
+    is_date,
+    is_missing,
+    is_value,
+    is_word,
+    known_names,
+)
 from stochuc.io.tables._measures import unit_alone
 from stochuc.io.tables._names import folded, key_of
-from stochuc.io.tables._records import FORMAT_HINT, find_records, known_names
 
 _SAMPLE_ROWS = 400
 _SAMPLE_BYTES = 3 * MAX_LINE_BYTES

@@ -1,13 +1,45 @@
-"""Names in cells: how they are matched, and how they are kept from being run as formulas."""
+"""Names in cells: how they are matched, which are reserved, and how they are escaped."""
 
 import re
 import unicodedata
 from collections.abc import Sequence
 
 from stochuc.io.tables._measures import split_trailing_unit, split_unit
-from stochuc.io.tables._reserved import is_reserved
 
 _FORMULA_STARTS = tuple("=+-@\uff1d\uff0b\uff0d\uff20")
+_PREFIX = "(opr|delivery|settlement|trading|market|local|utc)?"
+DATE_KEY = re.compile(rf"{_PREFIX}(date|day|dt|time|datetime|timestamp|datum|zeit|fecha)(utc)?")
+HOUR_KEY = re.compile(
+    rf"{_PREFIX}(hours?|hr|stunde|heure|hora|ora|uur)(ending|end|beginning|starting|ofday)?|h[eb]"
+)
+PERIOD_KEY = re.compile(rf"{_PREFIX}(period[eo]?|interval|quarter|time|step)(id|no|number)?|sp|ptu")
+CALENDAR_KEYS = (
+    ("year", "yr", "jahr", "année", "año"),
+    ("month", "mo", "monat", "mois", "mes"),
+    ("day", "dy", "tag", "jour", "día"),
+)
+SUMMARY_LABEL = re.compile(
+    r"((grand |sub)?totals?|sum|summe|gesamt|average|avg|mean|m(in|ax)(imum)?)\b.{0,20}",
+    re.IGNORECASE,
+)
+SPARE_TIME_KEYS = (
+    "hour",
+    "time",
+    "hourending",
+    "period",
+    "year",
+    "month",
+    "week",
+    "weekday",
+    "day",
+)
+PROBABILITY_KEYS = ("probability", "prob", "weight")
+_OTHER_KEYS = {
+    *(key for keys in CALENDAR_KEYS for key in keys),
+    *SPARE_TIME_KEYS,
+    *PROBABILITY_KEYS,
+    *("minute", "min", "scenario", "load"),
+}
 
 
 class OwnName(str):
@@ -54,3 +86,10 @@ def _needs_escape(name: str) -> bool:
     # What is written is in MW already, so a series called wind_kw must not be converted again.
     states_unit = split_unit(name)[1] or split_trailing_unit(name)[1].lower() not in ("", "mw")
     return name.startswith(_FORMULA_STARTS) or name != name.strip() or bool(states_unit)
+
+
+def is_reserved(name: str, key: str) -> bool:
+    """Whether a unit or a source of this name and key may be taken for something else."""
+    is_time = any(pattern.fullmatch(key) for pattern in (DATE_KEY, HOUR_KEY, PERIOD_KEY))
+    is_sum = key in ("total", "sum") or bool(SUMMARY_LABEL.fullmatch(name))
+    return name != "load" and (is_time or is_sum or key in _OTHER_KEYS)

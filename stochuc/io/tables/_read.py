@@ -1,18 +1,22 @@
-"""From a file to a table: decode it, find its layout, and read its cells."""
+"""From a file to a table: find the file, decode it, find its layout, and read its cells."""
 
 from collections.abc import Collection
+from pathlib import Path
 
+from stochuc._errors import InputError
 from stochuc._spelling import option
 from stochuc.io._arguments import FilePath, as_path
+from stochuc.io._files import cannot_read
 from stochuc.io.tables import _measures
 from stochuc.io.tables._body import read_body
 from stochuc.io.tables._decoding import is_workbook, read_text
 from stochuc.io.tables._layout import find_layout
 from stochuc.io.tables._names import is_escaped, key_of, unescaped
 from stochuc.io.tables._options import ReadOptions
-from stochuc.io.tables._table import Table
-from stochuc.io.tables._table_column import Column
+from stochuc.io.tables._table import Column, Table
 from stochuc.io.tables._workbook import read_sheet
+
+_TABLE_SUFFIXES = ("", ".csv", ".tsv", ".txt", ".xlsx", ".xlsm", ".xls", ".csv.csv", ".csv.txt")
 
 
 def read_table(
@@ -76,3 +80,23 @@ def read_table(
         if is_escaped(layout.titles[at]):
             columns[-1].take_literally()
     return Table(source, columns, rows, notes, options, layout.separator)
+
+
+def find_table(folder: Path, stem: str) -> Path | None:
+    """The folder's file of that name, in any letter case and any table format."""
+    names = [stem + suffix for suffix in _TABLE_SUFFIXES]
+    found = [path for path in table_files(folder) if path.name.lower() in names]
+    if len(found) > 1:
+        raise InputError(
+            f"{folder} has both {found[0].name} and {found[1].name}. Move or rename one."
+        )
+    return found[0] if found else None
+
+
+def table_files(folder: Path) -> list[Path]:
+    """The folder's files that may hold a table, to judge by their names."""
+    try:
+        named = (path for path in folder.iterdir() if path.suffix.lower() in _TABLE_SUFFIXES)
+        return sorted(path for path in named if not path.is_dir())
+    except OSError as error:
+        raise cannot_read(folder, error) from None

@@ -12,13 +12,11 @@ from stochuc._errors import InputError
 from stochuc.data._arrays import Array
 from stochuc.data._periods import HOUR, LocalClock, row_steps, usual_step
 from stochuc.io.tables._cells import is_clock, is_date, is_number
-from stochuc.io.tables._clock_changes import is_change_day
+from stochuc.io.tables._names import CALENDAR_KEYS, DATE_KEY, HOUR_KEY, PERIOD_KEY
 from stochuc.io.tables._options import keyword
-from stochuc.io.tables._reserved import CALENDAR_KEYS, DATE_KEY, HOUR_KEY, PERIOD_KEY
-from stochuc.io.tables._table import Table
-from stochuc.io.tables._table_column import Column
+from stochuc.io.tables._table import Column, Table
 from stochuc.io.tables._times import DAY, Times, calendar_days, parse_serial_times, parse_times
-from stochuc.io.tables._zones import utc_offset, zone_in_title
+from stochuc.io.tables._zones import is_change_day, utc_offset, zone_in_title
 
 _ENDING = re.compile(r"(?<![a-z])(end|ending|ended|he|to|until|bis|fin)(?![a-z])")
 _ABOUT_THE_FILE = re.compile(r"publi|creat|updat|issue|modif|chang|evaluat|run")

@@ -14,8 +14,8 @@ from typing import Any
 
 from stochuc._errors import InputError
 from stochuc._spelling import install_command
+from stochuc.data._limits import refuse_large_file, refuse_large_table
 from stochuc.io.tables._cells import is_value
-from stochuc.io.tables._limits import refuse_large_file, refuse_large_table
 from stochuc.io.tables._names import folded
 from stochuc.io.tables._options import ReadOptions, keyword
 

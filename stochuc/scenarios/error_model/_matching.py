@@ -9,8 +9,8 @@ import numpy as np
 from stochuc._errors import InputError, warn
 from stochuc._spelling import option
 from stochuc.data._arrays import Array
+from stochuc.data._column_names import KINDS, kind_in_name, other_quantity
 from stochuc.data._scenario import Scenario
-from stochuc.data._series_names import KINDS, kind_in_name, other_quantity
 from stochuc.scenarios._inputs import (
     SeriesChoice,
     Sizes,

@@ -1,11 +1,86 @@
-"""What the error model knows of one series."""
+"""One series of an error model: the marginal distribution of its error at each forecast level."""
 
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.special import ndtr, ndtri
 
-from stochuc.data._arrays import Array
-from stochuc.scenarios.error_model._marginal import Marginal
+from stochuc.data._arrays import Array, read_only
+
+SCORES = read_only(np.linspace(-3.5, 3.5, 57))
+_NEIGHBOUR_SHARE = 0.1
+# Readings minutes apart tell little more than one, so the least sample is a span of time.
+_LEAST_HOURS = 200
+_LEVELS = 41
+_MOST_BLUR = 0.3
+
+
+@dataclass(frozen=True, eq=False)
+class Marginal:
+    """Quantiles of actual less forecast, in MW.
+
+    Attributes:
+        levels: Rising forecast levels. Between them quantiles are interpolated, beyond them held.
+        scores: Rising normal scores, one for each quantile.
+        errors: Levels by scores.
+    """
+
+    levels: Array
+    scores: Array
+    errors: Array
+
+    @classmethod
+    def fit(cls, forecast: Array, actual: Array, step_hours: float, bounded: bool) -> "Marginal":
+        """At each level, the quantiles of the errors of the nearest forecasts."""
+        if not len(forecast):
+            return cls(np.zeros(1), SCORES, np.zeros((1, len(SCORES))))
+        wanted = max(_LEAST_HOURS / min(step_hours, 1), _NEIGHBOUR_SHARE * len(forecast))
+        size = min(len(forecast), int(wanted))
+        levels = np.unique(np.quantile(forecast, np.linspace(0, 1, _LEVELS)))
+        errors, rows = actual - forecast, []
+        for level in levels:
+            distance = np.abs(forecast - level)
+            near = distance <= np.partition(distance, size - 1)[size - 1]
+            sample = _carried(errors[near], forecast[near] - level) if bounded else errors[near]
+            # These plotting positions cover a new value with the stated probability.
+            rows.append(np.quantile(sample, ndtr(SCORES), method="weibull"))
+        return cls(levels, SCORES, np.maximum.accumulate(rows, axis=1))
+
+    def error_at(self, forecast: Array, scores: Array | float) -> Array:
+        """The error with the given normal score. The arguments broadcast."""
+        below, above, along = _bracket(forecast, self.levels)
+        left, right, across = _bracket(scores, self.scores)
+        low = self.errors[below, left] * (1 - across) + self.errors[below, right] * across
+        high = self.errors[above, left] * (1 - across) + self.errors[above, right] * across
+        return low * (1 - along) + high * along
+
+    def score_of(self, forecast: Array, errors: Array) -> Array:
+        """The normal score of each error: the inverse of `error_at`, to within interpolation."""
+        below, above, along = _bracket(forecast, self.levels)
+        scores = np.zeros(len(errors))
+        for level, quantiles in enumerate(self.errors):
+            for rows, weight in ((below == level, 1 - along), (above == level, along)):
+                # From both ends, so that a value that many readings share gets its middle rank.
+                upper = np.interp(errors[rows], quantiles, ndtr(self.scores))
+                lower = np.interp(-errors[rows], -quantiles[::-1], ndtr(self.scores[::-1]))
+                scores[rows] += weight[rows] * ndtri((upper + lower) / 2)
+        return scores
+
+
+def _carried(errors: Array, offsets: Array) -> Array:
+    """Errors of forecasts `offsets` above a level, as errors at that level.
+
+    Keeping each neighbour's error would pile values up at zero and at capacity. Keeping its actual
+    value does not, but blurs a close forecast: so go that way only as far as the blur stays small.
+    """
+    blur = np.sqrt(np.mean(offsets**2))
+    return errors + offsets * min(1, _MOST_BLUR * errors.std() / blur) if blur else errors
+
+
+def _bracket(points: Array | float, grid: Array) -> tuple[Array, Array, Array]:
+    position = np.asarray(np.interp(points, grid, np.arange(len(grid))))
+    below = position.astype(int)
+    return below, np.minimum(below + 1, len(grid) - 1), position - below
 
 
 @dataclass(frozen=True, eq=False)

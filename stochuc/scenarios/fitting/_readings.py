@@ -10,8 +10,8 @@ import numpy as np
 from stochuc._errors import InputError, warn
 from stochuc._spelling import option
 from stochuc.data._arrays import Array
+from stochuc.data._column_names import KINDS, kind_in_name, other_quantity
 from stochuc.data._history import History, row_hours
-from stochuc.data._series_names import KINDS, kind_in_name, other_quantity
 from stochuc.scenarios._inputs import by_name, listed, require_choice, require_positive
 from stochuc.scenarios.fitting._autoregression import LEAST_PAIRS, count_windows, unbroken_runs
 

@@ -1,4 +1,4 @@
-"""Fit on one half of a record, test on the other, swap, and pool."""
+"""Cross-validation on the halves of a record, by coverage and the energy score."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
@@ -6,15 +6,14 @@ from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 from scipy.special import ndtri
 
 from stochuc._errors import InputError
 from stochuc.data._arrays import Array
-from stochuc.scenarios._energy_score import energy_score
-from stochuc.scenarios.error_model._process import simulate
+from stochuc.scenarios.error_model._copula import simulate
 from stochuc.scenarios.error_model._series import SeriesModel
-from stochuc.scenarios.fitting._dependence import matching_correlation
-from stochuc.scenarios.fitting._fit_series import SeriesFit, fit_series
+from stochuc.scenarios.fitting._fit_series import SeriesFit, fit_series, matching_correlation
 from stochuc.scenarios.fitting._readings import Readings
 
 _BANDS = (50, 80, 90)
@@ -124,3 +123,47 @@ def _daily_scores(
         rivals = (model, unrelated, forecast[None])
         scores.append(EnergyScores(*(energy_score(members, actual) for members in rivals)))
     return scores
+
+
+def energy_score(
+    members: ArrayLike, outcome: ArrayLike, *, weights: ArrayLike | None = None
+) -> float:
+    """E|X - y| - E|X - X'| / 2, with Euclidean distances over all values. Lower is better.
+
+    For a single member it is that member's distance from the outcome.
+
+    Args:
+        members: A trajectory per scenario, such as `scenarios.values`.
+        outcome: What happened, shaped as one member.
+        weights: Probabilities of the members. Equal by default.
+    """
+    from scipy.spatial.distance import cdist
+
+    points, actual = _numbers(members, "members"), _numbers(outcome, "outcome")
+    if not points.ndim or not points.size or points.shape[1:] != actual.shape:
+        raise InputError(
+            f"The members have shape {points.shape} and the outcome {actual.shape}. "
+            "Give one or more members, each shaped as the outcome."
+        )
+    shares = np.ones(len(points)) if weights is None else _numbers(weights, "weights")
+    if shares.shape != (len(points),) or not (shares >= 0).all() or not shares.any():
+        raise InputError(f"Give {len(points)} weights, zero or more and not all zero.")
+    points, shares = points.reshape(len(points), -1), shares / shares.sum()
+    miss = shares @ np.linalg.norm(points - actual.ravel(), axis=1)
+    # In blocks, as all the distances of 10,000 members would take 800 MB.
+    blocks = np.array_split(np.arange(len(points)), len(points) // 500 + 1)
+    spread = sum(shares[rows] @ cdist(points[rows], points) @ shares for rows in blocks)
+    return float(miss - spread / 2)
+
+
+def _numbers(values: ArrayLike, what: str) -> Array:
+    try:
+        numbers = np.asarray(values, dtype=float)
+    except (TypeError, ValueError):
+        raise InputError(
+            f"{what} is a {type(values).__name__} that makes no array of numbers. "
+            "For scenarios, pass their `values`."
+        ) from None
+    if not np.isfinite(numbers).all():
+        raise InputError(f"{what} has a missing or infinite value. Give finite numbers.")
+    return numbers

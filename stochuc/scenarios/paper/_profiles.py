@@ -1,6 +1,7 @@
-"""Autocorrelated profiles around a forecast: eq. 1-3 and the transformation of Fig. 1."""
+"""Autocorrelated profiles by eq. 1-3 and Fig. 1, and section 2.1's filtered draws of them."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
 from numbers import Real
 
 import numpy as np
@@ -18,7 +19,12 @@ from stochuc.scenarios._inputs import (
     listed,
     random_stream,
     require_count,
+    require_share,
 )
+from stochuc.scenarios.paper._interval import StatedError, with_sudden_changes
+
+_TRIAL_DRAWS = 500
+_LEAST_PASS_RATE = 0.05
 
 
 def draw_profiles(
@@ -92,3 +98,84 @@ def transformed(forecast: Array, noise: Array) -> Array:
 
 def _standardised(values: Array) -> Array:
     return (values - values.mean(-1, keepdims=True)) / values.std(-1, keepdims=True)
+
+
+@dataclass(frozen=True)
+class PaperOptions:
+    """The options of `generate_scenarios` that set this generator, with their defaults."""
+
+    error: float = 0.2
+    load_error: float = 0.0
+    phi: float = 0.8
+    alpha: float = 0.01
+    beta: float = 1.0
+    proportional: bool = False
+
+
+class PaperDraws:
+    """Draws each series on its own, so that many series do not starve the filter.
+
+    The series are independent, so this gives the same distribution as filtering them together.
+    """
+
+    def __init__(
+        self, forecast: Scenario, names: Sequence[str], stated: StatedError, options: PaperOptions
+    ):
+        require_share(options.beta, "beta")
+        self._forecast, self._stated, self._beta = forecast, stated, options.beta
+        self._phi = phi_per_step(options.phi, forecast.step_hours)
+        self.names = [name for name in names if forecast[name].any()]
+        if zero := [name for name in names if name not in self.names]:
+            warn(f"The forecast of {listed(zero)} is zero throughout, and so is every scenario.")
+        self._relative = set(self.names) if options.proportional else self._unsuited()
+
+    def _unsuited(self) -> set[str]:
+        """The series that eq. 1-3 cannot vary as stated."""
+        flat = [name for name in self.names if is_flat(self._forecast[name])]
+        starved = [name for name in self.names if name not in flat and self._starves(name)]
+        remedy = "Drawn instead: AR(1) errors of the stated size, cut at the confidence interval."
+        if flat:
+            warn(
+                f"The forecast of {listed(flat)} is flat or too short for the paper's generator. "
+                f"{remedy}"
+            )
+        if starved:
+            warn(
+                f"Under {_LEAST_PASS_RATE:.0%} of the paper's profiles for {listed(starved)} "
+                f"pass the outlier filter. {remedy}"
+            )
+        return {*flat, *starved}
+
+    def draw(self, draws: int, least: int, random: np.random.Generator) -> Array:
+        """What passes of `draws` draws, topped up to `least`, as draws by periods by series."""
+        first = {name: self._batch(name, draws, random) for name in self.names}
+        size = max(least, int(np.mean([len(batch) for batch in first.values()] or draws)))
+        values = np.repeat(self._forecast.values[None], size, axis=0)
+        for name, batch in first.items():
+            batches = [batch]
+            while sum(map(len, batches)) < size:
+                batches.append(self._batch(name, max(draws, _TRIAL_DRAWS), random))
+            values[:, :, self._forecast.series.index(name)] = np.concatenate(batches)[:size]
+        return values
+
+    def with_sudden_changes(
+        self, scenarios: ScenarioSet, random: np.random.Generator
+    ) -> ScenarioSet:
+        return with_sudden_changes(scenarios, self._stated, self.names, random)
+
+    def _batch(self, name: str, size: int, random: np.random.Generator) -> Array:
+        if name not in self._relative:
+            return self._filtered(name, size, random)
+        noise = ar1_noise(random, size, len(self._forecast), self._phi)
+        profiles = self._forecast[name] * (1 + self._stated.share(name) * noise)
+        return np.clip(profiles, *self._stated.interval(self._forecast, name))
+
+    def _filtered(self, name: str, size: int, random: np.random.Generator) -> Array:
+        noise = ar1_noise(random, size, len(self._forecast), self._phi)
+        profiles = transformed(self._forecast[name], noise)
+        return profiles[self._stated.passes(profiles, self._forecast, name, self._beta)]
+
+    def _starves(self, name: str) -> bool:
+        # A fixed seed, so that every seed and every count draw from one distribution.
+        trial = self._filtered(name, _TRIAL_DRAWS, np.random.default_rng(0))
+        return len(trial) < _LEAST_PASS_RATE * _TRIAL_DRAWS

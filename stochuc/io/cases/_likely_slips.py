@@ -1,4 +1,4 @@
-"""Files and sheets of a case that are not read, though they look like one of its tables."""
+"""Warnings on a user's case: series that seem misread, and tables that were not read."""
 
 import codecs
 import difflib
@@ -6,21 +6,55 @@ import re
 from collections.abc import Collection, Iterator
 from pathlib import Path
 
+from stochuc._case import Case
 from stochuc._errors import InputError, warn
 from stochuc.io.cases._table_kinds import TABLE_KINDS, TableKind
+from stochuc.io.inputs._forecast import TIMES_OFF
 from stochuc.io.tables._decoding import is_workbook
-from stochuc.io.tables._finding import find_table, table_files
-from stochuc.io.tables._names import folded, key_of
-from stochuc.io.tables._reserved import DATE_KEY, HOUR_KEY, PERIOD_KEY
+from stochuc.io.tables._names import DATE_KEY, HOUR_KEY, PERIOD_KEY, folded, key_of
+from stochuc.io.tables._read import find_table, table_files
 from stochuc.io.tables._workbook import first_rows
 
+_STATUS = re.compile(r"avail|outage|mainten|status|online|in.?service", re.IGNORECASE)
+# Over this many periods, a real source is hardly ever exactly 0 or 1 MW throughout.
+_MANY_PERIODS = 12
 # A long history may lie beside the case, so only the top of a file is looked at.
 _TOP_ROWS = 10
 _TOP_BYTES = 8192
 _LARGEST_WORKBOOK_BYTES = 1_000_000
 _BY_PERIOD = (DATE_KEY, HOUR_KEY, PERIOD_KEY, re.compile("scenario|.*(forecast|actual).*"))
-
 Rows = list[list[str]]
+
+
+def warn_of_misread_series(case: Case, path: Path) -> None:
+    for name in case.forecast.series:
+        if name != "load" and _is_status(case, name):
+            warn(
+                f"{path}: the forecast's column {name!r} holds only 1 and 0, and counts as a "
+                "renewable source in MW. To take a unit out of service, remove the column and add "
+                "the table 'outages', with the columns unit, start and end."
+            )
+    peak, capacity = case.forecast["load"].max(), case.units["p_max"].sum()
+    if peak > TIMES_OFF * capacity > 0:
+        warn(
+            f"{path}: the load reaches {peak:,.6g}, and the units give {capacity:,.6g} MW in all. "
+            "Values are read as MW: if the forecast is in kW, divide it by 1,000 or call its "
+            "columns 'load (kW)' and so on."
+        )
+
+
+def _is_status(case: Case, series: str) -> bool:
+    values = set(case.forecast[series])
+    if not values <= {0, 1}:
+        return False
+    words = f" {_spaced(series)} "
+    names_a_unit = any(f" {_spaced(unit)} " in words for unit in case.units.names)
+    switches = len(values) == 2 and len(case.forecast) >= _MANY_PERIODS
+    return names_a_unit or switches or bool(_STATUS.search(series))
+
+
+def _spaced(name: str) -> str:
+    return " ".join(re.findall(r"[^\W_]+", name.casefold()))
 
 
 def warn_of_unread_tables(path: Path, read: Collection[str]) -> None:

@@ -1,4 +1,4 @@
-"""Normal scores that follow one AR process per series, correlated across series."""
+"""The Gaussian copula: normal scores with an AR process per series, correlated across series."""
 
 from collections.abc import Sequence
 

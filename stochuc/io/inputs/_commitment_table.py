@@ -1,4 +1,4 @@
-"""commitment.csv."""
+"""commitment.csv: which units are on in each period."""
 
 import numpy as np
 import pandas as pd
@@ -9,22 +9,20 @@ from stochuc.data._arrays import Array
 from stochuc.data._limits import MAX_PERIODS, MAX_UNITS, refuse_above
 from stochuc.data._periods import LocalClock, period_name
 from stochuc.data._scenario import Scenario
-from stochuc.data._units import Units
-from stochuc.data._yes_no import YES_NO
+from stochuc.data._units import YES_NO, Units
 from stochuc.io._arguments import FilePath, require_type
-from stochuc.io.inputs._alignment import same_periods
 from stochuc.io.inputs._periods import (
     PERIOD_NAMES,
     in_order,
     keep_for_values,
     read_periods,
     refuse_transposed,
+    same_periods,
 )
 from stochuc.io.tables._names import folded
 from stochuc.io.tables._options import ReadOptions
 from stochuc.io.tables._read import read_table
-from stochuc.io.tables._table import Table
-from stochuc.io.tables._table_column import Column
+from stochuc.io.tables._table import Column, Table
 from stochuc.io.tables._timeline import is_time_column
 
 # Other tools write a solver's values as they came, such as 0.9999999.
