@@ -2,8 +2,12 @@
 
 import inspect
 import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 
 _PASSED_OVER = ("stochuc.", "contextlib", "functools")
+_said: ContextVar[set[str] | None] = ContextVar("said", default=None)
 
 
 class StochucError(Exception):
@@ -46,8 +50,22 @@ def unbounded_cost(whose: str = "A rule") -> RuleError:
     return RuleError(f"{whose}'s cost can fall without end. Bound its variables.")
 
 
+@contextmanager
+def warning_once(said: set[str]) -> Iterator[None]:
+    """In this thread, `warn` passes over the messages in `said`, and adds the others to it."""
+    token = _said.set(said)
+    try:
+        yield
+    finally:
+        _said.reset(token)
+
+
 def warn(message: str) -> None:
     """Warn at the user's own line, however deep the cause lies."""
+    if (said := _said.get()) is not None:
+        if message in said:
+            return
+        said.add(message)
     frame, level = inspect.currentframe(), 1
     while frame is not None and frame.f_globals.get("__name__", "").startswith(_PASSED_OVER):
         frame, level = frame.f_back, level + 1

@@ -1,13 +1,12 @@
 """Reduce a set of scenarios, and report what that kept of the spread and of the worst case."""
 
-import warnings
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 import pandas as pd
-from threadpoolctl import threadpool_limits
 
+from stochuc._process_state import ignoring, one_at_a_time, single_threaded
 from stochuc.data._arrays import Array
 from stochuc.data._scenario_set import ScenarioSet, as_scenario_set, net_load
 from stochuc.scenarios._inputs import random_stream, require_choice, require_whole
@@ -145,7 +144,7 @@ def estimate_cluster_count(scenarios: ScenarioSet, *, most: int = 8, seed: int =
     if most <= 1:
         return 1
     features = features / features.std()
-    with threadpool_limits(1):
+    with one_at_a_time, single_threaded():
         scores = [
             GaussianMixture(size, random_state=state, reg_covar=1e-3).fit(features).bic(features)
             for size in range(1, most + 1)
@@ -199,8 +198,8 @@ def _cluster_labels(
 
     k_means = KMeans(count, init="k-means++", n_init=1, random_state=int(random.integers(2**31)))
     # Threads would add up in varying order, and a last digit can move a scenario.
-    with threadpool_limits(1), warnings.catch_warnings():
-        warnings.simplefilter("ignore", ConvergenceWarning)  # About repeats, which simply merge.
+    # The warning is about repeats, which simply merge.
+    with one_at_a_time, single_threaded(), ignoring(ConvergenceWarning):
         return np.asarray(k_means.fit(features, sample_weight=weights).labels_)
 
 

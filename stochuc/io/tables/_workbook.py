@@ -4,7 +4,6 @@ import csv
 import datetime
 import io
 import re
-import warnings
 import zipfile
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -13,6 +12,7 @@ from pathlib import Path
 from typing import Any
 
 from stochuc._errors import InputError
+from stochuc._process_state import ignoring
 from stochuc._spelling import install_command
 from stochuc.data._limits import refuse_large_file, refuse_large_table
 from stochuc.io.tables._cells import is_value
@@ -74,8 +74,7 @@ def _opened(path: Path, data_only: bool = False) -> Iterator[Any]:
             unpacked = sum(entry.file_size for entry in archive.infolist())
         refuse_large_file(unpacked, str(path), " unpacked")
         # Given an open file, openpyxl does not judge it by its extension.
-        with path.open("rb") as file, warnings.catch_warnings():
-            warnings.filterwarnings("ignore", module="openpyxl")
+        with path.open("rb") as file, ignoring(module="openpyxl"):
             yield openpyxl.load_workbook(file, read_only=True, data_only=data_only)
     except (InputError, MemoryError):
         raise

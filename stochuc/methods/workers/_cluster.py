@@ -3,7 +3,6 @@
 import queue
 import time
 import uuid
-import warnings
 from collections.abc import Iterable, Iterator, Sequence
 from concurrent.futures import CancelledError
 from contextlib import contextmanager, suppress
@@ -11,6 +10,7 @@ from functools import cache
 from typing import Any
 
 from stochuc._errors import InputError, NoScheduleError, warn
+from stochuc._process_state import ignoring, single_threaded
 from stochuc._spelling import either, install_command
 from stochuc.methods.workers._batch import Answer, PackedTask
 
@@ -47,8 +47,7 @@ class Cluster:
         self._staffed_at = time.monotonic()
         self._count_threads()
         # Scattered data would be lost with its worker. The scheduler can make a result again.
-        with self._connected(), warnings.catch_warnings():
-            warnings.filterwarnings("ignore", "Sending large graph")
+        with self._connected(), ignoring(message="Sending large graph"):
             self._task = self._client.submit(_held, task, key=_key("task"))
 
     def submit(self, items: Sequence[Any]) -> Any:
@@ -199,7 +198,7 @@ def _run(task: PackedTask, batch: _Batch) -> Answer:
         # Dask cannot stop a running task. It only marks it, also when the client was killed.
         return batch.task_key in _interrupted or state is None or state.state == "cancelled"
 
-    with _thread_pools().limit(limits=1):
+    with single_threaded(_thread_pools()):
         return task.run(batch.items, stopped)
 
 

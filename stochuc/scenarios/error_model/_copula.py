@@ -3,8 +3,8 @@
 from collections.abc import Sequence
 
 import numpy as np
-from threadpoolctl import threadpool_limits
 
+from stochuc._process_state import single_threaded
 from stochuc.data._arrays import Array
 
 
@@ -33,7 +33,7 @@ def simulate(
     """
     size, order = len(coefficients), max(map(len, coefficients))
     padded = np.array([np.pad(each, (0, order - len(each))) for each in coefficients])
-    with threadpool_limits(1):
+    with single_threaded():
         response = _unit_response(coefficients, order)
         gain = response[::order, ::order]
         # Series of unlike persistence cannot reach every correlation: take the nearest they can.
