@@ -10,13 +10,14 @@ from pathlib import Path
 import pytest
 from packaging.requirements import Requirement
 from packaging.utils import canonicalize_name
+from packaging.version import Version
 
 import stochuc as su
 
 ROOT = Path(__file__).parents[1]
 PACKAGE = ROOT / "stochuc"
-# What the extras bring. PyPSA brings NetworkX.
-OPTIONAL_MODULES = {"dask", "distributed", "networkx", "openpyxl", "pypsa"}
+# What the extras bring, and the commercial solvers. PyPSA brings NetworkX.
+OPTIONAL_MODULES = {"cplex", "dask", "distributed", "gurobipy", "networkx", "openpyxl", "pypsa"}
 SETUP = configparser.ConfigParser()
 SETUP.optionxform = str
 SETUP.read(ROOT / "setup.cfg")
@@ -41,6 +42,17 @@ def test_the_dependencies_are_what_the_package_imports():
 
 def test_every_dependency_has_a_lower_bound():
     assert [r.name for r in REQUIRED if not any(s.operator == ">=" for s in r.specifier)] == []
+
+
+def test_the_faulty_release_of_highspy_is_excluded():
+    (highspy,) = (r for r in REQUIRED if r.name == "highspy")
+    assert "1.14.0" not in highspy.specifier
+
+
+def test_cvxpy_is_held_to_one_minor_release_since_its_internals_are_read():
+    (cvxpy,) = (r for r in REQUIRED if r.name == "cvxpy")
+    (least,) = (Version(s.version) for s in cvxpy.specifier if s.operator == ">=")
+    assert f"{least.major}.{least.minor + 1}" not in cvxpy.specifier
 
 
 def test_every_file_of_the_package_is_shipped():

@@ -16,8 +16,8 @@ from multiprocessing.connection import Connection, Pipe, wait
 from typing import Any
 
 import cloudpickle
-from joblib.externals.loky.backend import resource_tracker as loky_tracker
-from joblib.externals.loky.backend.process import LokyProcess
+from loky.backend import resource_tracker as loky_tracker
+from loky.backend.process import LokyProcess
 
 from stochuc.methods.workers._batch import Answer, PackedTask
 

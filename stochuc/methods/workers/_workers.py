@@ -105,7 +105,7 @@ class Workers:
             return 1
         if self._jobs not in (None, -1):
             return int(self._jobs or 1)
-        from joblib import cpu_count
+        from loky import cpu_count
 
         return int(cpu_count())
 
