@@ -1,6 +1,7 @@
 """Collect what a reader finds, and turn it into a case of built-in rules."""
 
 import math
+import re
 from collections.abc import Sequence
 from itertools import pairwise
 from typing import Any
@@ -9,13 +10,13 @@ import numpy as np
 import pandas as pd
 
 from stochuc._case import Case
-from stochuc._errors import InputError
+from stochuc._errors import InputError, warn
 from stochuc.data._arrays import Array
 from stochuc.data._limits import MAX_PERIODS, MAX_UNITS, refuse_above
 from stochuc.data._scenario import Scenario
 from stochuc.data._units import Units
 from stochuc.model._rule import Rule
-from stochuc.rules._output_limits import FixedStatus, OutputLimits
+from stochuc.rules._output_limits import FixedStatus, InitialOutput, OutputLimits
 from stochuc.rules._piecewise import PiecewiseCosts
 from stochuc.rules._renewables import Renewables
 from stochuc.rules._startup_costs import StartupCosts
@@ -25,6 +26,15 @@ Pairs = Sequence[tuple[float, float]]
 NOISE = 1e-6
 # A state that has only just begun: the table of units has no way to sign zero hours.
 AN_INSTANT = 1e-9
+# What modellers call a generator that stands for load that is not served.
+_SHEDDING = re.compile(
+    r"(?<![a-z])((load)?shed(ding)?|voll|ens|unserved|lost.?load|not.?served)(?![a-z])",
+    re.IGNORECASE,
+)
+# A forecast takes a column of such a name for the load, or for the periods' labels.
+_RESERVED = re.compile(
+    r"load|time|hours?|period|snapshot|step|index|level_\d|unnamed: \d+", re.IGNORECASE
+)
 
 
 class CaseBuilder:
@@ -39,6 +49,7 @@ class CaseBuilder:
         self._curves: dict[str, Pairs] = {}
         self._tiers: dict[str, Pairs] = {}
         self._limits: dict[str, dict[str, Array]] = {"p_min": {}, "p_max": {}}
+        self._initial_outputs: dict[str, float] = {}
         self._fixed: dict[str, dict[str, Array]] = {"on": {}, "off": {}}
         self._varying: dict[str, dict[str, Any]] = {}
         self._series: dict[str, Array] = {}
@@ -121,12 +132,19 @@ class CaseBuilder:
 
     def ramp_from(self, name: str, mw: float, most_before_a_stop: float) -> None:
         """Limit the first period by an initial output that stays out of the table of units."""
-        unit = self.units[name]
-        first = np.arange(self.count) == 0
-        up, down = (unit.get(rate, np.inf) * self.step_hours for rate in ("ramp_up", "ramp_down"))
-        self.limit(name, np.where(first, mw - down, -np.inf), np.where(first, mw + up, np.inf))
+        self._initial_outputs[name] = mw
         if mw > most_before_a_stop + NOISE:
-            self.fix(name, "on", first)
+            self.forbid_first_stop(name)
+
+    def forbid_first_stop(self, name: str) -> None:
+        """A running unit owes a period of its minimum up time.
+
+        That is state, which a rolling run replaces. A fixed status would come back every day.
+        """
+        unit = self.units[name]
+        unit["min_up"] = max(unit.get("min_up", 0.0), self.step_hours)
+        served = max(unit["min_up"] - self.step_hours, AN_INSTANT)
+        unit["initial_hours"] = min(unit["initial_hours"], served)
 
     def limit(self, name: str, least: Any, most: Any) -> None:
         """Narrow a unit's range, period by period."""
@@ -135,6 +153,33 @@ class CaseBuilder:
             limit = narrower(self._limits[column].get(name, np.full(self.count, own)), given)
             if (limit != own).any():
                 self._limits[column][name] = limit
+
+    def limit_edge(self, name: str, column: str, most: Array) -> None:
+        """Lower a unit's `startup_ramp` or `shutdown_ramp`, period by period."""
+        self._limits.setdefault(column, {})[name] = most
+
+    def bar_shedding_from_reserve(self, *, counted_by: str | None = None) -> None:
+        """A generator that stands for shedding is no plant, and so gives no reserve.
+
+        `counted_by` names a tool that counts it toward the file's requirement. That meaning holds.
+        """
+        names = [
+            name
+            for name, unit in self.units.items()
+            if unit.get("gives_reserve", 1) and stands_for_shedding(name, unit.get("fuel"))
+        ]
+        if names and counted_by:
+            warn(
+                f"{self.source}: {some_of(names)} may stand for load shedding, yet counts as "
+                f"reserve, as in {counted_by}. If it is no plant, set its gives_reserve to 0."
+            )
+        elif names:
+            for name in names:
+                self.units[name]["gives_reserve"] = 0
+            warn(
+                f"{self.source}: {some_of(names)} is taken for load shedding, and gives no "
+                "reserve. If it is a plant, rename it or set its gives_reserve to 1."
+            )
 
     def fix(self, name: str, status: str, when: Array) -> None:
         """Hold a unit "on" or "off" in the periods where `when` is true."""
@@ -147,8 +192,6 @@ class CaseBuilder:
         self, name: str, least: Array, most: Array, *, cost: Any = 0.0, bus: str | None = None
     ) -> None:
         """A source that follows the scenario. Where `least` is `most`, all of it is taken."""
-        if name in ("load", "hour", "time"):
-            raise self._error(name, "the forecast needs that name for itself. Rename the source.")
         if (above := least > most + NOISE).any():
             at = int(np.argmax(above))
             raise self._error(
@@ -156,6 +199,11 @@ class CaseBuilder:
                 f"in period {at + 1} the minimum output {least[at]:g} MW is above the maximum "
                 f"{most[at]:g} MW. Correct one of them.",
             )
+        if _RESERVED.fullmatch(name):
+            given, name = name, f"generator {name}"
+            warn(f"{self.source}: the source {given!r} is called {name!r} in the forecast.")
+        if name in self._series:
+            raise self._error(name, "two sources have that name. Rename one.")
         self._series[name] = most
         whole = least >= most
         taken = whole if whole.all() and most.any() else whole & (most > 0)
@@ -185,6 +233,7 @@ class CaseBuilder:
             (self._varying, VaryingCosts(**self._varying)),
             (self._tiers, StartupCosts(self._tiers)),
             (any(self._limits.values()), OutputLimits(**self._limits)),
+            (self._initial_outputs, InitialOutput(self._initial_outputs)),
             (any(fixed.values()), FixedStatus(**fixed)),
             (self._renewables, Renewables(**self._renewables)),  # type: ignore[arg-type]
         )
@@ -192,6 +241,14 @@ class CaseBuilder:
 
     def _error(self, name: str, fault: str) -> InputError:
         return InputError(f"{self.source}, generator {name!r}: {fault}")
+
+
+def stands_for_shedding(*labels: object) -> bool:
+    return any(_SHEDDING.search(str(label)) for label in labels)
+
+
+def some_of(names: Sequence[str]) -> str:
+    return repr(names[0]) + (f" (and {len(names) - 1} more)" if len(names) > 1 else "")
 
 
 def distinct(points: Pairs) -> Pairs:

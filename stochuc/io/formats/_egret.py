@@ -20,7 +20,7 @@ _IDLE_SETTINGS = """q_load_mismatch_cost transmission_flow_violation_cost
     interface_flow_violation_cost reserve_ramping_constraints regulation_penalty_price
     spinning_reserve_penalty_price non_spinning_reserve_penalty_price
     supplemental_reserve_penalty_price flexible_ramp_penalty_price"""
-_HARMLESS = f"""{_IDLE_SETTINGS} baseMVA reference_bus reference_bus_angle model_name total_cost
+_HARMLESS = f"""{_IDLE_SETTINGS} reference_bus reference_bus_angle model_name total_cost
     reserve_shortfall reserve_price p_balance_violation p_price"""
 
 
@@ -41,6 +41,7 @@ def read_egret(file: Record, name: str) -> Case:
     shortfall = system.number("reserve_shortfall_cost", mismatch and mismatch / 10, least=0)
     overload = system.number("contingency_flow_violation_cost", mismatch and mismatch / 2, least=0)
     needed = series(system, "reserve_requirement", builder.count, 0.0, least=0)
+    base = system.number("baseMVA", 1.0)
     system.finish(*LABELS, *_HARMLESS.split())
     if mismatch is not None:
         builder.rules.append(Soft(PowerBalance(), mismatch))
@@ -53,7 +54,8 @@ def read_egret(file: Record, name: str) -> Case:
     for region in (*in_service(elements, "area").values(), *in_service(elements, "zone").values()):
         region.finish(*LABELS)
     for label, generator in in_service(elements, "generator").items():
-        add_generator(builder, label, generator, buses)
+        add_generator(builder, label, generator, buses, base)
+    builder.bar_shedding_from_reserve(counted_by="Egret" if needed.any() else None)
     for label, store in in_service(elements, "storage").items():
         builder.rules.append(_storage(label, store, buses, builder.step_hours))
     load = add_network(builder, elements, buses, overload)

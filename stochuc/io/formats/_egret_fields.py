@@ -14,7 +14,12 @@ LABELS = ("name", "id", "area", "zone", "owner", "description", "comment")
 
 def in_service(elements: Record, kind: str) -> dict[str, Record]:
     found = elements.records(kind, {})
-    return {name: element for name, element in found.items() if element.flag("in_service", True)}
+    # Egret takes a null here for false, and not for absent.
+    return {
+        name: element
+        for name, element in found.items()
+        if element.flag("in_service", "in_service" not in element.nulls)
+    }
 
 
 def each_period(element: Record, key: str, count: int, default: Any = REQUIRED) -> list[Any]:

@@ -1,5 +1,6 @@
 """The generators of an Egret file."""
 
+import math
 from collections.abc import Collection
 from typing import Any
 
@@ -28,11 +29,13 @@ _RESULTS = """commitment commitment_cost production_cost reserve_supplied headro
 _HARMLESS = (*LABELS, *f"{_DESCRIPTIONS} {_AC_DATA} {_SERVICE_OFFERS} {_RESULTS}".split())
 
 
-def add_generator(builder: CaseBuilder, name: str, data: Record, buses: Collection[str]) -> None:
+def add_generator(
+    builder: CaseBuilder, name: str, data: Record, buses: Collection[str], base: float
+) -> None:
     bus = bus_of(data, "bus", buses)
     kind = data.choice("generator_type", ("thermal", "renewable", "virtual"))
     if kind == "thermal":
-        _add_thermal(builder, name, data, bus)
+        _add_thermal(builder, name, data, bus, base)
     else:
         least, most, cost = (
             series(data, key, builder.count, 0.0) for key in ("p_min", "p_max", "p_cost")
@@ -48,7 +51,7 @@ def add_generator(builder: CaseBuilder, name: str, data: Record, buses: Collecti
     data.finish(*_HARMLESS)
 
 
-def _add_thermal(builder: CaseBuilder, name: str, data: Record, bus: str) -> None:
+def _add_thermal(builder: CaseBuilder, name: str, data: Record, bus: str, base: float) -> None:
     count, hours = builder.count, builder.step_hours
     least, most = (series(data, key, count, least=0) for key in ("p_min", "p_max"))
     if (least > most).any():
@@ -60,14 +63,16 @@ def _add_thermal(builder: CaseBuilder, name: str, data: Record, bus: str) -> Non
     )
     if (status := data.number("initial_status")) == 0:
         raise data.error("initial_status is 0. Give the hours on, or minus the hours off.")
+    edges = {
+        "startup_ramp": _edge_limit(data, "startup_capacity", first, least, hours),
+        "shutdown_ramp": _edge_limit(data, "shutdown_capacity", last, least, hours),
+    }
     builder.add_unit(
         name,
         p_min=least.min(),
         p_max=most.max(),
         ramp_up=up,
         ramp_down=down,
-        startup_ramp=_edge_limit(data, "startup_capacity", first, least, most, hours),
-        shutdown_ramp=_edge_limit(data, "shutdown_capacity", last, least, most, hours),
         min_up=data.number("min_up_time", 0.0, least=0),
         min_down=data.number("min_down_time", 0.0, least=0),
         initial_hours=status,
@@ -76,18 +81,14 @@ def _add_thermal(builder: CaseBuilder, name: str, data: Record, bus: str) -> Non
         **{label: str(data.get(label)) for label in ("area", "zone", "fuel") if label in data},
     )
     builder.limit(name, least, most)
+    for column, limit in edges.items():
+        # A limit that a period's p_max undercuts may be anything higher.
+        highest = limit[0] if np.ptp(limit) == 0 else np.minimum(limit, most).max()
+        builder.units[name][column] = float(highest)
+        if (limit < np.minimum(highest, most) - NOISE).any():
+            builder.limit_edge(name, column, limit)
 
-    floor = data.number("initial_p_min", least[0])
-    before_a_stop = floor + (data.number("initial_shutdown_capacity", last[0]) - floor) * hours
-    if status < 0:
-        data.get("initial_p_output", None)
-    else:
-        power = data.number("initial_p_output", least=0)
-        as_usual = (power > before_a_stop) == (power > builder.units[name]["shutdown_ramp"])
-        if as_usual:
-            builder.set_initial_power(name, power, before_a_stop)
-        else:
-            builder.ramp_from(name, power, before_a_stop)
+    _set_initial_power(builder, name, data, least[0], last[0], base)
 
     fixed = each_period(data, "fixed_commitment", count, None)
     if any(value not in (0, 1, None) for value in fixed):
@@ -103,17 +104,43 @@ def _add_thermal(builder: CaseBuilder, name: str, data: Record, bus: str) -> Non
     builder.set_tiers(name, _tiers(data, count, hours, -status))
 
 
-def _edge_limit(
-    data: Record, key: str, given: Array, least: Array, most: Array, hours: float
-) -> float:
+def _set_initial_power(
+    builder: CaseBuilder, name: str, data: Record, p_min: float, shutdown: float, base: float
+) -> None:
+    """`p_min` and `shutdown` are those of the first period, and `base` is baseMVA."""
+    unit, hours = builder.units[name], builder.step_hours
+
+    def before_a_stop(scale: float) -> float:
+        floor, cap = (
+            scale * data.number(key) if key in data else usual
+            for key, usual in (("initial_p_min", p_min), ("initial_shutdown_capacity", shutdown))
+        )
+        return floor + (cap - floor) * hours
+
+    limit = before_a_stop(1.0)
+    if unit["initial_hours"] < 0:
+        data.get("initial_p_output", None)
+        return
+    power = data.number("initial_p_output", least=0)
+    if (power > limit) == (power > unit["shutdown_ramp"]):
+        builder.set_initial_power(name, power, limit)
+    else:
+        builder.ramp_from(name, power, limit)
+    # Egret leaves out its row on the first period's fall where the usual limits cannot bind.
+    unchecked = power <= p_min + min(shutdown - p_min, unit["ramp_down"]) * hours
+    if (power <= limit) != (unchecked or power <= before_a_stop(base)):
+        warn(
+            f"{data.place}: by initial_p_min and initial_shutdown_capacity, in MW, it "
+            f"{'can' if power <= limit else 'cannot'} stop in the first period. Egret 0.6 reads "
+            "them per unit or not at all, and finds the opposite, so the costs may differ."
+        )
+
+
+def _edge_limit(data: Record, key: str, given: Array, least: Array, hours: float) -> Array:
     """The most output next to a start or stop. Its part above the minimum is an hourly rate."""
     if (given < least - NOISE).any():
         raise data.error(f"{key} is below p_min. Raise it to p_min or more.")
-    limit = least + (given - least) * hours
-    # A limit that a period's p_max undercuts may be anything higher.
-    highest = np.minimum(limit, most).max()
-    steady(data, key, np.r_[highest, limit[limit < most]])
-    return float(limit[0] if np.ptp(limit) == 0 else highest)
+    return least + (given - least) * hours
 
 
 def _cost_curves(data: Record, least: Array, most: Array) -> list[Pairs]:
@@ -167,10 +194,25 @@ def _tiers(data: Record, count: int, hours: float, hours_off: float) -> Pairs:
     given: Any = data.get(key, 0.0)
     pairs = _pairs(data, key) if isinstance(given, list) else [(0.0, data.number(key, 0.0))]
     # Egret rounds the lags, and the time off before the horizon, to whole periods.
-    early = max(round(hours_off / hours) * hours - hours_off, 0) if hours_off > 0 else 0
+    pairs = pairs or [(0.0, 0.0)]
+    lags = [max(round(lag / hours), 1) for lag, _ in pairs]
+    before = round(hours_off / hours)
+    early = max(before * hours - hours_off, 0) if hours_off > 0 else 0
+    owed = math.ceil(max(data.number("min_down_time", 0.0) - hours_off, 0) / hours)
+    if pairs[0][1] < pairs[-1][1]:
+        if hours_off > 0 and (not before or before + owed < lags[0]):
+            warn(
+                f"{data.place}: its first start is priced by its {hours_off:g} h off so far. Egret "
+                "rounds those down and charges a cold start, so the costs may differ."
+            )
+        if len(set(lags[:-1])) < len(lags) - 1:
+            warn(
+                f"{data.place}: two lags of {key} round to one period, and the colder applies. "
+                "Egret then pairs lags and costs otherwise, so the costs may differ."
+            )
     return [
-        (max(round(lag / hours), 1) * hours - early, fixed + price * amount)
-        for lag, amount in pairs or [(0.0, 0.0)]
+        (lag * hours - early, fixed + price * amount)
+        for lag, (_, amount) in zip(lags, pairs, strict=True)
     ]
 
 

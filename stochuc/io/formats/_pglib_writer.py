@@ -21,7 +21,7 @@ from stochuc.rules._min_up_down import MinUpDown
 from stochuc.rules._piecewise import PiecewiseCosts
 from stochuc.rules._power_balance import PowerBalance
 from stochuc.rules._ramping import Ramping
-from stochuc.rules._renewables import Renewables
+from stochuc.rules._renewables import Renewables, sources_among
 from stochuc.rules._spinning_reserve import SpinningReserve
 from stochuc.rules._startup_costs import StartupCosts
 
@@ -52,10 +52,14 @@ def save_pglib(case: Case, path: FilePath) -> None:
         raise _cannot_hold(f"periods of {forecast.step_hours:g} hours", "Use hourly periods")
     rules: dict[type, Any] = {type(rule): rule for rule in template}
     horizon, reserve = Horizon(template.units, forecast), rules[SpinningReserve]
+    needed = reserve.fraction * forecast["load"] + horizon.per_period(reserve.mw)
+    if needed.any() and not (gives := template.units["gives_reserve"]).all():
+        name = template.units.names[gives.argmin()]
+        raise _cannot_hold(f"a unit that gives no reserve, as {name}", "Set gives_reserve to 1")
     document = {
         "time_periods": len(forecast),
         "demand": forecast["load"].tolist(),
-        "reserves": (reserve.fraction * forecast["load"] + horizon.per_period(reserve.mw)).tolist(),
+        "reserves": needed.tolist(),
         "thermal_generators": {
             name: _thermal(str(name), unit, rules, len(forecast))
             for name, unit in template.units.table.iterrows()
@@ -68,8 +72,6 @@ def save_pglib(case: Case, path: FilePath) -> None:
 def _thermal(name: str, unit: pd.Series, rules: dict[type, Any], count: int) -> dict[str, Any]:
     if unit.shutdown_cost:
         raise _cannot_hold(f"the shutdown_cost of {name}", "Set it to 0")
-    if not unit.gives_reserve:
-        raise _cannot_hold(f"a unit that gives no reserve, as {name}", "Set gives_reserve to 1")
     for limit, rate in (("startup_ramp", "ramp_up"), ("shutdown_ramp", "ramp_down")):
         most = unit.p_min + unit[rate]
         if not rules[Ramping].across_starts and min(unit[limit], unit.p_max) > most + NOISE:
@@ -144,8 +146,7 @@ def _renewables(case: Case, rule: Renewables, horizon: Horizon) -> dict[str, Any
         if any(map(np.any, [given] if np.isscalar(given) else given.values())):
             raise _cannot_hold(f"the sources' {setting}", "Leave it out of Renewables")
     sources = {}
-    every = [name for name in case.forecast.series if name != "load"]
-    for name in every if rule.sources is None else rule.sources:
+    for name in sources_among([rule], case.forecast.series):
         most = case.forecast[name]
         floor, share = (horizon.per_period(d.get(name, 0)) for d in (rule.minimum, rule.must_take))
         sources[name] = {

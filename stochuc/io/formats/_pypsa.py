@@ -23,6 +23,12 @@ from stochuc.rules._spinning_reserve import SpinningReserve
 
 _KINDS = """buses carriers loads generators storage_units stores lines transformers links
     global_constraints line_types transformer_types sub_networks shapes shunt_impedances"""
+# These bind only what is extendable, which is refused.
+_EXPANSION_LIMITS = (
+    "tech_capacity_expansion_limit",
+    "transmission_volume_expansion_limit",
+    "transmission_expansion_cost_limit",
+)
 _SIDES = {"<=": ("at_most",), ">=": ("at_least",), "==": ("at_most", "at_least")}
 
 
@@ -88,13 +94,16 @@ def read_pypsa(network: Any, source: str, name: str) -> Case:
 
     generators = list(assets(network, "generators", source))
     budgets = _budgets(builder, network, generators, [*units, *stores])
-    add_generators(builder, generators, {name for b in budgets for name in b.per_mwh}, weights)
+    budgeted = {name for budget in budgets for name in budget.per_mwh}
+    carriers = {str(bus): str(carrier) for bus, carrier in network.buses["carrier"].items()}
+    if not carriers:
+        raise InputError(f"{source} has no buses. Add one.")
+    add_generators(builder, generators, budgeted, weights, carriers)
     builder.rules += [storage_unit(asset, weights) for asset in units]
     taken = {asset.name for asset in units}
     for asset in stores:
-        if asset.name in taken:
-            raise asset.error("a storage unit has the same name. Rename one.")
-        builder.rules.append(store(asset, weights, builder.step_hours))
+        label = f"store {asset.name}" if asset.name in taken else asset.name
+        builder.rules.append(store(label, asset, weights, builder.step_hours))
     load = add_network(builder, network, weights)
     builder.rules += [*budgets, SpinningReserve(0)]
     return builder.case(name, load)
@@ -119,12 +128,14 @@ def _budgets(
         if sides := {side: value for side, value in sides.items() if np.isfinite(value)}:
             totals.append((f"energy of {asset.name}", {asset.name: 1.0}, sides))
     for limit in assets(network, "global_constraints", builder.source):
+        if limit.get("type") in _EXPANSION_LIMITS:
+            continue
         if (sense := limit.get("sense")) not in _SIDES:
             raise limit.unsupported(f"the sense {sense!r}")
         sides = dict.fromkeys(_SIDES[sense], limit.number("constant"))
         if rates := _rates(limit, network, generators, stores):
             totals.append((limit.name, rates, sides))
-        limit.finish()
+        limit.finish("bus")  # Only an expansion limit reads it.
     if not totals:
         return []
     scale = _even(network.snapshot_weightings, "generators", builder.source) / builder.step_hours

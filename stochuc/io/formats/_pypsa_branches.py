@@ -1,7 +1,8 @@
 """The loads, lines, transformers and links of a PyPSA network."""
 
 import re
-from typing import Any
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -12,8 +13,12 @@ from stochuc.io.formats._pypsa_components import COMMITMENT, Asset, assets
 from stochuc.rules._links import Link
 from stochuc.rules._network import Interface
 
+if TYPE_CHECKING:
+    import networkx
+
 # These act through the effective reactance, or only in AC power flow.
 _ELECTRICAL = ("x", "r", "g", "b", "tap_ratio", "tap_side", "tap_position", "model", "v_ang_min")
+_PHASE_SHIFT = ("phase_shift", "phase_shift_min", "phase_shift_max")
 
 
 def add_network(builder: CaseBuilder, network: Any, weights: Array) -> Array:
@@ -28,37 +33,63 @@ def add_network(builder: CaseBuilder, network: Any, weights: Array) -> Array:
     branches = {asset.name: asset for asset in assets(network, "lines", source)}
     for asset in assets(network, "transformers", source):
         branches[f"transformer {asset.name}" if asset.name in branches else asset.name] = asset
+    reactances = _reactances(branches, network)
+    looped = _in_loops(branches)
     lines, interfaces = [], []
     for name, asset in branches.items():
-        limit = compact(asset.megawatts("s_max_pu", "s_nom"))
+        limit = compact(np.minimum(asset.megawatts("s_max_pu", "s_nom"), _angle_limit(asset)))
+        # Outside a loop, a flow depends on neither impedance nor phase shift.
+        idle = _PHASE_SHIFT if name not in looped and np.isinf(asset.number("v_ang_max")) else ()
+        asset.finish(*_ELECTRICAL, *idle, "s_nom_mod")
+        if name in looped and not reactances[name]:
+            raise asset.error("its impedance is 0, in a loop. Give x (DC: r).")
         if np.ndim(limit):
             interfaces.append(Interface(name, {name: 1}, maximum=limit, minimum=-limit))
-        direct = network.buses.at[asset.bus("bus0"), "carrier"] != "AC"
         lines.append(
             {
                 "name": name,
                 "from_bus": asset.bus("bus0"),
                 "to_bus": asset.bus("bus1"),
-                "reactance": asset.number("r_pu_eff" if direct else "x_pu_eff"),
+                "reactance": reactances[name] or max(map(abs, reactances.values())) or 1.0,
                 "limit": np.max(limit),
             }
         )
-        asset.finish(*_ELECTRICAL)
-    for line in lines:
-        if line["reactance"] == 0:
-            if _is_in_a_loop(line, lines):
-                raise branches[line["name"]].error("its impedance is 0, in a loop. Give x (DC: r).")
-            line["reactance"] = max(abs(other["reactance"]) for other in lines) or 1.0
     return add_buses(builder, loads, lines, interfaces=interfaces)
 
 
-def _is_in_a_loop(line: dict[str, Any], lines: list[dict[str, Any]]) -> bool:
-    """Outside a loop, a line's flow does not depend on its impedance."""
+def _graph(branches: Mapping[str, Asset]) -> "networkx.MultiGraph":
     import networkx  # PyPSA brings it.
 
-    others = networkx.Graph((o["from_bus"], o["to_bus"]) for o in lines if o is not line)
-    others.add_nodes_from((line["from_bus"], line["to_bus"]))
-    return bool(networkx.has_path(others, line["from_bus"], line["to_bus"]))
+    return networkx.MultiGraph((a.bus("bus0"), a.bus("bus1"), n, {}) for n, a in branches.items())
+
+
+def _reactances(branches: Mapping[str, Asset], network: Any) -> dict[str, float]:
+    """The first bus of a connected grid says for all of it whether x or r sets the flows."""
+    import networkx
+
+    carriers = {str(bus): carrier for bus, carrier in network.buses["carrier"].items()}
+    order, columns = {bus: at for at, bus in enumerate(carriers)}, {}
+    for buses in networkx.connected_components(_graph(branches)):
+        alternating = carriers[min(buses, key=order.__getitem__)] == "AC"
+        columns |= dict.fromkeys(buses, "x_pu_eff" if alternating else "r_pu_eff")
+    return {name: asset.number(columns[asset.bus("bus0")]) for name, asset in branches.items()}
+
+
+def _in_loops(branches: Mapping[str, Asset]) -> set[str]:
+    import networkx
+
+    graph = _graph(branches)
+    return set(branches) - {
+        name for ends in networkx.bridges(graph) for name in graph.adj[ends[0]][ends[1]]
+    }
+
+
+def _angle_limit(asset: Asset) -> float:
+    """The MW at which the voltage angles across a branch differ by `v_ang_max`."""
+    angle = asset.number("v_ang_max")
+    if np.isinf(angle) or asset.get("carrier", "AC") != "AC" or not asset.number("x_pu_eff"):
+        return np.inf
+    return float(np.radians(angle) / abs(asset.number("x_pu_eff")))
 
 
 def _link(asset: Asset, network: Any, weights: Array) -> Link:
@@ -79,5 +110,5 @@ def _link(asset: Asset, network: Any, weights: Array) -> Link:
         price=compact(asset.series("marginal_cost") * weights),
     )
     unused = [f"{n}{port[3:]}" for port in ports for n in ("efficiency", "delay", "cyclic_delay")]
-    asset.finish(*COMMITMENT, *unused)
+    asset.finish(*COMMITMENT, *unused, "p_nom_mod")
     return link

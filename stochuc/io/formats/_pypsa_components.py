@@ -1,6 +1,7 @@
 """Checked access to the components of a PyPSA network."""
 
 from collections.abc import Collection, Iterator
+from contextlib import contextmanager
 from typing import Any
 
 import numpy as np
@@ -36,6 +37,14 @@ class Asset:
 
     def unsupported(self, what: str) -> InputError:
         return self.error(f"{what} is not supported. Reset it to solve without it.")
+
+    @contextmanager
+    def blamed(self) -> Iterator[None]:
+        """Name the component in the error of a rule that is made from it."""
+        try:
+            yield
+        except InputError as error:
+            raise (error if self.place in str(error) else self.error(str(error))) from None
 
     def get(self, attribute: str, default: Any = None) -> Any:
         self._read.add(attribute)

@@ -1,29 +1,39 @@
 """The generators of a PyPSA network."""
 
-from collections.abc import Collection, Iterable
+import re
+from collections.abc import Collection, Iterable, Mapping
 
 import numpy as np
 
 from stochuc.data._arrays import Array
-from stochuc.io.formats._builder import NOISE, CaseBuilder, compact
+from stochuc.io.formats._builder import NOISE, CaseBuilder, compact, stands_for_shedding
 from stochuc.io.formats._pypsa_components import COMMITMENT, Asset
 from stochuc.rules._links import Exchange
 from stochuc.rules._start_stop_floors import StartStopFloors
 
 _RAMPS = ("ramp_limit_up", "ramp_limit_down", "ramp_limit_start_up", "ramp_limit_shut_down")
+_ELECTRIC = re.compile(r"ac|dc|.*electr.*|elec|power|.*voltage|", re.IGNORECASE)
 
 
 def add_generators(
-    builder: CaseBuilder, generators: Iterable[Asset], budgeted: Collection[str], weights: Array
+    builder: CaseBuilder,
+    generators: Iterable[Asset],
+    budgeted: Collection[str],
+    weights: Array,
+    bus_carriers: Mapping[str, str],
 ) -> None:
     """`budgeted` names those that a total counts. `weights` scale each period's hourly costs."""
     floors: dict[str, dict[str, float]] = {"first": {}, "last": {}}
+    electric = {bus for bus, carrier in bus_carriers.items() if _ELECTRIC.fullmatch(carrier)}
     for asset in generators:
         least, most = asset.power_range()
         cost, bus = asset.series("marginal_cost") * weights, asset.bus()
         committable, sign = bool(asset.get("committable")), asset.number("sign")
         ramps = np.array([asset.number(ramp, optional=True) for ramp in _RAMPS])
         ordinary = sign == 1 and least.min() >= 0 and np.isfinite(most).all()
+        carrier = str(asset.get("carrier"))
+        sheds = carrier.lower() == "load" or stands_for_shedding(carrier)
+        varies = asset.varies("p_max_pu") or asset.varies("p_set")
         if (least > most + NOISE).any() and not committable:
             raise asset.error("p_min_pu, p_set and p_max_pu contradict each other. Correct them.")
         if committable or asset.name in budgeted or not np.isnan(ramps).all():
@@ -40,11 +50,20 @@ def add_generators(
             low, high = map(compact, np.sort([sign * least, sign * most], axis=0))
             price = compact(cost / (sign or 1))
             builder.rules.append(Exchange(asset.name, high, minimum=low, price=price, bus=bus))
-        elif asset.varies("p_max_pu") or asset.varies("p_set"):
+        elif varies and not sheds and not stands_for_shedding(asset.name):
             builder.add_source(asset.name, least, most, cost=cost, bus=bus)
         else:
             _add_unit(builder, asset, least, most, cost)
-        asset.finish(*COMMITMENT, "efficiency", "e_sum_min", "e_sum_max")
+        # Neither shedding nor a supply of gas or heat is a power plant.
+        if asset.name in builder.units and (sheds or (electric and bus not in electric)):
+            builder.units[asset.name]["gives_reserve"] = 0
+        modules = () if committable else ("p_nom_mod",)
+        asset.finish(*COMMITMENT, *modules, "efficiency", "e_sum_min", "e_sum_max")
+    builder.bar_shedding_from_reserve()
+    if not builder.units:
+        builder.add_unit(
+            "no unit", p_min=0.0, p_max=0.0, must_run=1, initial_hours=np.inf, bus=min(bus_carriers)
+        )
     if any(floors.values()):
         builder.rules.append(StartStopFloors(**floors))
 
@@ -106,5 +125,5 @@ def _add_ramps(
                 floors[edge][name] = float(floor)
     if unit["initial_hours"] > 0 and not np.isnan(power := asset.number("p_init", optional=True)):
         builder.set_initial_power(name, power, last)
-        if not stop_floor - NOISE <= power <= last + NOISE:
-            builder.fix(name, "on", np.arange(builder.count) == 0)
+        if power < stop_floor - NOISE or last + NOISE < power <= unit["p_min"] + NOISE:
+            builder.forbid_first_stop(name)

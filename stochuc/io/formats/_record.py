@@ -22,6 +22,7 @@ class Record:
         if not isinstance(data, dict):
             raise self.error(f"expected an object {{...}}, and found {reprlib.repr(data)}.")
         self._data = {key: value for key, value in data.items() if value is not None}
+        self.nulls = data.keys() - self._data.keys()
         self._asked: set[str] = set()
 
     def __contains__(self, key: str) -> bool:

@@ -7,6 +7,7 @@ import pandas as pd
 import pytest
 
 import stochuc as su
+from tests.io.formats.random_cases import egret_case
 
 
 def series(values):
@@ -184,6 +185,81 @@ def test_a_random_system_has_egrets_optimum(seed, load_json, tmp_path, optimum):
 
 
 @pytest.mark.parametrize(
+    "seed", [1, 2, 3, *(pytest.param(n, marks=pytest.mark.slow) for n in range(4, 40))]
+)
+def test_a_small_case_of_any_kind_has_egrets_optimum(seed, load_json, tmp_path, optimum, notes):
+    case = load_json(egret_case(seed))
+    if "the costs may differ" in notes():
+        pytest.skip("the reader warns that Egret departs from this file's data")
+    assert optimum(case) == pytest.approx(egret_optimum(tmp_path / "case.json")[0], rel=1e-6)
+
+
+def two_units(minutes=60, **changes):
+    """A at 10 and B at 50, for 60 MW in three periods. `changes` are to A."""
+
+    def unit(price):
+        return {
+            "generator_type": "thermal",
+            "bus": "a",
+            "p_min": 0,
+            "p_max": 100,
+            "ramp_up_60min": 500,
+            "ramp_down_60min": 500,
+            "initial_status": 5,
+            "initial_p_output": 30,
+            "p_cost": {"data_type": "cost_curve", "values": [[0, 0], [100, 100 * price]]},
+        }
+
+    return {
+        "system": {"time_keys": [1, 2, 3], "time_period_length_minutes": minutes, "baseMVA": 100},
+        "elements": {
+            "bus": {"a": {}},
+            "load": {"town": {"bus": "a", "p_load": 60}},
+            "generator": {"A": unit(10) | changes, "B": unit(50)},
+        },
+    }
+
+
+@pytest.mark.parametrize(
+    ("changes", "from_a"),
+    [
+        ({"in_service": None}, 0),
+        # It starts at p_min and half its ramp: 5 + 10 MW, or an hour later 40 + 10 MW.
+        ({"initial_status": -5, "ramp_up_60min": 20, "p_min": series([5, 40, 5])}, 50 + 60),
+        ({"p_min": series([5, 5, 70]), "shutdown_capacity": series([90, 25, 90])}, 60 + 25),
+    ],
+)
+def test_nulls_and_limits_by_period_mean_what_they_do_in_egret(load_json, optimum, changes, from_a):
+    assert optimum(load_json(two_units(**changes))) == pytest.approx(180 * 50 - 40 * from_a)
+
+
+TIERS = {"min_down_time": 1, "startup_cost": [[1, 10], [2, 500], [5, 900]]}
+
+
+@pytest.mark.parametrize(
+    ("changes", "words"),
+    [
+        ({"initial_status": -0.4, **TIERS}, "charges a cold start"),
+        ({"minutes": 120, **TIERS}, "round to one period"),
+        ({"initial_shutdown_capacity": 20}, "cannot stop in the first period"),
+        ({"initial_status": -1, **TIERS}, None),
+        ({"initial_shutdown_capacity": 40}, None),
+    ],
+)
+def test_a_departure_from_egret_is_warned_of(load_json, notes, changes, words):
+    load_json(two_units(**changes))
+    assert words in notes() if words else not notes()
+
+
+@pytest.mark.parametrize("needed", [0, 5])
+def test_shedding_gives_reserve_only_where_egret_would_count_it(load_json, notes, needed):
+    document = two_units(fuel="Load shedding")
+    document["system"]["reserve_requirement"] = needed
+    assert list(load_json(document).units["gives_reserve"]) == [bool(needed), 1]
+    assert ("yet counts as reserve" if needed else "gives no reserve") in notes()
+
+
+@pytest.mark.parametrize(
     ("name", "cost"),
     [
         ("tiny_uc_9", 52_800),
@@ -248,7 +324,6 @@ def test_ancillary_services_are_refused_by_name(shared_data):
         ("generator/g0/p_maximum", 5, "'p_maximum' is not supported"),
         ("generator/g0/p_cost/values/3", 1, "'3' is not supported"),
         ("generator/g0/bus", "z", "bus 'z' is not a bus"),
-        ("generator/g0/startup_capacity", series([40, 41] * 3), "changes over time"),
         ("generator/wind/p_max", series([1, 2]), "p_max has 2 values"),
         ("branch/bc/transformer_phase_shift", 5, "transformer_phase_shift"),
         ("branch/ab/planned_outage", series([True] + [False] * 5), "planned_outage"),

@@ -175,3 +175,38 @@ def test_a_slip_in_the_json_is_placed(text, tmp_path):
     (tmp_path / "case.json").write_text(text)
     with pytest.raises(su.InputError, match=r"line 1, column \d+: not valid JSON.*Correct it"):
         su.load_case(tmp_path / "case.json")
+
+
+def points(*pairs):
+    return {"piecewise_production": [{"mw": mw, "cost": cost} for mw, cost in pairs]}
+
+
+def tiers(*pairs):
+    return {"startup": [{"lag": lag, "cost": cost} for lag, cost in pairs]}
+
+
+@pytest.mark.parametrize(
+    ("changes", "words"),
+    [
+        (points((10, 100), (60, 900), (100, 1000)), "convex hull"),
+        (points((0, 0), (100, 1000)), "begins below power_output_minimum"),
+        (tiers((2, 10), (3, 700)), "first startup lag is above"),
+        (tiers((1, 10), (5, 700)), "restart within"),
+        (tiers((1, 10), (2, 700)) | {"time_down_t0": 0}, "time_down_t0 of 0"),
+        (tiers((1, 10), (3, 700)), None),
+        (tiers((2, 10), (5, 10)), None),
+        (points((10, 100), (60, 500), (100, 1000)), None),
+    ],
+)
+def test_a_departure_from_the_librarys_model_is_warned_of(pglib, load_json, notes, changes, words):
+    pglib |= {"time_periods": 4, "demand": [80] * 4, "reserves": [0] * 4}
+    pglib["thermal_generators"]["A"] |= changes
+    load_json(pglib)
+    assert words in notes() if words else not notes()
+
+
+def test_shedding_gives_no_reserve_and_can_still_be_written(pglib, load_json, tmp_path):
+    pglib["thermal_generators"]["load_shed"] = pglib["thermal_generators"].pop("B")
+    case = load_json(pglib)
+    su.save_pglib(case, tmp_path / "copy.json")
+    assert list(su.load_case(tmp_path / "copy.json").units["gives_reserve"]) == [1, 0]

@@ -6,6 +6,7 @@ import pandas as pd
 import pytest
 
 import stochuc as su
+from tests.io.formats.random_cases import pypsa_network
 
 
 @pytest.fixture(autouse=True)
@@ -120,11 +121,10 @@ def random_network(pypsa, seed, count=6):
 
 
 def pypsa_optimum(network):
-    status, _ = network.optimize(
-        solver_name="highs", include_objective_constant=False, mip_rel_gap=0, log_to_console=False
-    )
-    assert status == "ok"
-    return network.objective
+    """Infinite if there is no solution."""
+    model = network.optimize.create_model(include_objective_constant=False)
+    status, _ = model.solve("highs", io_api="direct", mip_rel_gap=0, output_flag=False)
+    return model.objective.value if status == "ok" else np.inf
 
 
 @pytest.mark.parametrize(
@@ -133,6 +133,18 @@ def pypsa_optimum(network):
 def test_a_random_network_has_pypsas_optimum(pypsa, optimum, seed):
     network = random_network(pypsa, seed)
     assert optimum(su.load_case(network)) == pytest.approx(pypsa_optimum(network), rel=1e-6)
+
+
+@pytest.mark.parametrize(
+    "seed", [8, *(pytest.param(n, marks=pytest.mark.slow) for n in range(9, 40))]
+)
+def test_a_small_network_of_any_kind_has_pypsas_optimum(pypsa, optimum, seed):
+    network = pypsa_network(pypsa, seed)
+    try:
+        found = optimum(su.load_case(network))
+    except su.InfeasibleError:
+        found = np.inf
+    assert found == pytest.approx(pypsa_optimum(network), rel=1e-6, abs=1e-3)
 
 
 @pytest.mark.slow
@@ -176,7 +188,6 @@ def test_a_radial_line_needs_no_reactance(radial, optimum):
         ("generators", "p_nom_extendable", True),
         ("generators", "marginal_cost_quadratic", 0.1),
         ("generators", "marginal_cost", np.nan),
-        ("lines", "v_ang_max", 10.0),
         ("links", "committable", True),
         ("links", "ramp_limit_up", 0.5),
     ],
@@ -193,3 +204,101 @@ def test_a_missing_extra_names_its_install_command(tmp_path, monkeypatch):
     (tmp_path / "grid.nc").write_bytes(b"\x89HDF\r\n")
     with pytest.raises(su.InputError, match=r'pip install "\.\[pypsa\]"'):
         su.load_case(tmp_path / "grid.nc")
+
+
+@pytest.fixture
+def town(pypsa):
+    """10 MW for two hours, and oil at 100 and then 200."""
+    network = pypsa.Network()
+    network.set_snapshots(range(2))
+    network.add("Bus", "b")
+    network.add("Load", "town", bus="b", p_set=10)
+    network.add("Generator", "oil", bus="b", p_nom=100, marginal_cost=[100, 200])
+    return network
+
+
+@pytest.mark.parametrize(
+    ("kind", "settings", "cost"),
+    [
+        ("StorageUnit", {"p_min_pu": 0, "efficiency_store": 0, "inflow": 20}, 0),
+        ("StorageUnit", {"efficiency_store": 0, "inflow": 5}, 1000),
+        ("StorageUnit", {"p_set": [-4, np.nan]}, 1400 + 1200),
+        ("StorageUnit", {"p_min_pu": 0, "inflow": 3, "p_dispatch_set": [2, np.nan]}, 800 + 1200),
+        ("StorageUnit", {"state_of_charge_set": [np.nan, 15]}, 3000 + 1000),
+        ("StorageUnit", {"inflow": -2}, 2400),
+        ("StorageUnit", {"state_of_charge_initial": 15, "max_hours": 0.5}, 500),
+        ("Store", {"e_nom": np.inf}, 2000),
+        ("Store", {"e_nom": 4, "e_min_pu": -1}, 1400 + 400),
+        ("Store", {"e_nom": 4, "e_initial": 10}, 400 + 1200),
+        ("Store", {"e_nom": 40, "p_set": [-3, 1]}, 1300 + 1800),
+    ],
+)
+def test_storage_is_read_as_pypsa_means_it(town, optimum, kind, settings, cost):
+    town.add(kind, "s", bus="b", **({"p_nom": 20} if kind == "StorageUnit" else {}), **settings)
+    assert optimum(su.load_case(town)) == pytest.approx(cost, abs=1e-4)
+
+
+def test_an_expansion_limit_binds_nothing(town, optimum):
+    kind = "transmission_volume_expansion_limit"
+    town.add("GlobalConstraint", "lv", type=kind, carrier_attribute="AC", sense="<=", constant=0)
+    assert optimum(su.load_case(town)) == pytest.approx(3000)
+
+
+def test_a_generator_may_be_named_load(town, optimum, notes):
+    town.add("Generator", "load", bus="b", p_nom=4)
+    assert optimum(su.load_case(town)) == pytest.approx(1800)
+    assert not notes()
+    town.generators_t.p_max_pu["load"] = [1, 0.5]
+    assert optimum(su.load_case(town)) == pytest.approx(600 + 1600)
+    assert "'load' is called 'generator load'" in notes()
+
+
+def test_a_network_needs_no_thermal_unit(town, optimum):
+    town.generators_t.p_max_pu["oil"] = [1, 0.5]
+    assert optimum(su.load_case(town)) == pytest.approx(3000)
+
+
+def test_what_is_no_power_plant_gives_no_reserve_and_is_no_source(town, notes):
+    town.add("Bus", "pipe", carrier="gas")
+    town.add("Generator", "well", bus="pipe", p_nom=50)
+    town.add("Generator", "b load", bus="b", carrier="load", p_nom=50, p_max_pu=[1, 0.5])
+    town.add("Generator", ["VOLL_1", "Watershed"], bus="b", p_nom=50)
+    case = su.load_case(town)
+    assert list(case.units.table.query("gives_reserve == 1").index) == ["oil", "Watershed"]
+    assert case.forecast.series == ("load",)
+    assert "'VOLL_1' is taken for load shedding" in notes()
+
+
+@pytest.mark.parametrize(("first", "carried"), [("AC", 4 + 4 / 3), ("DC", 4 + 4)])
+def test_the_first_bus_of_a_grid_says_which_impedance_counts(town, optimum, first, carried):
+    town.buses.loc["b", "carrier"] = first
+    town.add("Bus", "far", carrier="DC" if first == "AC" else "AC")
+    town.add("Generator", "free", bus="far", p_nom=100)
+    town.add("Line", ["one", "two"], bus0="far", bus1="b", x=[1, 3], r=1, s_nom=4)
+    assert optimum(su.load_case(town)) == pytest.approx((10 - carried) * 300)
+
+
+def test_an_angle_limit_holds_and_a_radial_phase_shift_has_no_effect(town, optimum):
+    town.add("Bus", ["mid", "far"])
+    town.add("Generator", "free", bus="far", p_nom=100)
+    town.add("Transformer", "t", bus0="far", bus1="mid", x=0.1, s_nom=50, phase_shift=150)
+    town.add("Line", "l", bus0="mid", bus1="b", x=0.1, s_nom=50, v_ang_max=np.degrees(0.6))
+    assert optimum(su.load_case(town)) == pytest.approx(4 * 300)
+
+
+@pytest.mark.parametrize(
+    "initial",
+    [
+        {"p_init": 8, "ramp_limit_shut_down": 0.5},
+        {"p_init": 4, "ramp_limit_up": 0.2, "ramp_limit_start_up": 0.9},
+        {"p_init": 12, "ramp_limit_down": 0.8, "ramp_limit_shut_down": 0.9},
+    ],
+)
+def test_an_initial_condition_is_no_data_by_period(town, optimum, initial):
+    """A backtest would repeat such data every day."""
+    dear = {"committable": True, "p_nom": 10, "p_min_pu": 0.4, "marginal_cost": 1000}
+    town.add("Generator", "dear", bus="b", **dear, **initial)
+    case = su.load_case(town)
+    assert not any(isinstance(rule, su.FixedStatus | su.OutputLimits) for rule in case.rules)
+    # It cannot stop at once. With a floor of 7 MW before a stop, it stays on.
+    assert optimum(case) == pytest.approx(3000 + 4 * 900 + 4 * 800 * ("ramp_limit_up" in initial))
