@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -62,7 +63,9 @@ def solver_options(
     from stochuc.methods._settings import Settings
 
     options = search.given("gap", "solver", "allow_shortfall") | rules.given("voll", "vrns")
-    options |= running.given()
+    options |= running.given() | search.given("solver_log")
+    if search.solver_option:
+        options["solver_options"] = _solver_options(search.solver_option)
     Settings(**options, time_limit=limit)
     return options
 
@@ -75,6 +78,21 @@ def levels(rules: Rules, confidence: float) -> dict[str, Any]:
     with spelling_flags(level="--cvar-level"):
         check_levels(level, confidence)
     return {"level": level, "confidence": confidence}
+
+
+def _solver_options(pairs: list[str]) -> dict[str, bool | int | float | str]:
+    options: dict[str, bool | int | float | str] = {}
+    for pair in pairs:
+        key, _, text = (part.strip() for part in pair.partition("="))
+        if not key or not text:
+            raise InputError(f"--solver-option is {pair!r}. Give KEY=VALUE, as in threads=2.")
+        if key in options:
+            raise InputError(f"--solver-option gives {key} twice. Keep one.")
+        options[key] = {"true": True, "false": False}.get(text.lower(), text)
+        for number in (float, int):
+            with suppress(ValueError):
+                options[key] = number(text)
+    return options
 
 
 def _gamma(text: str) -> float:

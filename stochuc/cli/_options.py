@@ -302,8 +302,21 @@ class Search(Group):
         float | None, choosing("The relative gap to prove.", default="0.0001", metavar="SHARE")
     ] = None
     solver: Annotated[
-        str | None, choosing("The MILP solver.", default="auto", metavar="auto|scip|highs")
+        str | None,
+        choosing(
+            "The MILP solver: scip, highs, or any other that CVXPY has installed, such as gurobi "
+            "or cplex.",
+            default="auto, which takes scip or highs",
+            metavar="NAME",
+        ),
     ] = None
+    solver_option: Annotated[
+        list[str] | None,
+        choosing("One of that solver's own options. Repeatable.", metavar="KEY=VALUE"),
+    ] = None
+    solver_log: Annotated[
+        bool, choosing("Write the solver's log to standard error.", "--solver-log")
+    ] = False
     allow_shortfall: Annotated[
         bool,
         pricing(

@@ -25,10 +25,12 @@ from stochuc.data._units import Units
 from stochuc.model._broadcasts import BroadcastRemover
 from stochuc.model._commitment import Commitment
 from stochuc.model._dispatch import Dispatch
+from stochuc.model._emission import Emission
 from stochuc.model._emit import emit
+from stochuc.model._export import Names, model_format, write_model
 from stochuc.model._rule import RiskRule, Rule
 from stochuc.model._stage import TEMPLATE
-from stochuc.model.compiled._canonical import canonicalise
+from stochuc.model.compiled._canonical import Canonical, canonicalise
 from stochuc.model.compiled._capacity import with_capacity_rows
 from stochuc.model.compiled._compile import compile_rules
 from stochuc.model.compiled._fixed import first_stage, state_vector
@@ -73,6 +75,7 @@ class Problem:
         self.dispatches: list[Dispatch] = []
         self._costs: dict[str, cp.Expression] = {}
         self._data: list[cp.Expression] = []
+        self._stages: list[list[Emission]] = []
         # Some solver interfaces drop rows without variables, even false ones.
         self._zero = cp.Variable(bounds=[0, 0], name="zero")
 
@@ -117,10 +120,7 @@ class Problem:
         check_search_options(gap, time_limit)
         chosen = checked_solver(solver, solver_options, solver_log)
         deadline = time.monotonic() + (np.inf if time_limit is None else time_limit)
-        objective = self.problem.objective.expr
-        canonical = canonicalise(self.problem.constraints, [objective])
-        matrix, constant = canonical.expressions[0]
-        program = replace(canonical.program, cost=matrix.toarray()[0], offset=float(constant[0]))
+        program = (canonical := self._canonical()).program
         self._forget_solution()
         search = Search(gap=gap, deadline=deadline)
         outcome = solve_program(program, chosen, search)
@@ -140,7 +140,20 @@ class Problem:
             if time_limit is None:
                 raise NoScheduleError(f"{found}. Look for a limit or a gap among solver_options.")
             raise OutOfTimeError(f"{found} within the time limit. Allow more time.")
-        return float(objective.value)
+        return float(self.problem.objective.expr.value)
+
+    def export(self, path: str | PathLike[str]) -> None:
+        """Write `problem` for another solver, as an `.lp` or `.mps` file. Add `.gz` to compress it.
+
+        Rows and columns are named by rule, unit, period and scenario, as in `on(coal,t3)`.
+        """
+        if model_format(path) is None:
+            raise InputError(f"{path} is no model file. End its name in .lp or .mps.")
+        own = {id(constraint) for listed in self.constraints.values() for constraint in listed}
+        added = [constraint for constraint in self.problem.constraints if id(constraint) not in own]
+        listed = self.constraints | {"Added": added}
+        names = Names(self._stages, self.dispatches, self._scenarios.names, listed, self._costs)
+        write_model(path, self._canonical(), names)
 
     def set_scenario(self, scenario: Scenario) -> None:
         """Give a problem of one scenario new numbers, without building it again."""
@@ -176,6 +189,13 @@ class Problem:
         solved = "solved" if self._zero.value is not None else "not solved"
         return f"<problem: {len(self._units)} units, {len(self._scenarios)} scenarios, {solved}>"
 
+    def _canonical(self) -> Canonical:
+        """`problem` as matrices, with its objective as the program's cost."""
+        canonical = canonicalise(self.problem.constraints, [self.problem.objective.expr])
+        matrix, constant = canonical.expressions[0]
+        program = replace(canonical.program, cost=matrix.toarray()[0], offset=float(constant[0]))
+        return replace(canonical, program=program)
+
     def _forget_solution(self) -> None:
         for variable in self.problem.variables():
             variable.save_value(None)
@@ -196,9 +216,10 @@ class Problem:
         self, rules: Mapping[str, Rule], stage: Commitment | Dispatch, weight: float
     ) -> cp.Expression:
         total = cp.Constant(0.0)
-        for emission in emit(rules, stage):
+        self._stages.append(emissions := emit(rules, stage))
+        for emission in emissions:
             self.constraints.setdefault(emission.rule, []).extend(
-                c if c.variables() else type(c)(c.args[0] + self._zero, *c.args[1:])
+                c if c.variables() else c.copy([c.args[0] + self._zero, *c.args[1:]])
                 for c in emission.constraints
             )
             for part, cost in emission.costs:

@@ -1,5 +1,6 @@
 """Any solver in every method, with its options and its log."""
 
+import json
 import re
 import time
 
@@ -8,6 +9,7 @@ import numpy as np
 import pytest
 
 import stochuc as su
+from stochuc.cli._app import main
 from stochuc.search._milp import solve_program
 from stochuc.solvers import _backends, _cvxpy
 from stochuc.solvers._program import Search
@@ -185,3 +187,18 @@ def test_without_a_dual_bound_only_the_status_proves(known, monkeypatch):
     else:
         assert (outcome.status, outcome.bound) == ("time_limit", -np.inf)
     assert solve_program(program([1], [[0]], 1), "highs").status == "infeasible"
+
+
+def test_the_command_takes_options_and_writes_the_log(tmp_path, capsys):
+    su.save_case(CASE, tmp_path / "case")
+    line = ["solve", str(tmp_path / "case"), "--method", "forecast", "--reserve", "0"]
+    line += ["--solver", "highs", "--solver-option"]
+    more = ["--solver-option", "presolve=off", "--solver-log", "--out", str(tmp_path / "out")]
+    assert main([*line, "threads=2", *more]) == 0
+    assert "HiGHS" in capsys.readouterr().err
+    summary = json.loads((tmp_path / "out" / "summary.json").read_text())
+    assert summary["expected_cost"] == pytest.approx(COST)
+    assert summary["settings"]["solver_options"] == {"threads": 2, "presolve": "off"}
+    for slip, said in (("threads", "Give KEY=VALUE"), ("thread=2", "Did you mean 'threads'")):
+        assert main([*line, slip]) == 2
+        assert said in capsys.readouterr().err

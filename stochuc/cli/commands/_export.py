@@ -3,24 +3,76 @@
 from dataclasses import replace
 from typing import Annotated
 
+import typer
+
 import stochuc as su
+from stochuc._errors import InputError
 from stochuc.cli import _inputs, _options, _saving
 from stochuc.cli._console import print_lines
+from stochuc.cli._groups import warn_ignored
+from stochuc.cli._source import Source
 
 
 def export(
     case: _options.CaseName,
+    file: Annotated[
+        str | None,
+        typer.Argument(
+            metavar="[FILE]",
+            help="The file to write: .lp or .mps for the problem, or .json for the case.",
+            show_default=False,
+        ),
+    ] = None,
     *,
-    out: Annotated[str, _options.general("The JSON file to write.", metavar="FILE")],
-    reserve: _options.Reserve = None,
+    out: Annotated[str | None, _options.general("The same as FILE.", metavar="FILE")] = None,
+    rules: _options.Rules,
+    allow_shortfall: Annotated[
+        bool, _options.pricing("Price lost load and lacking reserve.", "--allow-shortfall")
+    ] = False,
+    scenarios: _options.ScenarioFile = None,
+    sampling: _options.Sampling,
+    generator: _options.Generator,
+    reduction: _options.Reduction,
+    fitting: _options.Fitting,
     day: _options.Day,
-    reading: _options.Reading,
+    reading: _options.TableReading,
 ) -> None:
-    """Write a case of hourly periods in the pglib-uc format, which other tools read.
+    """Write the problem as an LP or MPS file, or the case in the pglib-uc format.
 
-    Example: stochuc export mine --out mine.json
+    The problem is the forecast's, or with any option on scenarios their extensive form.
+
+    Example: stochuc export mine model.lp --count 20
     """
-    system = _inputs.read_case(case, day, reading)
-    _saving.refuse_to_overwrite(out, case)
-    su.save_pglib(replace(system, rules=tuple(system.template(reserve=reserve))), out)
-    print_lines([f"Wrote {system.name} to {out} in the pglib-uc format."])
+    from stochuc.model._export import model_format
+
+    if (file is None) == (out is None) or not (target := file or out):
+        raise InputError(
+            "Name one file to write, as in model.lp, model.mps or --out case.json for pglib-uc."
+        )
+    if file and model_format(file) is None and not file.lower().endswith(".json"):
+        raise InputError(f"{file}: end the name in .lp or .mps, or in .json for pglib-uc.")
+    system = _inputs.read_case(case, day, reading, scenarios, sampling.history)
+    _saving.refuse_to_overwrite(target, case, scenarios, sampling.history, sampling.model)
+    source = Source(system, sampling, generator, fitting, reading, reduction)
+    if model_format(target) is None:
+        unused = [*source.given, *rules.given("voll", "vrns", "cvar_weight", "cvar_level")]
+        unused += ["scenarios"] * bool(scenarios) + ["allow_shortfall"] * allow_shortfall
+        warn_ignored(unused, "the pglib-uc format holds the case alone")
+        template = _inputs.make_template(system, replace(rules, cvar_weight=None, cvar_level=None))
+        su.save_pglib(replace(system, rules=tuple(template)), target)
+        print_lines([f"Wrote {system.name} to {target} in the pglib-uc format."])
+        return
+
+    template, prices = _inputs.make_template(system, rules), rules.given("voll", "vrns")
+    if allow_shortfall:
+        template = template.with_shortfalls(**prices)
+    else:
+        warn_ignored(prices, "load and reserve are firm without --allow-shortfall")
+    if scenarios is not None:
+        used = source.read_alone(scenarios)
+    else:
+        used = source.generate() if source.given else su.ScenarioSet(system.forecast)
+    template.extensive_form(used).export(target)
+    about = f"{len(used):,} scenario{'s' * (len(used) > 1)}"
+    about = about if scenarios or source.given else "the forecast"
+    print_lines([f"Wrote the problem of {system.name} on {about} to {target}.", *source.notes])
