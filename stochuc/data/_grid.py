@@ -1,7 +1,6 @@
 """Buses and lines, and the linear algebra of DC power flow."""
 
 from collections.abc import Mapping, Sequence
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -9,7 +8,7 @@ import scipy.sparse as sp
 from scipy.sparse.csgraph import connected_components
 
 from stochuc._errors import InputError
-from stochuc.data._arrays import Array
+from stochuc.data._arrays import Array, TableLike
 
 _REQUIRED = ("from_bus", "to_bus", "reactance")
 _OPTIONAL = ("limit", "emergency_limit", "price")
@@ -18,7 +17,7 @@ _OPTIONAL = ("limit", "emergency_limit", "price")
 class Grid:
     """A checked table of lines, and each bus's share of the load."""
 
-    def __init__(self, lines: Any, load: Any):
+    def __init__(self, lines: TableLike, load: object):
         self.lines = _checked_lines(pd.DataFrame(lines))
         if not isinstance(load, Mapping | pd.Series | pd.DataFrame):
             raise InputError(
@@ -85,7 +84,7 @@ def _checked_lines(table: pd.DataFrame) -> pd.DataFrame:
         )
     table = table.reindex(columns=[*_REQUIRED, *_OPTIONAL])
 
-    def refuse(faulty: Any, fault: str) -> None:
+    def refuse(faulty: Array | pd.Series, fault: str) -> None:
         if np.any(faulty):
             raise InputError(f"Network, line {table.index[int(np.argmax(faulty))]}: {fault}")
 

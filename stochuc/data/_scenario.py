@@ -2,13 +2,13 @@
 
 import re
 from collections.abc import Sequence
-from typing import Any, NoReturn
+from typing import NoReturn
 
 import numpy as np
 import pandas as pd
 
 from stochuc._errors import InputError, warn
-from stochuc.data._arrays import Array, read_only
+from stochuc.data._arrays import Array, TableLike, read_only
 from stochuc.data._column_names import Needed, missing_columns, other_quantity
 from stochuc.data._limits import MAX_PERIODS, refuse_above
 from stochuc.data._periods import LocalClock, period_length, period_name, with_period_index
@@ -34,11 +34,16 @@ class Scenario:
         step_hours: The length of a period. By default, the distance between the labels.
         name: The scenario's label.
         source: What error messages call the table.
+
+    Example:
+        >>> import stochuc as su
+        >>> su.Scenario({"hour": [0.5, 1.0], "load": [700, 750]}).step_hours
+        0.5
     """
 
     def __init__(
         self,
-        table: Any,
+        table: TableLike,
         *,
         step_hours: float | None = None,
         name: str = "forecast",
@@ -100,7 +105,7 @@ class Scenario:
             raise InputError(f"There is no series {series!r}. Choose from {list(self._series)}.")
         return self._values[:, self._series.index(series)]
 
-    def __setitem__(self, series: str, _: Any) -> NoReturn:
+    def __setitem__(self, series: str, _: object) -> NoReturn:
         raise InputError(
             f"A scenario does not change. Make another: Scenario(old.table.assign({series}=...))."
         )

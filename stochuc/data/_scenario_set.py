@@ -1,18 +1,21 @@
 """Weighted scenarios around one forecast."""
 
 from collections.abc import Iterator, Mapping, Sequence
-from typing import Any, overload
+from typing import TypeAlias, overload
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
 from stochuc._errors import InputError
-from stochuc.data._arrays import Array, read_only
+from stochuc.data._arrays import Array, TableLike, read_only
 from stochuc.data._limits import refuse_oversized_set
 from stochuc.data._periods import is_unlabelled
 from stochuc.data._scenario import Scenario, check_values
 from stochuc.data._scenario_tables import values_and_names
 
+Scenarios: TypeAlias = ArrayLike | TableLike | Sequence[Scenario | TableLike]
+Weights = ArrayLike | Mapping[str, float]
 # Wide enough for hundreds of probabilities that were each rounded when saved.
 _PROBABILITY_TOLERANCE = 1e-3
 
@@ -33,15 +36,21 @@ class ScenarioSet:
         probabilities: One per scenario, in order or by name, summing to 1. Equal by default.
         names: One per scenario, where `values` gives none. By default, "1", "2" and so on.
         source: What error messages call the set.
+
+    Example:
+        >>> import stochuc as su
+        >>> forecast = su.Scenario({"load": [500], "wind": [100]})
+        >>> su.ScenarioSet(forecast, {"wind": [[40], [120]]}, [0.25, 0.75]).mean()["wind"].tolist()
+        [100.0]
     """
 
     def __init__(
         self,
         forecast: Scenario | pd.DataFrame,
-        values: Any = None,
-        probabilities: Any = None,
+        values: Scenarios | None = None,
+        probabilities: Weights | None = None,
         *,
-        names: Sequence[Any] | None = None,
+        names: Sequence[object] | None = None,
         source: str = "scenarios",
     ):
         forecast = _as_forecast(forecast)
@@ -108,7 +117,9 @@ class ScenarioSet:
     def __getitem__(self, which: int | str) -> Scenario: ...
     @overload
     def __getitem__(self, which: slice | list[int] | list[str] | Array) -> "ScenarioSet": ...
-    def __getitem__(self, which: Any) -> Any:
+    def __getitem__(
+        self, which: int | str | slice | list[int] | list[str] | Array
+    ) -> "Scenario | ScenarioSet":
         if isinstance(which, str):
             which = self._position(which)
         elif isinstance(which, list):
@@ -142,7 +153,7 @@ class ScenarioSet:
         return self._names.index(name)
 
 
-def _as_forecast(given: Any) -> Scenario:
+def _as_forecast(given: object) -> Scenario:
     if isinstance(given, Scenario):
         return given
     if isinstance(given, pd.DataFrame | Mapping) and "load" in given:
@@ -163,7 +174,7 @@ def as_scenario_set(scenarios: Scenario | ScenarioSet) -> ScenarioSet:
     return scenarios
 
 
-def _probabilities(given: Any, names: Sequence[str], source: str) -> Array:
+def _probabilities(given: Weights | None, names: Sequence[str], source: str) -> Array:
     if given is None:
         return read_only(np.full(len(names), 1 / len(names)))
     if isinstance(given, Mapping | pd.Series):

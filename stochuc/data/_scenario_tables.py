@@ -1,18 +1,19 @@
 """Scenarios given as labelled tables, aligned with their forecast."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from typing import Any
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
 from stochuc._errors import InputError
-from stochuc.data._arrays import Array
+from stochuc.data._arrays import Array, TableLike
 from stochuc.data._periods import is_unlabelled, period_name, plain_labels
 from stochuc.data._scenario import Scenario
 
 
-def values_and_names(given: Any, forecast: Scenario, source: str) -> tuple[Any, list[Any] | None]:
+def values_and_names(given: Any, forecast: Scenario, source: str) -> tuple[Any, list[str] | None]:
     """Scenarios by periods by series, and the scenarios' names if `given` holds them."""
     if isinstance(given, pd.DataFrame):
         given = _by_scenario(given, source)
@@ -30,11 +31,11 @@ def values_and_names(given: Any, forecast: Scenario, source: str) -> tuple[Any, 
     return [_aligned(*each, forecast) for each in zip(tables, places, strict=True)], names
 
 
-def _is_table(value: Any) -> bool:
+def _is_table(value: object) -> bool:
     return isinstance(value, Scenario | pd.DataFrame | Mapping)
 
 
-def _is_wide(given: Mapping[Any, Any], forecast: Scenario) -> bool:
+def _is_wide(given: Mapping[str, ArrayLike], forecast: Scenario) -> bool:
     return bool(given) and all(
         series in forecast.series
         and isinstance(table, pd.DataFrame)
@@ -43,14 +44,14 @@ def _is_wide(given: Mapping[Any, Any], forecast: Scenario) -> bool:
     )
 
 
-def _by_column(given: Mapping[Any, pd.DataFrame], source: str) -> dict[Any, pd.DataFrame]:
+def _by_column(given: Mapping[str, pd.DataFrame], source: str) -> dict[str, pd.DataFrame]:
     first, *others = given.values()
     if any(set(table) != set(first) for table in others):
         raise InputError(f"{source}: give each series the same columns, one for each scenario.")
     return {name: pd.DataFrame({s: table[name] for s, table in given.items()}) for name in first}
 
 
-def _by_scenario(table: pd.DataFrame, source: str) -> dict[Any, pd.DataFrame]:
+def _by_scenario(table: pd.DataFrame, source: str) -> dict[str, pd.DataFrame]:
     if "scenario" in table.index.names:
         table = table.reset_index("scenario")
     if "scenario" not in table:
@@ -66,7 +67,7 @@ def _by_scenario(table: pd.DataFrame, source: str) -> dict[Any, pd.DataFrame]:
     }
 
 
-def _from_series(given: Mapping[Any, Any], forecast: Scenario, source: str) -> Array:
+def _from_series(given: Mapping[str, ArrayLike], forecast: Scenario, source: str) -> Array:
     _refuse_unknown(given, forecast, source)
     shapes = {np.shape(rows) for rows in given.values()}
     if len(shapes) > 1 or (shape := shapes.pop())[1:] != (len(forecast),):
@@ -80,7 +81,7 @@ def _from_series(given: Mapping[Any, Any], forecast: Scenario, source: str) -> A
     return values
 
 
-def _aligned(given: Any, place: str, forecast: Scenario) -> Array:
+def _aligned(given: Scenario | TableLike, place: str, forecast: Scenario) -> Array:
     """A series that is left out keeps its forecast."""
     table = (given.table if isinstance(given, Scenario) else pd.DataFrame(given)).rename(
         columns=str
@@ -103,7 +104,7 @@ def _aligned(given: Any, place: str, forecast: Scenario) -> Array:
     return values
 
 
-def _refuse_unknown(names: Any, forecast: Scenario, place: str) -> None:
+def _refuse_unknown(names: Iterable[str], forecast: Scenario, place: str) -> None:
     if unknown := [name for name in names if name not in forecast.series]:
         raise InputError(
             f"{place}: {unknown[0]!r} is not a series of the forecast, which has "

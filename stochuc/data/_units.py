@@ -1,13 +1,14 @@
 """The table of thermal units."""
 
 from collections.abc import Callable, Collection, Mapping, Sequence
-from typing import Any, NoReturn
+from typing import NoReturn
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
 from stochuc._errors import InputError, warn
-from stochuc.data._arrays import Array, read_only
+from stochuc.data._arrays import Array, TableLike, read_only
 from stochuc.data._limits import MAX_UNITS, refuse_above
 from stochuc.data._unit_columns import LIMIT_COLUMNS, ForeignColumns
 
@@ -45,14 +46,20 @@ class Units:
         table: A DataFrame, or anything that makes one, with the columns of `units.csv`. Names
             come from a `name` column or from the index. Other columns are kept for rules to use.
         source: What error messages call the table.
+
+    Example:
+        >>> import stochuc as su
+        >>> coal = {"p_min": 150, "p_max": 455, "no_load_cost": 1000, "marginal_cost": 16.19}
+        >>> su.Units([{"name": "coal", **coal}]).assign(min_up=8)["min_up"].tolist()
+        [8.0]
     """
 
-    def __init__(self, table: Any, *, source: str = "units"):
+    def __init__(self, table: TableLike, *, source: str = "units"):
         self._fill(table, source, None)
 
     def _fill(
         self,
-        table: Any,
+        table: TableLike,
         source: str,
         rows: Sequence[int] | None,
         advised: Collection[str] = (),
@@ -101,13 +108,13 @@ class Units:
         """Whether each unit runs just before the horizon."""
         return self["initial_hours"] > 0
 
-    def assign(self, **columns: Any) -> "Units":
+    def assign(self, **columns: ArrayLike | Mapping[str, object]) -> "Units":
         """A copy with columns added or replaced. A mapping changes only the units it names."""
         table = self._given.copy()
         for column, values in columns.items():
             if column not in table:
                 self._advise(ForeignColumns(table, {}), column, NUMERIC_COLUMNS)
-            if isinstance(values, dict | pd.Series):
+            if isinstance(values, Mapping | pd.Series):
                 given = dict(values)
                 if unknown := [name for name in given if name not in table.index]:
                     raise InputError(f"{column}: there is no unit named {unknown[0]!r}.")
@@ -115,7 +122,7 @@ class Units:
                 values = pd.Series(kept | given).reindex(table.index)
             elif np.shape(values) not in ((), (len(self),)):
                 raise InputError(
-                    f"{column}: there are {len(values)} values for {len(self)} units. "
+                    f"{column}: there are {np.shape(values)[0]} values for {len(self)} units. "
                     "Give one for each, one for all, or a mapping by name."
                 )
             table[column] = values
@@ -131,7 +138,7 @@ class Units:
             )
         return read_only(self._table[column], dtype=None)
 
-    def __setitem__(self, column: str, _: Any) -> NoReturn:
+    def __setitem__(self, column: str, _: object) -> NoReturn:
         raise InputError(f"Units do not change. Make others with units.assign({column}=...).")
 
     def __contains__(self, column: str) -> bool:

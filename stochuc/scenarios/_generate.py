@@ -88,6 +88,12 @@ def generate_scenarios(
 
     Returns:
         A ScenarioSet whose `report`, a `ReductionReport`, compares it with all the draws.
+
+    Example:
+        >>> import stochuc as su
+        >>> case = su.load_case("ten-unit")
+        >>> su.generate_scenarios(case, 5, draws=100).values.shape
+        (5, 24, 2)
     """
     forecast = forecast_of(case)
     require_count(count, forecast)
@@ -150,6 +156,14 @@ def draw_scenarios(
 
     The arguments are those of `generate_scenarios`, and so is the distribution, but nothing is
     reduced or weighed. The draws are independent of that function's, even under the same seed.
+
+    Returns:
+        `count` scenarios in MW, or the forecast alone where nothing varies.
+
+    Example:
+        >>> import stochuc as su
+        >>> su.draw_scenarios(su.load_case("ten-unit"), 4).probabilities.tolist()
+        [0.25, 0.25, 0.25, 0.25]
     """
     forecast = forecast_of(case)
     require_count(count, forecast)

@@ -3,7 +3,7 @@
 import difflib
 from collections.abc import Collection, Iterable, Mapping, Sequence
 from numbers import Integral, Real
-from typing import Any, Protocol, TypeVar
+from typing import Protocol, TypeVar
 
 import numpy as np
 
@@ -98,17 +98,17 @@ def require_series(name: str, known: Sequence[str], owner: str) -> None:
         raise InputError(f"{owner} has no series {name!r}. {remedy}")
 
 
-def require_whole(value: Any, setting: str, least: int = 1) -> None:
+def require_whole(value: object, setting: str, least: int = 1) -> None:
     if isinstance(value, bool) or not isinstance(value, Integral) or int(value) < least:
         raise InputError(f"{option(setting)} is {value!r}. Give a whole number, {least} or more.")
 
 
-def require_positive(value: Any, setting: str) -> None:
+def require_positive(value: object, setting: str) -> None:
     if not _is_positive(value):
         raise InputError(f"{option(setting)} is {value!r}. Give a positive number.")
 
 
-def _is_positive(value: Any) -> bool:
+def _is_positive(value: object) -> bool:
     return isinstance(value, Real) and 0 < float(value) < np.inf
 
 
@@ -117,14 +117,14 @@ def require_count(count: int, forecast: Scenario, setting: str = "count") -> Non
     refuse_oversized_set(count, len(forecast), len(forecast.series), option(setting))
 
 
-def require_share(value: Any, setting: str) -> None:
+def require_share(value: object, setting: str) -> None:
     if not isinstance(value, Real) or not 0 <= float(value) <= 1:
         raise InputError(
             f"{option(setting)} is {value!r}. Give a share from 0 to 1, such as 0.2 for 20%."
         )
 
 
-def require_choice(value: Any, choices: Collection[str], setting: str) -> None:
+def require_choice(value: object, choices: Collection[str], setting: str) -> None:
     if value not in choices:
         raise InputError(f"{option(setting)} is {value!r}. Choose from {listed(list(choices))}.")
 

@@ -117,6 +117,13 @@ def reduce_scenarios(
 
     Returns:
         A ScenarioSet whose `report`, a `ReductionReport`, compares it with `scenarios`.
+
+    Example:
+        >>> import stochuc as su
+        >>> forecast = su.Scenario({"load": [500], "wind": [100]})
+        >>> given = su.ScenarioSet(forecast, {"wind": [[10], [20], [180], [200]]})
+        >>> sorted(su.scenarios.reduce_scenarios(given, 2).table["wind"])
+        [15.0, 190.0]
     """
     scenarios = as_scenario_set(scenarios)
     require_whole(count, "count")
@@ -133,6 +140,16 @@ def estimate_cluster_count(scenarios: ScenarioSet, *, most: int = 8, seed: int =
         scenarios: The set to examine.
         most: The largest number to try.
         seed: Fixes the result.
+
+    Returns:
+        A number from 1 to `most`.
+
+    Example:
+        >>> import stochuc as su
+        >>> forecast = su.Scenario({"load": [500], "wind": [100]})
+        >>> given = su.ScenarioSet(forecast, {"wind": [[10], [11], [12], [200], [201], [202]]})
+        >>> su.scenarios.estimate_cluster_count(given)
+        2
     """
     from sklearn.mixture import GaussianMixture
 

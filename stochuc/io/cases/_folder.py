@@ -84,6 +84,12 @@ def save_case(case: Case, folder: FilePath) -> None:
     Raises:
         InputError: The case has other rules, such as a network, which would be lost; or the
             folder already has one of the tables, or cannot be written. Nothing is changed.
+
+    Example:
+        >>> import stochuc as su
+        >>> su.save_case(su.load_case("ten-unit"), "mine")
+        >>> su.load_case("mine").units == su.load_case("ten-unit").units
+        True
     """
     require_type(case, Case, "a case", "Use load_case")
     outages = [rule for rule in case.rules if type(rule) is FixedStatus and not rule.on]

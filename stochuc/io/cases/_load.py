@@ -4,7 +4,7 @@ import datetime
 import difflib
 from os import PathLike
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING
 
 import pandas as pd
 
@@ -24,6 +24,9 @@ from stochuc.io.tables._decoding import is_workbook
 from stochuc.io.tables._options import ReadOptions, keyword
 from stochuc.io.tables._read import find_table
 
+if TYPE_CHECKING:
+    from pypsa import Network
+
 # Each name's folder, and how many copies of that system it holds.
 BUILTIN_CASES = {
     "ten-unit": ("ten-unit", 1),
@@ -34,7 +37,7 @@ BUILTIN_CASES = {
 
 
 def load_case(
-    source: FilePath | Any,
+    source: "FilePath | Network",
     *,
     date: str | datetime.date | None = None,
     hours: int | None = None,
@@ -55,8 +58,17 @@ def load_case(
         date_order: "dmy", "mdy" or "ymd", where the dates leave it open.
         encoding: The text encoding, where it is not Unicode.
 
+    Returns:
+        The units and the forecast, with a rule for each further thing that the source holds, such
+        as storage or a network.
+
     Raises:
         InputError: There is no such case, or its files cannot be used.
+
+    Example:
+        >>> import stochuc as su
+        >>> su.load_case("ten-unit").units
+        <10 units, 1,662 MW>
     """
     options = ReadOptions(decimal, date_order, encoding)
     if is_network(source):

@@ -9,6 +9,7 @@ import pandas as pd
 
 from stochuc._case import Case
 from stochuc._errors import InputError, warn
+from stochuc.data._arrays import Array
 from stochuc.data._units import YES_NO, Units
 from stochuc.io.cases._likely_slips import warn_of_misread_series, warn_of_unread_tables
 from stochuc.io.cases._outages import read_outages
@@ -107,7 +108,7 @@ def _with_bus_names(units: Units, buses: list[str], path: Path) -> Units:
     if "bus" not in units:
         raise InputError(f"{path}: with a network, the units need a column 'bus'. Add it.")
     # The table of units reads a column of digits as numbers.
-    meanings: dict[Any, list[str]] = {bus: [bus] for bus in buses}
+    meanings: dict[str | float, list[str]] = {bus: [bus] for bus in buses}
     for number, bus in zip(pd.to_numeric(buses, errors="coerce"), buses, strict=True):
         meanings.setdefault(number, []).append(bus)
     for name, given in zip(units.names, units["bus"], strict=True):
@@ -216,13 +217,13 @@ def _pairs_by_unit(table: Columns, units: Units, first: str, measure: str) -> di
     }
 
 
-def _places(table: Columns, buses: list[str] | None) -> Any:
+def _places(table: Columns, buses: list[str] | None) -> Array:
     if buses:
         return table.among("bus", buses, "a bus")
-    return table.text("bus") if "bus" in table else [None] * len(table)
+    return table.text("bus") if "bus" in table else np.full(len(table), None)
 
 
-def _flags(table: Columns, name: str) -> Any:
+def _flags(table: Columns, name: str) -> Array:
     cells = table.text(name) if name in table else [""] * len(table)
     values = np.array([YES_NO.get(cell.lower() or "no", -1) for cell in cells])
     table.refuse(values < 0, name, "which is neither yes nor no. Give 1 or 0")

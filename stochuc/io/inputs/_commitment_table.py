@@ -55,6 +55,12 @@ def load_commitment(
 
     Raises:
         InputError: The file cannot be read, is ambiguous, or holds another value.
+
+    Example:
+        >>> import pathlib, stochuc as su
+        >>> _ = pathlib.Path("commitment.csv").write_text("hour,coal,gas\\n1,on,off\\n2,on,on")
+        >>> su.load_commitment("commitment.csv")["gas"].tolist()
+        [0, 1]
     """
     if case is not None:
         require_type(case, (Case, Units), "a case or its units", "Use load_case")

@@ -28,6 +28,14 @@ def save_error_model(model: ErrorModel, path: FilePath) -> None:
     Args:
         model: From `fit_errors`.
         path: The file. An earlier one is replaced only once the new one is whole.
+
+    Example:
+        >>> import numpy as np, pandas as pd, stochuc as su
+        >>> times = pd.date_range("2024-01-01", periods=240, freq="h")
+        >>> forecast = pd.DataFrame({"load": 900 + 200 * np.sin(np.arange(240) / 4)}, times)
+        >>> actual = forecast + np.random.default_rng(0).normal(0, 20, (240, 1))
+        >>> model = su.fit_errors(su.History(forecast, actual), validate=False)
+        >>> su.save_error_model(model, "model.json")
     """
     require_type(model, ErrorModel, "an error model", "Fit one first")
     content = {
@@ -48,8 +56,21 @@ def load_error_model(path: FilePath) -> ErrorModel:
     Args:
         path: The JSON file.
 
+    Returns:
+        The model as it was saved, with its summary and notes.
+
     Raises:
         InputError: The file cannot be read, is damaged, or is from a newer release.
+
+    Example:
+        >>> import numpy as np, pandas as pd, stochuc as su
+        >>> times = pd.date_range("2024-01-01", periods=240, freq="h")
+        >>> forecast = pd.DataFrame({"load": 900 + 200 * np.sin(np.arange(240) / 4)}, times)
+        >>> actual = forecast + np.random.default_rng(0).normal(0, 20, (240, 1))
+        >>> model = su.fit_errors(su.History(forecast, actual), validate=False)
+        >>> su.save_error_model(model, "model.json")
+        >>> su.load_error_model("model.json")
+        <error model: 1 series, step 60 minutes>
     """
     content = _read_json(as_path(path))
     if not isinstance(content, dict) or content.get("format") != _FORMAT:
@@ -68,7 +89,7 @@ def load_error_model(path: FilePath) -> ErrorModel:
         raise InputError(f"{path} is damaged: {fault}. Fit the model again.") from None
 
 
-def _read_json(path: Path) -> Any:
+def _read_json(path: Path) -> object:
     try:
         with path.open("rb") as file:
             data = file.read(_MAX_BYTES + 1)
@@ -92,7 +113,7 @@ def _how_to_make() -> str:
     )
 
 
-def _series_content(part: SeriesModel) -> dict[str, Any]:
+def _series_content(part: SeriesModel) -> dict[str, object]:
     return {
         "name": part.name,
         "kind": part.kind,
@@ -151,6 +172,6 @@ def _numbers(entry: dict[str, Any], key: str, dimensions: int) -> Array:
     return values
 
 
-def _require(holds: Any, key: str) -> None:
+def _require(holds: object, key: str) -> None:
     if not holds:
         raise ValueError(f"{key!r} holds what no model can")

@@ -49,8 +49,17 @@ def load_forecast(
         encoding: The text encoding, where it is not Unicode.
         sheet: A workbook's sheet, by name or 1-based position.
 
+    Returns:
+        The load and the sources in MW, with the periods in time order.
+
     Raises:
         InputError: The file cannot be read, is ambiguous, or has a gap or a negative value.
+
+    Example:
+        >>> import pathlib, stochuc as su
+        >>> _ = pathlib.Path("forecast.csv").write_text("Hour;Load (MW)\\n1;700\\n2;750")
+        >>> su.load_forecast("forecast.csv")["load"].tolist()
+        [700.0, 750.0]
     """
     return read_forecast(path, ReadOptions(decimal, date_order, encoding, sheet))
 

@@ -1,10 +1,10 @@
 """The scenario file: a row per scenario and period."""
 
 from collections.abc import Iterator, Sequence
-from typing import Any
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
 from stochuc._case import Case
 from stochuc._errors import InputError
@@ -54,8 +54,18 @@ def load_scenarios(
         encoding: The text encoding, where it is not Unicode.
         sheet: A workbook's sheet, by name or 1-based position.
 
+    Returns:
+        The scenarios in MW, on the forecast's periods. Without `probability`, equally weighted.
+
     Raises:
         InputError: The file cannot be read, is ambiguous, or does not fit the forecast.
+
+    Example:
+        >>> import pathlib, stochuc as su
+        >>> _ = pathlib.Path("two.csv").write_text("scenario,hour,wind\\nlow,1,10\\nhigh,1,50")
+        >>> forecast = su.Scenario({"load": [100], "wind": [25]})
+        >>> su.load_scenarios("two.csv", forecast).mean()["wind"].tolist()
+        [30.0]
     """
     require_type(case, (Case, Scenario), "a case or its forecast", "Use load_case or load_forecast")
     forecast = case.forecast if isinstance(case, Case) else case
@@ -100,6 +110,13 @@ def save_scenarios(scenarios: Scenario | ScenarioSet, path: FilePath) -> None:
     Args:
         scenarios: The set, or a single scenario.
         path: The file. An earlier one is replaced only once the new one is whole.
+
+    Example:
+        >>> import stochuc as su
+        >>> forecast = su.Scenario({"load": [100]})
+        >>> su.save_scenarios(su.ScenarioSet(forecast, {"load": [[90], [120]]}), "loads.csv")
+        >>> su.load_scenarios("loads.csv", forecast).values.ravel().tolist()
+        [90.0, 120.0]
     """
     path = path_to_write(path, "scenarios are", ".csv")
     replace_file(path, scenarios_csv(as_scenario_set(scenarios)))
@@ -117,7 +134,7 @@ def scenarios_csv(scenarios: ScenarioSet) -> Iterator[bytes]:
     )
 
 
-def label_columns(scenarios: ScenarioSet) -> list[tuple[str, Any]]:
+def label_columns(scenarios: ScenarioSet) -> list[tuple[str, ArrayLike]]:
     """The first two columns of a table with a row per scenario and period."""
     periods = scenarios.forecast.periods
     scenario, period = np.divmod(np.arange(len(scenarios) * len(periods)), len(periods))

@@ -38,8 +38,18 @@ def load_units(
         encoding: The text encoding, where it is not Unicode.
         sheet: A workbook's sheet, by name or 1-based position.
 
+    Returns:
+        The checked units, in MW and hours, with defaults for the columns that are absent.
+
     Raises:
         InputError: The file cannot be read, is ambiguous, or holds impossible data.
+
+    Example:
+        >>> import pathlib, stochuc as su
+        >>> head = "name;P min (MW);P max (MW);no_load_cost;marginal_cost"
+        >>> _ = pathlib.Path("units.csv").write_text(head + "\\ncoal;150;455;1000;16,19")
+        >>> su.load_units("units.csv")["marginal_cost"].tolist()
+        [16.19]
     """
     return read_units(path, ReadOptions(decimal=decimal, encoding=encoding, sheet=sheet))
 

@@ -5,7 +5,6 @@ import re
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cache
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -284,5 +283,5 @@ def _parse_named_month(cell: str, year_first: bool) -> datetime.date | None:
 
 
 @cache
-def _parser() -> Any:
+def _parser() -> parser.parser:
     return parser.parser(type("Months", (parser.parserinfo,), {"MONTHS": MONTHS})())

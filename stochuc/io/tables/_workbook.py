@@ -1,5 +1,7 @@
 """From a sheet of an .xlsx workbook to comma-separated text."""
 
+from __future__ import annotations
+
 import csv
 import datetime
 import io
@@ -9,7 +11,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from itertools import islice
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING
 
 from stochuc._errors import InputError
 from stochuc._process_state import ignoring
@@ -18,6 +20,11 @@ from stochuc.data._limits import refuse_large_file, refuse_large_table
 from stochuc.io.tables._cells import is_value
 from stochuc.io.tables._names import folded
 from stochuc.io.tables._options import ReadOptions, keyword
+
+if TYPE_CHECKING:
+    from openpyxl import Workbook
+    from openpyxl.cell.read_only import ReadOnlyCell
+    from openpyxl.worksheet._read_only import ReadOnlyWorksheet as Sheet
 
 
 def sheet_names(path: Path) -> list[str]:
@@ -61,7 +68,7 @@ def read_sheet(
 
 
 @contextmanager
-def _opened(path: Path, data_only: bool = False) -> Iterator[Any]:
+def _opened(path: Path, data_only: bool = False) -> Iterator[Workbook]:
     try:
         import openpyxl
     except ImportError:
@@ -84,19 +91,19 @@ def _opened(path: Path, data_only: bool = False) -> Iterator[Any]:
         ) from error
 
 
-def _rows(sheet: Any) -> Iterator[Any]:
+def _rows(sheet: Sheet) -> Iterator[tuple[ReadOnlyCell, ...]]:
     # The size that a sheet declares is often wrong.
     sheet.reset_dimensions()
     return iter(sheet.iter_rows())
 
 
 def _choose_sheet(
-    sheets: list[Any],
+    sheets: list[Sheet],
     wanted: str | int | None,
     usual_name: str | None,
     path: Path,
     notes: list[str],
-) -> Any:
+) -> Sheet:
     names = [sheet.title for sheet in sheets]
     remedy = f"Give {keyword('sheet')} one of {names}."
     if wanted in names:
@@ -118,12 +125,12 @@ def _choose_sheet(
     return tables[0]
 
 
-def _has_table(sheet: Any) -> bool:
+def _has_table(sheet: Sheet) -> bool:
     rows = islice(_rows(sheet), 100)
     return sum(sum(is_value(_as_text(c.value, ".")) for c in row) > 1 for row in rows) > 1
 
 
-def _as_text(value: Any, mark: str) -> str:
+def _as_text(value: object, mark: str) -> str:
     if value is None:
         return ""
     if isinstance(value, float):

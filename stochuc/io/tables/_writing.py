@@ -2,10 +2,11 @@
 
 import re
 from collections.abc import Callable, Iterator, Sequence
-from typing import Any
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
+from pandas.api.extensions import ExtensionArray
 
 from stochuc.data._arrays import Array
 from stochuc.io.tables._names import escaped
@@ -13,7 +14,7 @@ from stochuc.io.tables._names import escaped
 _CELLS_AT_A_TIME = 500_000
 
 
-def csv_chunks(columns: Sequence[tuple[str, Any]]) -> Iterator[bytes]:
+def csv_chunks(columns: Sequence[tuple[str, ArrayLike]]) -> Iterator[bytes]:
     """The text of a table that is given as (name, values) pairs."""
     yield (",".join(_quoted(name) for name, _ in columns) + "\n").encode()
     arrays = [_array(values) for _, values in columns]
@@ -23,18 +24,20 @@ def csv_chunks(columns: Sequence[tuple[str, Any]]) -> Iterator[bytes]:
         yield ("\n".join(map(",".join, zip(*cells, strict=True))) + "\n").encode()
 
 
-def frame_columns(frame: pd.DataFrame, title: Callable[[Any], str] = str) -> list[tuple[str, Any]]:
+def frame_columns(
+    frame: pd.DataFrame, title: Callable[[str], str] = str
+) -> list[tuple[str, ArrayLike]]:
     """A table's index and columns, for `csv_chunks`."""
-    return [(str(frame.index.name), frame.index), *((title(n), v) for n, v in frame.items())]
+    return [(str(frame.index.name), frame.index), *((title(str(n)), v) for n, v in frame.items())]
 
 
-def _array(values: Any) -> Any:
+def _array(values: ArrayLike) -> ExtensionArray:
     # Left to choose, pandas would turn an OwnName into plain text.
     is_object = getattr(values, "dtype", None) == np.dtype(object)
     return pd.Series(values, dtype=object if is_object else None).array
 
 
-def _cells(values: Any) -> Array:
+def _cells(values: ExtensionArray) -> Array:
     codes, distinct = values.factorize()
     if distinct.dtype.kind == "f":
         texts = [
@@ -46,7 +49,7 @@ def _cells(values: Any) -> Array:
     return np.array([*texts, ""], dtype=object)[codes]
 
 
-def _cell(value: Any) -> str:
+def _cell(value: object) -> str:
     if isinstance(value, pd.Timestamp):
         return value.isoformat(" ", "auto" if value.second else "minutes")
     if isinstance(value, str):

@@ -13,16 +13,14 @@ _NAME = re.compile(
     r"|[A-Z][A-Za-z]+/[\w/-]+|Uhr|h)?[)\]]?\*?"
 )
 # Hours east of UTC. CST and AST are taken as in North America, and BST as in Britain.
-_ABBREVIATIONS = {
-    name: hours
-    for hours, names in {
-        **{-10: "HST", -9: "AKST", -8: "PST AKDT", -7: "MST PDT", -6: "CST MDT", -5: "EST CDT"},
-        **{-4: "AST EDT", -3: "ADT BRT", 0: "UTC GMT WET", 1: "CET MEZ BST WEST"},
-        **{2: "CEST MESZ EET SAST", 3: "EEST MSK", 8: "AWST SGT HKT", 9: "JST KST"},
-        **{9.5: "ACST", 10: "AEST", 10.5: "ACDT", 11: "AEDT", 12: "NZST", 13: "NZDT"},
-    }.items()
-    for name in names.split()
-}
+_NAMES_BY_HOURS = (
+    *((-10, "HST"), (-9, "AKST"), (-8, "PST AKDT"), (-7, "MST PDT"), (-6, "CST MDT")),
+    *((-5, "EST CDT"), (-4, "AST EDT"), (-3, "ADT BRT"), (0, "UTC GMT WET")),
+    *((1, "CET MEZ BST WEST"), (2, "CEST MESZ EET SAST"), (3, "EEST MSK"), (8, "AWST SGT HKT")),
+    *((9, "JST KST"), (9.5, "ACST"), (10, "AEST"), (10.5, "ACDT"), (11, "AEDT")),
+    *((12, "NZST"), (13, "NZDT")),
+)
+_ABBREVIATIONS = {name: hours for hours, names in _NAMES_BY_HOURS for name in names.split()}
 
 
 def stated_offset(zone: str) -> float:

@@ -106,6 +106,14 @@ def fit_phi(values: ArrayLike, *, step_hours: float = 1.0) -> float:
         values: Evenly spaced values, such as past forecast errors. No pair is formed across a NaN,
             nor across a gap in the time index of a pandas Series.
         step_hours: The distance between values.
+
+    Returns:
+        The least-squares coefficient at a lag of one step, converted to a lag of one hour.
+
+    Example:
+        >>> import stochuc as su
+        >>> round(su.scenarios.fit_phi([0.8**hour for hour in range(30)]), 3)
+        0.8
     """
     try:
         series = np.asarray(values, dtype=float)

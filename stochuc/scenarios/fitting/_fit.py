@@ -1,8 +1,7 @@
 """From a history to an error model, and the figures that describe the fit."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from numbers import Integral
-from typing import Any
 
 import numpy as np
 
@@ -49,8 +48,21 @@ def fit_errors(
             told from the name, or else from the values. Any bounded source counts as wind.
         validate: Whether to measure coverage and the energy score on held-out data.
 
+    Returns:
+        The error's quantiles at each forecast level, joined over periods and series by a Gaussian
+        copula. Its `summary()` has the figures of the fit.
+
     Raises:
         InputError: The record is too short, or its actual values are constant.
+
+    Example:
+        >>> import numpy as np, pandas as pd, stochuc as su
+        >>> times = pd.date_range("2024-01-01", periods=240, freq="h")
+        >>> forecast = pd.DataFrame({"load": 900 + 200 * np.sin(np.arange(240) / 4)}, times)
+        >>> actual = forecast + np.random.default_rng(0).normal(0, 20, (240, 1))
+        >>> model = su.fit_errors(su.History(forecast, actual), validate=False)
+        >>> round(model.summary()["error_sd"])
+        20
     """
     if not isinstance(history, History):
         raise InputError(
@@ -91,12 +103,16 @@ def fit_errors(
 
 
 def summarise(
-    history: History, step: float, figures: list[dict[str, Any]], tested: HeldOut, notes: list[str]
-) -> dict[str, Any]:
+    history: History,
+    step: float,
+    figures: list[dict[str, object]],
+    tested: HeldOut,
+    notes: list[str],
+) -> dict[str, object]:
     """What `ErrorModel.summary` returns. `figures` has each series', from `describe`."""
     names, read = history.series, as_read(history)
 
-    def per_series(values: list[Any]) -> Any:
+    def per_series(values: Sequence[object]) -> object:
         return values[0] if len(names) == 1 else dict(zip(names, values, strict=True))
 
     minutes = round(step * 60, 6)
@@ -116,7 +132,7 @@ def summarise(
     }
 
 
-def describe(readings: Readings, fit: SeriesFit) -> dict[str, Any]:
+def describe(readings: Readings, fit: SeriesFit) -> dict[str, object]:
     errors, part = readings.errors, fit.part
     raw = None
     if not is_constant(errors, readings.peak):

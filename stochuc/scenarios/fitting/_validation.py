@@ -136,6 +136,14 @@ def energy_score(
         members: A trajectory per scenario, such as `scenarios.values`.
         outcome: What happened, shaped as one member.
         weights: Probabilities of the members. Equal by default.
+
+    Returns:
+        The score, in the unit of the values.
+
+    Example:
+        >>> import stochuc as su
+        >>> su.scenarios.energy_score([[0.0], [4.0]], [1.0])
+        1.0
     """
     from scipy.spatial.distance import cdist
 

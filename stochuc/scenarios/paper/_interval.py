@@ -75,6 +75,16 @@ def filter_outliers(
         load_error: The same for the load. A series whose error is 0 is not tested.
         alpha: The interval reaches z(1 - alpha / 2) standard deviations each way.
         beta: The least share of periods that must lie inside.
+
+    Returns:
+        The scenarios that pass, with their weights rescaled to sum to 1.
+
+    Example:
+        >>> import stochuc as su
+        >>> forecast = su.Scenario({"load": [500], "wind": [100]})
+        >>> given = su.ScenarioSet(forecast, {"wind": [[90], [10], [130]]})
+        >>> su.scenarios.filter_outliers(given, error=0.2).names
+        ('1', '3')
     """
     scenarios, stated = as_scenario_set(scenarios), StatedError(error, load_error, alpha)
     require_share(beta, "beta")
@@ -108,6 +118,16 @@ def add_sudden_changes(
         load_error: The same for the load. At 0, the load is left as it is.
         alpha: The interval reaches z(1 - alpha / 2) standard deviations each way.
         series: The renewables to change. By default, all.
+
+    Returns:
+        A changed copy of the set.
+
+    Example:
+        >>> import stochuc as su
+        >>> case = su.load_case("ten-unit")
+        >>> changed = su.scenarios.add_sudden_changes(su.ScenarioSet(case.forecast))
+        >>> int((changed.values != case.forecast.values).sum())
+        1
     """
     scenarios, stated = as_scenario_set(scenarios), StatedError(error, load_error, alpha)
     names = stated.uncertain(scenarios.forecast, series)
@@ -139,6 +159,16 @@ def weigh_by_likelihood(
         scenarios: The set to weigh.
         error: The standard deviation of renewable output, as a share of its forecast.
         load_error: The same for the load. At 0, the load does not count.
+
+    Returns:
+        The same scenarios, with the new probabilities.
+
+    Example:
+        >>> import stochuc as su
+        >>> forecast = su.Scenario({"load": [500], "wind": [100]})
+        >>> given = su.ScenarioSet(forecast, {"wind": [[100], [120]]})
+        >>> su.scenarios.weigh_by_likelihood(given).probabilities.round(2).tolist()
+        [0.61, 0.39]
     """
     scenarios = as_scenario_set(scenarios)
     require_share(error, "error")

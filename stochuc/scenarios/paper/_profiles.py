@@ -47,6 +47,14 @@ def draw_profiles(
         seed: Fixes the result.
         phi: The correlation of the noise from one hour to the next, at any step length.
         series: The series to vary, each on its own. By default, all but `load`.
+
+    Returns:
+        `count` scenarios in MW. A series that does not vary keeps its forecast.
+
+    Example:
+        >>> import stochuc as su
+        >>> su.scenarios.draw_profiles(su.load_case("ten-unit"), 3)
+        <3 scenarios (effectively 3.0) of 24 periods>
     """
     forecast = forecast_of(case)
     require_count(count, forecast)
