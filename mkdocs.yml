@@ -19,6 +19,7 @@ nav:
       - Scenarios from a history: history.md
   - Solve and judge:
       - Methods: methods.md
+      - Solvers: solvers.md
       - Long runs: long-runs.md
       - Checks, prices and backtests: studies.md
       - The report: report.md

@@ -99,7 +99,8 @@ class Names:
 
     def of(self, canonical: Canonical) -> tuple[list[str], list[str]]:
         """The rows' names and the columns'."""
-        columns, labels, periods = [], [], []
+        columns: list[str] = []
+        labels, periods = [], []
         for variable in canonical.variables:
             origin = self._variables.get(variable.id) or _Origin(f"auxiliary.{len(columns)}")
             if variable.id not in self._variables and (own := _own_name(variable)):
@@ -111,9 +112,9 @@ class Names:
         matrix = canonical.program.matrix
         distinct, numbers = np.unique(["", *labels], return_inverse=True)
         # A row is about the one unit that its columns have, and the last of their periods.
-        label = _largest(matrix, numbers[1:])
+        highest = _largest(matrix, numbers[1:])
         lowest = -_largest(matrix, np.where(numbers[1:] > 0, -numbers[1:], -len(distinct)))
-        row_labels = distinct[np.where(label == lowest, np.maximum(label, 0), 0)]
+        row_labels = distinct[np.where(highest == lowest, highest, 0)]
         row_periods = _largest(matrix, np.array(periods))
         rows = [f"auxiliary({row + 1})" for row in range(matrix.shape[0])]
         for constraint in (c for listed in self._constraints.values() for c in listed):
@@ -151,7 +152,7 @@ class Names:
                 owner = labelled.get(variable.id, emission)
                 name, labels = recorded.get(variable.id, ("", ()))
                 rule = word(owner.rule) or "Rule"
-                stem = _own_name(variable) or known.get(variable.id)
+                stem = _own_name(variable) or known.get(variable.id, "")
                 stem = stem or (f"{rule}.{word(name)}" if word(name) else numbered(f"{rule}.x"))
                 labels = tuple(_words(owner.labels.get(variable.id, labels), "n"))
                 self._variables[variable.id] = _Origin(stem, scenario, labels)
@@ -182,7 +183,9 @@ class Names:
             return [()]
         if len(shape) == 1 and len(set(labels) - {""}) == len(labels) > 1:
             return [(label,) for label in labels]
-        times = [_period(p) for p in (places % shape[0] if shape[0] == self._periods else periods)]
+        times = [
+            _period(int(p)) for p in (places % shape[0] if shape[0] == self._periods else periods)
+        ]
         columns = [str(place // shape[0] + 1) if len(places) > shape[0] else "" for place in places]
         units = [label or column for label, column in zip(labels, columns, strict=True)]
         choices: list[list[Iterable[str]]] = [[units, times], [columns, times]]

@@ -21,9 +21,6 @@ _STATUSES: dict[str, Status] = {
     "UNBOUNDED": "unbounded",
     "SUBOPTIMAL": "time_limit",
     "INTERRUPTED": "interrupted",
-} | {
-    f"{limit}_LIMIT": "time_limit"
-    for limit in ("TIME", "NODE", "ITERATION", "SOLUTION", "WORK", "MEM")
 }
 
 
@@ -85,9 +82,9 @@ class Gurobi(Backend):
         import gurobipy as gp
 
         name = next(n for n in dir(gp.GRB.Status) if getattr(gp.GRB.Status, n) == model.Status)
-        if name not in _STATUSES:
+        if name not in _STATUSES and not name.endswith("_LIMIT"):
             raise self.failure(name)
-        status = "interrupted" if interrupted else _STATUSES[name]
+        status = "interrupted" if interrupted else _STATUSES.get(name, "time_limit")
         if status in ("infeasible", "unbounded"):
             return Outcome(status)
         if model.IsMIP:
@@ -115,5 +112,7 @@ def _load(model: "gurobipy.Model", program: Program, search: Search) -> "gurobip
         model.addQConstr(sum(side * side for side in sides) <= radius * radius)
     if search.start is not None and program.integer.any():
         whole = np.flatnonzero(program.integer)
-        x[whole].Start = np.round(search.start[whole])
+        model.setAttr(
+            "Start", [variables[n] for n in whole], np.round(search.start[whole]).tolist()
+        )
     return x

@@ -26,6 +26,7 @@ from tests.faults.processes import (
     workers_of,
 )
 from tests.faults.tasks import Endless, market_split
+from tests.solvers.programs import with_starts
 
 pytestmark = posix
 
@@ -38,8 +39,8 @@ def press_once(condition):
     return press
 
 
-@pytest.mark.parametrize("solver", ["scip", "highs"])
-def test_a_solver_stops_with_its_best_solution(solver):
+@with_starts
+def test_a_solver_stops_with_its_incumbent(solver):
     (program, start), threads = market_split(), set(threading.enumerate())
     press_when(lambda: any("(work)" in each.name for each in set(threading.enumerate()) - threads))
     outcome = solve_program(program, solver, Search(start=start))
