@@ -2,7 +2,7 @@
 
 import math
 import re
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from itertools import pairwise
 from typing import Any
 
@@ -16,6 +16,8 @@ from stochuc.data._limits import MAX_PERIODS, MAX_UNITS, refuse_above
 from stochuc.data._scenario import Scenario
 from stochuc.data._units import Units
 from stochuc.model._rule import Rule
+from stochuc.rules._links import Exchange
+from stochuc.rules._network import Interface, Network
 from stochuc.rules._output_limits import FixedStatus, InitialOutput, OutputLimits
 from stochuc.rules._piecewise import PiecewiseCosts
 from stochuc.rules._renewables import Renewables
@@ -23,6 +25,7 @@ from stochuc.rules._startup_costs import StartupCosts
 from stochuc.rules._varying_costs import VaryingCosts
 
 Pairs = Sequence[tuple[float, float]]
+ByPeriod = float | Array
 NOISE = 1e-6
 # A state that has only just begun: the table of units has no way to sign zero hours.
 AN_INSTANT = 1e-9
@@ -51,26 +54,34 @@ class CaseBuilder:
         self._limits: dict[str, dict[str, Array]] = {"p_min": {}, "p_max": {}}
         self._initial_outputs: dict[str, float] = {}
         self._fixed: dict[str, dict[str, Array]] = {"on": {}, "off": {}}
-        self._varying: dict[str, dict[str, Any]] = {}
+        self._varying: dict[str, dict[str, ByPeriod]] = {}
+        self._varying_curves: dict[str, list[Pairs]] = {}
         self._series: dict[str, Array] = {}
-        self._renewables: dict[str, dict[str, Any]] = {}
+        self._renewables: dict[str, dict[str, ByPeriod]] = {}
+        self._source_buses: dict[str, str] = {}
 
-    def label_periods(self, times: Any) -> None:
+    def label_periods(self, times: pd.Index) -> None:
         """Label the periods by time, if the times are a period apart. Else they count hours."""
         times = pd.DatetimeIndex(times)
         steps = np.asarray((times[1:] - times[:-1]) / pd.Timedelta(hours=1))
         if not times.hasnans and np.allclose(steps, self.step_hours):
             self.periods = times
 
-    def add_unit(self, name: str, **columns: Any) -> None:
+    def add_unit(self, name: str, p_min: float, p_max: float, **columns: float | str) -> None:
         refuse_above(MAX_UNITS, len(self.units) + 1, "units", self.source)
-        if columns["p_min"] > columns["p_max"]:
+        if p_min > p_max:
             raise self._error(
                 name,
-                f"the minimum output {columns['p_min']:g} MW is above the maximum "
-                f"{columns['p_max']:g} MW. Correct one of them.",
+                f"the minimum output {p_min:g} MW is above the maximum "
+                f"{p_max:g} MW. Correct one of them.",
             )
-        self.units[name] = {"no_load_cost": 0.0, "marginal_cost": 0.0, **columns}
+        self.units[name] = {
+            "no_load_cost": 0.0,
+            "marginal_cost": 0.0,
+            "p_min": p_min,
+            "p_max": p_max,
+            **columns,
+        }
 
     def set_curve(self, name: str, points: Pairs) -> None:
         """The total hourly cost at each output. A straight line goes into the table of units."""
@@ -91,21 +102,21 @@ class CaseBuilder:
         else:
             self._curves[name] = [(float(x), float(y)) for x, y in kept]
 
-    def set_cost(self, name: str, column: str, values: Any) -> None:
+    def set_cost(self, name: str, column: str, values: Array) -> None:
         """A cost that `VaryingCosts` names. One that is steady goes into the table of units."""
-        values = compact(values)
-        if np.ndim(values) or values < 0:
-            self._varying.setdefault(column, {})[name] = values
+        cost = compact(values)
+        if np.ndim(cost) or cost < 0:
+            self._varying.setdefault(column, {})[name] = cost
         else:
             columns = ("hot_start_cost", "cold_start_cost") if column == "start_cost" else (column,)
-            self.units[name].update(dict.fromkeys(columns, values))
+            self.units[name].update(dict.fromkeys(columns, cost))
 
     def set_curves(self, name: str, curves: Sequence[Pairs]) -> None:
         """A cost curve for each period."""
         if all(curve == curves[0] for curve in curves):
             self.set_curve(name, curves[0])
         else:
-            self._varying.setdefault("curves", {})[name] = list(curves)
+            self._varying_curves[name] = list(curves)
 
     def set_tiers(self, name: str, tiers: Pairs) -> None:
         """Start-up costs as (hours off, cost), hottest first."""
@@ -146,7 +157,7 @@ class CaseBuilder:
         served = max(unit["min_up"] - self.step_hours, AN_INSTANT)
         unit["initial_hours"] = min(unit["initial_hours"], served)
 
-    def limit(self, name: str, least: Any, most: Any) -> None:
+    def limit(self, name: str, least: Array, most: Array) -> None:
         """Narrow a unit's range, period by period."""
         for column, given, narrower in (("p_min", least, np.maximum), ("p_max", most, np.minimum)):
             own = self.units[name][column]
@@ -189,7 +200,7 @@ class CaseBuilder:
             self._fixed[status][name] = when | self._fixed[status].get(name, False)
 
     def add_source(
-        self, name: str, least: Array, most: Array, *, cost: Any = 0.0, bus: str | None = None
+        self, name: str, least: Array, most: Array, *, cost: ByPeriod = 0.0, bus: str | None = None
     ) -> None:
         """A source that follows the scenario. Where `least` is `most`, all of it is taken."""
         if (above := least > most + NOISE).any():
@@ -212,7 +223,7 @@ class CaseBuilder:
             if np.any(values):
                 self._renewables.setdefault(setting, {})[name] = compact(values)
         if bus is not None:
-            self._renewables.setdefault("buses", {})[name] = bus
+            self._source_buses[name] = bus
 
     def case(self, name: str, load: Array) -> Case:
         if not self.units:
@@ -230,12 +241,18 @@ class CaseBuilder:
         }
         needed = (
             (self._curves, PiecewiseCosts(self._curves)),
-            (self._varying, VaryingCosts(**self._varying)),
+            (
+                self._varying or self._varying_curves,
+                VaryingCosts(**self._varying, curves=self._varying_curves),
+            ),
             (self._tiers, StartupCosts(self._tiers)),
             (any(self._limits.values()), OutputLimits(**self._limits)),
             (self._initial_outputs, InitialOutput(self._initial_outputs)),
             (any(fixed.values()), FixedStatus(**fixed)),
-            (self._renewables, Renewables(**self._renewables)),  # type: ignore[arg-type]
+            (
+                self._renewables or self._source_buses,
+                Renewables(None, **self._renewables, buses=self._source_buses),
+            ),
         )
         return Case(units, forecast, name, (*(rule for used, rule in needed if used), *self.rules))
 
@@ -268,7 +285,47 @@ def over_range(points: Pairs, p_min: float, p_max: float) -> Pairs:
     return list(zip(levels.tolist(), values.tolist(), strict=True))
 
 
-def compact(values: Any) -> Any:
+def compact(values: ByPeriod) -> ByPeriod:
     """One number, if all are the same."""
     values = np.asarray(values, dtype=float)
     return float(values.flat[0]) if (values == values.flat[0]).all() else values
+
+
+def add_buses(
+    builder: CaseBuilder,
+    loads: Mapping[str, Array],
+    lines: Sequence[Mapping[str, object]],
+    *,
+    interfaces: Sequence[Interface] = (),
+    outages: Sequence[str] = (),
+    outage_price: float | None = None,
+) -> Array:
+    """Add a `Network` unless there is only one bus, and return the system's load.
+
+    `loads` names every bus. A bus's negative load is an injection that scenarios leave alone.
+    """
+    table = pd.DataFrame(dict(loads))
+    for bus in table.columns[(table < 0).any()]:
+        given = compact(np.maximum(-table[bus].to_numpy(), 0))
+        builder.rules.append(Exchange(f"negative load at {bus}", given, minimum=given, bus=bus))
+    table = table.clip(lower=0)
+    total = table.sum(axis=1).to_numpy()
+    if len(loads) > 1:
+        # A period without load has no shares of its own.
+        table.loc[total == 0] = table.sum().to_numpy() if total.any() else 1.0
+        shares = table.div(table.sum(axis=1), axis=0).set_axis(builder.periods)
+        steady = np.allclose(shares, shares.iloc[0], rtol=0, atol=1e-14)
+        spread = shares.iloc[0].to_dict() if steady else shares
+        try:
+            builder.rules.append(
+                Network(
+                    pd.DataFrame(lines),
+                    spread,
+                    interfaces=interfaces,
+                    outages=outages,
+                    outage_price=outage_price,
+                )
+            )
+        except InputError as error:
+            raise InputError(f"{builder.source}: {error}") from None
+    return total

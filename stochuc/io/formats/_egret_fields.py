@@ -1,12 +1,12 @@
 """How Egret's files give series, buses and elements."""
 
 from collections.abc import Collection
-from typing import Any
+from types import EllipsisType
 
 import numpy as np
 
 from stochuc.data._arrays import Array
-from stochuc.io.formats._record import REQUIRED, Record
+from stochuc.io.formats._json_file import Record
 
 # Any element may carry these, and Egret's unit commitment reads none of them.
 LABELS = ("name", "id", "area", "zone", "owner", "description", "comment")
@@ -22,7 +22,7 @@ def in_service(elements: Record, kind: str) -> dict[str, Record]:
     }
 
 
-def each_period(element: Record, key: str, count: int, default: Any = REQUIRED) -> list[Any]:
+def each_period(element: Record, key: str, count: int, default: object = ...) -> list[object]:
     """The value in each period, of a field that may be a time series."""
     value = element.get(key, default)
     if not (isinstance(value, dict) and value.get("data_type") == "time_series"):
@@ -35,7 +35,12 @@ def each_period(element: Record, key: str, count: int, default: Any = REQUIRED) 
 
 
 def series(
-    element: Record, key: str, count: int, default: Any = REQUIRED, *, least: float = -np.inf
+    element: Record,
+    key: str,
+    count: int,
+    default: float | EllipsisType = ...,
+    *,
+    least: float = -np.inf,
 ) -> Array:
     if not isinstance(element.get(key, default), dict):
         return np.full(count, element.number(key, default, least=least), dtype=float)
@@ -51,4 +56,4 @@ def steady(element: Record, key: str, values: Array) -> float:
 def bus_of(element: Record, key: str, buses: Collection[str]) -> str:
     if (bus := element.text(key)) not in buses:
         raise element.error(f"{key} {bus!r} is not a bus in service. Add it, or correct the name.")
-    return str(bus)
+    return bus

@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Collection
-from typing import Any
 
 import numpy as np
 
@@ -10,7 +9,7 @@ from stochuc._errors import warn
 from stochuc.data._arrays import Array
 from stochuc.io.formats._builder import NOISE, CaseBuilder, Pairs, compact, distinct, over_range
 from stochuc.io.formats._egret_fields import LABELS, bus_of, each_period, series, steady
-from stochuc.io.formats._record import Record
+from stochuc.io.formats._json_file import Record
 from stochuc.rules._links import Exchange
 
 _CHORDS = 2
@@ -67,12 +66,19 @@ def _add_thermal(builder: CaseBuilder, name: str, data: Record, bus: str, base: 
         "startup_ramp": _edge_limit(data, "startup_capacity", first, least, hours),
         "shutdown_ramp": _edge_limit(data, "shutdown_capacity", last, least, hours),
     }
+    # A limit that a period's p_max undercuts may be anything higher.
+    highest = {
+        column: float(limit[0] if np.ptp(limit) == 0 else np.minimum(limit, most).max())
+        for column, limit in edges.items()
+    }
     builder.add_unit(
         name,
         p_min=least.min(),
         p_max=most.max(),
         ramp_up=up,
         ramp_down=down,
+        startup_ramp=highest["startup_ramp"],
+        shutdown_ramp=highest["shutdown_ramp"],
         min_up=data.number("min_up_time", 0.0, least=0),
         min_down=data.number("min_down_time", 0.0, least=0),
         initial_hours=status,
@@ -82,10 +88,7 @@ def _add_thermal(builder: CaseBuilder, name: str, data: Record, bus: str, base: 
     )
     builder.limit(name, least, most)
     for column, limit in edges.items():
-        # A limit that a period's p_max undercuts may be anything higher.
-        highest = limit[0] if np.ptp(limit) == 0 else np.minimum(limit, most).max()
-        builder.units[name][column] = float(highest)
-        if (limit < np.minimum(highest, most) - NOISE).any():
+        if (limit < np.minimum(highest[column], most) - NOISE).any():
             builder.limit_edge(name, column, limit)
 
     _set_initial_power(builder, name, data, least[0], last[0], base)
@@ -191,7 +194,7 @@ def _tiers(data: Record, count: int, hours: float, hours_off: float) -> Pairs:
         warn(f"{data.place}: startup_cost takes the place of startup_fuel, as in Egret.")
     elif "startup_fuel" in data:
         key, price = "startup_fuel", steady(data, "fuel_cost", series(data, "fuel_cost", count))
-    given: Any = data.get(key, 0.0)
+    given = data.get(key, 0.0)
     pairs = _pairs(data, key) if isinstance(given, list) else [(0.0, data.number(key, 0.0))]
     # Egret rounds the lags, and the time off before the horizon, to whole periods.
     pairs = pairs or [(0.0, 0.0)]

@@ -1,27 +1,37 @@
-"""JSON as people save it: in any Unicode encoding, and perhaps gzipped."""
+"""JSON as people save it, and typed access to it that refuses the fields that nobody read."""
 
+import difflib
 import gzip
 import json
+import reprlib
 import zlib
 from collections import Counter
+from collections.abc import Iterator
 from pathlib import Path
-from typing import Any
+from types import EllipsisType
+from typing import overload
+
+import numpy as np
 
 from stochuc._errors import InputError
+from stochuc.data._arrays import Array
 from stochuc.io._files import cannot_read
 from stochuc.io.tables._options import keyword
 
 MAX_JSON_BYTES = 200_000_000
 _GZIP = b"\x1f\x8b"
 _BEFORE_THE_FIRST_SIGN = b"\xef\xbb\xbf\xff\xfe\0 \t\r\n"
+_LARGEST = 1e30
 
 
 def looks_like_json(start: bytes) -> bool:
     return start.startswith(_GZIP) or start.lstrip(_BEFORE_THE_FIRST_SIGN)[:1] in (b"{", b"[")
 
 
-def read_json(path: Path, encoding: str | None) -> Any:
-    def unique(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+def read_json(path: Path, encoding: str | None) -> object:
+    """In any Unicode encoding, and perhaps gzipped."""
+
+    def unique(pairs: list[tuple[str, object]]) -> dict[str, object]:
         if len(found := dict(pairs)) < len(pairs):
             twice = Counter(key for key, _ in pairs).most_common(1)[0][0]
             raise InputError(
@@ -75,3 +85,109 @@ def _read_bytes(path: Path) -> bytes:
             "Keep fewer periods."
         )
     return data
+
+
+class Record:
+    """A JSON object, and the `place` by which messages call it.
+
+    A null counts as absent. A field that is asked for with no default is required.
+    """
+
+    def __init__(self, data: object, place: str):
+        self.place = place
+        if not isinstance(data, dict):
+            raise self.error(f"expected an object {{...}}, and found {reprlib.repr(data)}.")
+        self._data = {key: value for key, value in data.items() if value is not None}
+        self.nulls = data.keys() - self._data.keys()
+        self._asked: set[str] = set()
+
+    def __contains__(self, key: str) -> bool:
+        return key in self._data
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._data)
+
+    def error(self, fault: str) -> InputError:
+        return InputError(f"{self.place}: {fault}")
+
+    def get(self, key: str, default: object = ...) -> object:
+        self._asked.add(key)
+        if key not in self._data and default is ...:
+            near = difflib.get_close_matches(key, self.unread(), n=1, cutoff=0.93)
+            remedy = f"Rename {near[0]!r} if that is it." if near else "Add it."
+            raise self.error(f"{key} is missing. {remedy}")
+        return self._data.get(key, default)
+
+    @overload
+    def number(
+        self, key: str, default: float | EllipsisType = ..., *, least: float = ...
+    ) -> float: ...
+    @overload
+    def number(self, key: str, default: float | None, *, least: float = ...) -> float | None: ...
+    def number(
+        self, key: str, default: float | EllipsisType | None = ..., *, least: float = -np.inf
+    ) -> float | None:
+        value = self.get(key, default)
+        return self.checked(key, value, least) if key in self or default is ... else default
+
+    def numbers(self, key: str, values: object, count: int, least: float = -np.inf) -> Array:
+        """`values` as an array, if they are a list of `count` numbers."""
+        if not isinstance(values, list) or len(values) != count:
+            found = f"{len(values)} values" if isinstance(values, list) else reprlib.repr(values)
+            raise self.error(f"{key} has {found}. Give a list of {count} numbers.")
+        return np.array(
+            [self.checked(f"{key}, value {n + 1},", v, least) for n, v in enumerate(values)]
+        )
+
+    def checked(self, key: str, value: object, least: float = -np.inf) -> float:
+        if isinstance(value, bool) or not isinstance(value, int | float):
+            raise self.error(f"{key} is {reprlib.repr(value)}. Give a number.")
+        if not abs(value) <= _LARGEST:
+            raise self.error(f"{key} is {reprlib.repr(value)}. Give a finite number.")
+        if value < least:
+            raise self.error(f"{key} is {value:g}. Give {least:g} or more.")
+        return float(value)
+
+    def flag(self, key: str, default: object = ...) -> bool:
+        if (value := self.get(key, default)) not in (0, 1):
+            raise self.error(f"{key} is {reprlib.repr(value)}. Give 0 or 1, or false or true.")
+        return bool(value)
+
+    def text(self, key: str, default: str | EllipsisType = ...) -> str:
+        value = self.get(key, default)
+        if isinstance(value, bool) or not isinstance(value, str | int):
+            raise self.error(f"{key} is {reprlib.repr(value)}. Give a name.")
+        return str(value)
+
+    def choice(self, key: str, choices: tuple[str, ...], default: str | EllipsisType = ...) -> str:
+        if (value := self.text(key, default)) not in choices:
+            raise self.error(f"{key} {value!r} is not supported. Give {' or '.join(choices)}.")
+        return value
+
+    def items(self, key: str, default: object = ...) -> list[object]:
+        if not isinstance(value := self.get(key, default), list):
+            raise self.error(f"{key} is {reprlib.repr(value)}. Give a list [...].")
+        return value
+
+    def record(self, key: str, default: object = ...) -> "Record":
+        return Record(self.get(key, default), f"{self.place}, {key}")
+
+    def records(self, key: str, default: object = ...) -> dict[str, "Record"]:
+        """The objects within the object `key`, by name."""
+        group = self.record(key, default)
+        return {name: Record(group.get(name), f"{group.place} {name!r}") for name in group}
+
+    def unread(self) -> list[str]:
+        return [key for key in self._data if key not in self._asked]
+
+    def finish(self, *harmless: str) -> None:
+        """Refuse every field that was not read and is not known to leave the answer alone."""
+        if unread := [key for key in self.unread() if key not in harmless]:
+            absent = [key for key in self._asked if key not in self._data]
+            near = difflib.get_close_matches(unread[0], absent, n=1, cutoff=0.85)
+            verb, them = ("is", "it") if len(unread) == 1 else ("are", "them")
+            raise self.error(
+                f"{', '.join(map(repr, unread))} {verb} not supported, and may change the answer. "
+                f"Remove {them} to solve without {them}"
+                + (f", or rename {unread[0]!r} to {near[0]!r}." if near else ".")
+            )

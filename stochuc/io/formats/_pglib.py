@@ -17,7 +17,7 @@ from stochuc.io.formats._builder import (
     distinct,
     some_of,
 )
-from stochuc.io.formats._record import Record
+from stochuc.io.formats._json_file import Record
 from stochuc.rules._ramping import Ramping
 from stochuc.rules._spinning_reserve import SpinningReserve
 

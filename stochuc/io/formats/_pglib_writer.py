@@ -2,7 +2,7 @@
 
 import json
 import math
-from typing import Any
+from typing import TypeVar
 
 import numpy as np
 import pandas as pd
@@ -15,7 +15,9 @@ from stochuc.io._files import replace_file
 from stochuc.io.formats._builder import NOISE, Pairs, over_range
 from stochuc.io.formats._pglib import COLUMNS
 from stochuc.model._horizon import TIME_TOLERANCE, Horizon
+from stochuc.model._rule import Rule
 from stochuc.model._soft import Soft
+from stochuc.model._template import Template
 from stochuc.rules._generators import Generators
 from stochuc.rules._min_up_down import MinUpDown
 from stochuc.rules._piecewise import PiecewiseCosts
@@ -25,6 +27,7 @@ from stochuc.rules._renewables import Renewables, sources_among
 from stochuc.rules._spinning_reserve import SpinningReserve
 from stochuc.rules._startup_costs import StartupCosts
 
+R = TypeVar("R", bound=Rule)
 _HELD = (
     *(Generators, MinUpDown, StartupCosts, Ramping),
     *(Renewables, PowerBalance, SpinningReserve, PiecewiseCosts),
@@ -50,8 +53,7 @@ def save_pglib(case: Case, path: FilePath) -> None:
         raise _cannot_hold(", ".join(labels), f"Leave that out of {remedy}")
     if forecast.step_hours != 1:
         raise _cannot_hold(f"periods of {forecast.step_hours:g} hours", "Use hourly periods")
-    rules: dict[type, Any] = {type(rule): rule for rule in template}
-    horizon, reserve = Horizon(template.units, forecast), rules[SpinningReserve]
+    horizon, reserve = Horizon(template.units, forecast), _rule(template, SpinningReserve)
     needed = reserve.fraction * forecast["load"] + horizon.per_period(reserve.mw)
     if needed.any() and not (gives := template.units["gives_reserve"]).all():
         name = template.units.names[gives.argmin()]
@@ -61,20 +63,27 @@ def save_pglib(case: Case, path: FilePath) -> None:
         "demand": forecast["load"].tolist(),
         "reserves": needed.tolist(),
         "thermal_generators": {
-            name: _thermal(str(name), unit, rules, len(forecast))
+            name: _thermal(str(name), unit, template, len(forecast))
             for name, unit in template.units.table.iterrows()
         },
-        "renewable_generators": _renewables(case, rules[Renewables], horizon),
+        "renewable_generators": _renewables(case, _rule(template, Renewables), horizon),
     }
     replace_file(target, [json.dumps(document, allow_nan=False).encode(), b"\n"])
 
 
-def _thermal(name: str, unit: pd.Series, rules: dict[type, Any], count: int) -> dict[str, Any]:
+def _rule(template: Template, kind: type[R]) -> R:
+    return next(rule for rule in template if isinstance(rule, kind))
+
+
+def _thermal(name: str, unit: pd.Series, template: Template, count: int) -> dict[str, object]:
     if unit.shutdown_cost:
         raise _cannot_hold(f"the shutdown_cost of {name}", "Set it to 0")
     for limit, rate in (("startup_ramp", "ramp_up"), ("shutdown_ramp", "ramp_down")):
         most = unit.p_min + unit[rate]
-        if not rules[Ramping].across_starts and min(unit[limit], unit.p_max) > most + NOISE:
+        if (
+            not _rule(template, Ramping).across_starts
+            and min(unit[limit], unit.p_max) > most + NOISE
+        ):
             raise _cannot_hold(
                 f"the {limit} of {name}, which is above p_min + {rate}",
                 f"Lower it to {most:g} MW"
@@ -86,7 +95,7 @@ def _thermal(name: str, unit: pd.Series, rules: dict[type, Any], count: int) -> 
         for key, column in COLUMNS.items()
     }
     up, down = _whole(unit.min_up), max(_whole(unit.min_down), 1)
-    tiers = _tiers(name, unit, rules[StartupCosts], down)
+    tiers = _tiers(name, unit, _rule(template, StartupCosts), down)
     on, hours = unit.initial_hours > 0, abs(unit.initial_hours)
     hours = max(up, tiers[-1][0], count) if np.isinf(hours) else hours
     if abs(hours - round(hours)) > TIME_TOLERANCE:
@@ -103,7 +112,7 @@ def _thermal(name: str, unit: pd.Series, rules: dict[type, Any], count: int) -> 
         "power_output_t0": _initial_power(name, unit),
         "startup": [{"lag": lag, "cost": cost} for lag, cost in tiers],
         "piecewise_production": [
-            {"mw": mw, "cost": cost} for mw, cost in _curve(name, unit, rules)
+            {"mw": mw, "cost": cost} for mw, cost in _curve(name, unit, template)
         ],
     }
 
@@ -127,10 +136,14 @@ def _tiers(name: str, unit: pd.Series, rule: StartupCosts, min_down: int) -> Pai
     return [tier for n, tier in enumerate(tiers) if not n or tier[1] != tiers[n - 1][1]]
 
 
-def _curve(name: str, unit: pd.Series, rules: dict[type, Any]) -> Pairs:
-    chords = rules[Generators].segments if unit.quadratic_cost else 1
+def _curve(name: str, unit: pd.Series, template: Template) -> Pairs:
+    chords = _rule(template, Generators).segments if unit.quadratic_cost else 1
     ends = np.unique(np.linspace(unit.p_min, unit.p_max, chords + 1))
-    given = rules[PiecewiseCosts].curves.get(name) if PiecewiseCosts in rules else None
+    given = (
+        _rule(template, PiecewiseCosts).curves.get(name)
+        if PiecewiseCosts in map(type, template)
+        else None
+    )
     bends, extra = np.array(over_range([(0, 0)] if given is None else given, *ends[[0, -1]])).T
     mw = np.union1d(bends, ends)
     cost = np.interp(mw, bends, extra) + np.interp(mw, ends, unit.quadratic_cost * ends**2)
@@ -140,12 +153,12 @@ def _curve(name: str, unit: pd.Series, rules: dict[type, Any]) -> Pairs:
     return list(zip(mw.tolist(), cost.tolist(), strict=True))
 
 
-def _renewables(case: Case, rule: Renewables, horizon: Horizon) -> dict[str, Any]:
+def _renewables(case: Case, rule: Renewables, horizon: Horizon) -> dict[str, object]:
     for setting in ("curtailment_cost", "marginal_cost"):
         given = getattr(rule, setting)
         if any(map(np.any, [given] if np.isscalar(given) else given.values())):
             raise _cannot_hold(f"the sources' {setting}", "Leave it out of Renewables")
-    sources = {}
+    sources: dict[str, object] = {}
     for name in sources_among([rule], case.forecast.series):
         most = case.forecast[name]
         floor, share = (horizon.per_period(d.get(name, 0)) for d in (rule.minimum, rule.must_take))

@@ -1,8 +1,9 @@
 """Read a PyPSA network: an object, a netCDF file or a CSV folder."""
 
 import logging
+from dataclasses import replace
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING
 from warnings import catch_warnings
 
 import numpy as np
@@ -13,13 +14,16 @@ from stochuc._errors import InputError, warn
 from stochuc._spelling import install_command
 from stochuc.data._arrays import Array
 from stochuc.data._limits import refuse_large_file
-from stochuc.io.formats._builder import CaseBuilder
+from stochuc.io.formats._builder import CaseBuilder, compact
 from stochuc.io.formats._pypsa_branches import add_network
 from stochuc.io.formats._pypsa_components import Asset, assets, refuse_other_kinds
 from stochuc.io.formats._pypsa_generators import add_generators
-from stochuc.io.formats._pypsa_storage import storage_unit, store
 from stochuc.rules._budgets import Budget
 from stochuc.rules._spinning_reserve import SpinningReserve
+from stochuc.rules._storage import Storage
+
+if TYPE_CHECKING:
+    import pypsa
 
 _KINDS = """buses carriers loads generators storage_units stores lines transformers links
     global_constraints line_types transformer_types sub_networks shapes shunt_impedances"""
@@ -30,6 +34,8 @@ _EXPANSION_LIMITS = (
     "transmission_expansion_cost_limit",
 )
 _SIDES = {"<=": ("at_most",), ">=": ("at_least",), "==": ("at_most", "at_least")}
+# The least that Storage takes of a store that can charge.
+_LEAST_EFFICIENCY = 1e-6
 
 
 def is_network(source: object) -> bool:
@@ -67,7 +73,7 @@ def read_pypsa_path(path: Path) -> Case:
     return read_pypsa(network, str(path), path.resolve().name if path.is_dir() else path.stem)
 
 
-def read_pypsa(network: Any, source: str, name: str) -> Case:
+def read_pypsa(network: "pypsa.Network", source: str, name: str) -> Case:
     if not hasattr(network, "has_scenarios"):
         raise InputError(f"{source}: give a Network of PyPSA 1.0 or later.")
     if network.has_scenarios or network.has_investment_periods:
@@ -99,11 +105,11 @@ def read_pypsa(network: Any, source: str, name: str) -> Case:
     if not carriers:
         raise InputError(f"{source} has no buses. Add one.")
     add_generators(builder, generators, budgeted, weights, carriers)
-    builder.rules += [storage_unit(asset, weights) for asset in units]
+    builder.rules += [_storage_unit(asset, weights) for asset in units]
     taken = {asset.name for asset in units}
     for asset in stores:
         label = f"store {asset.name}" if asset.name in taken else asset.name
-        builder.rules.append(store(label, asset, weights, builder.step_hours))
+        builder.rules.append(_store(label, asset, weights, builder.step_hours))
     load = add_network(builder, network, weights)
     builder.rules += [*budgets, SpinningReserve(0)]
     return builder.case(name, load)
@@ -120,7 +126,7 @@ def _even(weightings: pd.DataFrame, column: str, source: str) -> float:
 
 
 def _budgets(
-    builder: CaseBuilder, network: Any, generators: list[Asset], stores: list[Asset]
+    builder: CaseBuilder, network: "pypsa.Network", generators: list[Asset], stores: list[Asset]
 ) -> list[Budget]:
     totals: list[tuple[str, dict[str, float], dict[str, float]]] = []
     for asset in generators:
@@ -130,7 +136,7 @@ def _budgets(
     for limit in assets(network, "global_constraints", builder.source):
         if limit.get("type") in _EXPANSION_LIMITS:
             continue
-        if (sense := limit.get("sense")) not in _SIDES:
+        if (sense := str(limit.get("sense"))) not in _SIDES:
             raise limit.unsupported(f"the sense {sense!r}")
         sides = dict.fromkeys(_SIDES[sense], limit.number("constant"))
         if rates := _rates(limit, network, generators, stores):
@@ -140,13 +146,18 @@ def _budgets(
         return []
     scale = _even(network.snapshot_weightings, "generators", builder.source) / builder.step_hours
     return [
-        Budget(name, per_mwh={unit: rate * scale for unit, rate in rates.items()}, **sides)  # type: ignore[arg-type]
+        Budget(
+            name,
+            per_mwh={unit: rate * scale for unit, rate in rates.items()},
+            at_most=sides.get("at_most"),
+            at_least=sides.get("at_least"),
+        )
         for name, rates, sides in totals
     ]
 
 
 def _rates(
-    limit: Asset, network: Any, generators: list[Asset], stores: list[Asset]
+    limit: Asset, network: "pypsa.Network", generators: list[Asset], stores: list[Asset]
 ) -> dict[str, float]:
     """What each generator's MWh counts toward a global constraint."""
     kind, attribute = limit.get("type"), limit.get("carrier_attribute")
@@ -168,3 +179,76 @@ def _rates(
         for asset in generators
         if (rate := by_carrier.get(asset.get("carrier")))
     }
+
+
+def _storage_unit(asset: Asset, weights: Array) -> Storage:
+    capacity = float(asset.megawatts("max_hours", "p_nom").max())
+    level, fixed = (asset.series(key, optional=True) for key in ("state_of_charge_set", "p_set"))
+    given, taken = (asset.series(key, optional=True) for key in ("p_dispatch_set", "p_store_set"))
+    most_out = np.fmin(asset.megawatts("p_max_pu", "p_nom"), given)
+    most_in = np.fmin(-asset.megawatts("p_min_pu", "p_nom"), taken)
+    for key, mw, sign, opposite in (
+        ("p_dispatch_set", given, 1, most_in),
+        ("p_store_set", taken, -1, most_out),
+    ):
+        if ((mw > 0) & ((opposite > 0) | (abs(fixed - sign * mw) > 0))).any():
+            raise asset.error(
+                f"{key} is supported only where the opposite flow is held at 0. Give p_set instead."
+            )
+        fixed = np.where(mw > 0, sign * mw, fixed)
+    efficiency = asset.number("efficiency_store")
+    cyclic, initial = asset.get("cyclic_state_of_charge"), asset.number("state_of_charge_initial")
+    with asset.blamed():
+        storage = Storage(
+            asset.name,
+            capacity,
+            compact(most_out),
+            charge_mw=compact(most_in),
+            fixed_mw=None if np.isnan(fixed).all() else fixed,
+            charge_efficiency=efficiency or _LEAST_EFFICIENCY * most_in.any(),
+            discharge_efficiency=asset.number("efficiency_dispatch"),
+            minimum_mwh=compact(np.fmax(0, level)),
+            maximum_mwh=None if np.isnan(level).all() else np.fmin(capacity, level),
+            initial_mwh="cyclic" if cyclic else initial,
+            final_mwh=0.0,
+            inflow_mw=compact(asset.series("inflow")),
+            spill_cost=compact(asset.series("spill_cost") * weights),
+        )
+    return _finished(storage, asset, weights)
+
+
+def _store(name: str, asset: Asset, weights: Array, hours: float) -> Storage:
+    level, fixed = (asset.series(key, optional=True) for key in ("e_set", "p_set"))
+    least, most = (asset.megawatts(side, "e_nom") for side in ("e_min_pu", "e_max_pu"))
+    cyclic, initial = asset.get("e_cyclic"), asset.number("e_initial")
+    levels = np.r_[least, most, 0, 0 if cyclic else initial]
+    with asset.blamed():
+        storage = Storage(
+            name,
+            float(levels.max()),
+            float(np.ptp(levels)) / hours,  # A store has no limit on its power.
+            fixed_mw=None if np.isnan(fixed).all() else fixed,
+            minimum_mwh=compact(np.fmax(least, level)),
+            maximum_mwh=compact(np.fmin(most, level)),
+            initial_mwh="cyclic" if cyclic else initial,
+            final_mwh=-np.inf if least.min() < 0 else 0.0,
+            charge_cost=compact(-asset.series("marginal_cost") * weights),
+        )
+    return _finished(storage, asset, weights)
+
+
+def _finished(storage: Storage, asset: Asset, weights: Array) -> Storage:
+    loss, bus = asset.number("standing_loss"), asset.bus()
+    price, holding = (
+        compact(asset.series(key) * weights) for key in ("marginal_cost", "marginal_cost_storage")
+    )
+    asset.finish("p_nom_mod", "e_nom_mod")
+    with asset.blamed():
+        return replace(
+            storage,
+            loss_per_hour=loss,
+            initial_loss=False,
+            discharge_cost=price,
+            holding_cost=holding,
+            bus=bus,
+        )

@@ -2,26 +2,26 @@
 
 import re
 from collections.abc import Mapping
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from stochuc.data._arrays import Array
-from stochuc.io.formats._builder import CaseBuilder, compact
-from stochuc.io.formats._buses import add_buses
+from stochuc.io.formats._builder import CaseBuilder, add_buses, compact
 from stochuc.io.formats._pypsa_components import COMMITMENT, Asset, assets
 from stochuc.rules._links import Link
 from stochuc.rules._network import Interface
 
 if TYPE_CHECKING:
     import networkx
+    import pypsa
 
 # These act through the effective reactance, or only in AC power flow.
 _ELECTRICAL = ("x", "r", "g", "b", "tap_ratio", "tap_side", "tap_position", "model", "v_ang_min")
 _PHASE_SHIFT = ("phase_shift", "phase_shift_min", "phase_shift_max")
 
 
-def add_network(builder: CaseBuilder, network: Any, weights: Array) -> Array:
+def add_network(builder: CaseBuilder, network: "pypsa.Network", weights: Array) -> Array:
     """Add all that lies between the buses, and return the system's load."""
     source = builder.source
     loads = {str(bus): np.zeros(builder.count) for bus in network.buses.index}
@@ -63,12 +63,13 @@ def _graph(branches: Mapping[str, Asset]) -> "networkx.MultiGraph":
     return networkx.MultiGraph((a.bus("bus0"), a.bus("bus1"), n, {}) for n, a in branches.items())
 
 
-def _reactances(branches: Mapping[str, Asset], network: Any) -> dict[str, float]:
+def _reactances(branches: Mapping[str, Asset], network: "pypsa.Network") -> dict[str, float]:
     """The first bus of a connected grid says for all of it whether x or r sets the flows."""
     import networkx
 
     carriers = {str(bus): carrier for bus, carrier in network.buses["carrier"].items()}
-    order, columns = {bus: at for at, bus in enumerate(carriers)}, {}
+    order = {bus: at for at, bus in enumerate(carriers)}
+    columns: dict[str, str] = {}
     for buses in networkx.connected_components(_graph(branches)):
         alternating = carriers[min(buses, key=order.__getitem__)] == "AC"
         columns |= dict.fromkeys(buses, "x_pu_eff" if alternating else "r_pu_eff")
@@ -92,7 +93,7 @@ def _angle_limit(asset: Asset) -> float:
     return float(np.radians(angle) / abs(asset.number("x_pu_eff")))
 
 
-def _link(asset: Asset, network: Any, weights: Array) -> Link:
+def _link(asset: Asset, network: "pypsa.Network", weights: Array) -> Link:
     ports = [name for name in network.links if re.fullmatch(r"bus([2-9]|\d\d+)", name)]
     for port in ports:
         if isinstance(bus := asset.get(port), str) and bus:

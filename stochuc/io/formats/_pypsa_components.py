@@ -2,13 +2,16 @@
 
 from collections.abc import Collection, Iterator
 from contextlib import contextmanager
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
 
 from stochuc._errors import InputError
 from stochuc.data._arrays import Array
+
+if TYPE_CHECKING:
+    import pypsa
 
 # These serve power flow, investment or plotting, and leave a fixed system's dispatch alone.
 _HARMLESS = """name type carrier control q_set weight length terrain_factor num_parallel build_year
@@ -26,7 +29,7 @@ COMMITMENT = (
 class Asset:
     """One component. It reads as PyPSA does: a series takes the place of the static value."""
 
-    def __init__(self, network: Any, kind: Any, name: str, source: str):
+    def __init__(self, network: "pypsa.Network", kind: "pypsa.Components", name: str, source: str):
         self.name = str(name)
         self.place = f"{source}, {kind.name} {self.name!r}"
         self._kind, self._row, self._network = kind, kind.static.loc[name], network
@@ -46,7 +49,7 @@ class Asset:
         except InputError as error:
             raise (error if self.place in str(error) else self.error(str(error))) from None
 
-    def get(self, attribute: str, default: Any = None) -> Any:
+    def get(self, attribute: str, default: object = None) -> object:
         self._read.add(attribute)
         return self._row.get(attribute, default)
 
@@ -99,7 +102,7 @@ class Asset:
                 raise self.unsupported(attribute)
 
 
-def assets(network: Any, kind: str, source: str) -> Iterator[Asset]:
+def assets(network: "pypsa.Network", kind: str, source: str) -> Iterator[Asset]:
     """The active components of a kind."""
     component = network.components[kind]
     for attribute, curves in getattr(component, "piecewise", {}).items():
@@ -113,7 +116,7 @@ def assets(network: Any, kind: str, source: str) -> Iterator[Asset]:
             yield asset
 
 
-def refuse_other_kinds(network: Any, known: Collection[str], source: str) -> None:
+def refuse_other_kinds(network: "pypsa.Network", known: Collection[str], source: str) -> None:
     for component in network.components.values():
         if component.list_name not in known:
             for asset in assets(network, component.list_name, source):

@@ -77,7 +77,7 @@ def _add_unit(builder: CaseBuilder, asset: Asset, least: Array, most: Array, cos
         must_run=1,
         initial_hours=np.inf,
         bus=asset.bus(),
-        carrier=asset.get("carrier"),
+        carrier=str(asset.get("carrier")),
     )
     builder.limit(asset.name, least, most)
     builder.set_cost(asset.name, "marginal_cost", cost)

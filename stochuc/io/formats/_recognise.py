@@ -6,10 +6,9 @@ from stochuc._case import Case
 from stochuc._errors import InputError
 from stochuc.io._files import cannot_read
 from stochuc.io.formats._egret import read_egret
-from stochuc.io.formats._json_file import looks_like_json, read_json
+from stochuc.io.formats._json_file import Record, looks_like_json, read_json
 from stochuc.io.formats._pglib import read_pglib
 from stochuc.io.formats._pypsa import read_pypsa_path
-from stochuc.io.formats._record import Record
 
 _NETCDF = (b"\x89HDF", b"CDF\x01", b"CDF\x02", b"CDF\x05")
 

@@ -1,12 +1,12 @@
 """gen.csv of the RTS-GMLC tables, with the initial state and the battery."""
 
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from stochuc._errors import InputError, warn
+from stochuc.data._arrays import Array
 from stochuc.io.formats._builder import CaseBuilder, Pairs, distinct, over_range
 from stochuc.io.formats._rts_series import DayAhead
 from stochuc.io.tables._columns import Columns
@@ -77,7 +77,7 @@ def table_in(folder: Path, stem: str) -> Path:
     return path
 
 
-def _initial_state(folder: Path, names: list[str], options: ReadOptions) -> dict[str, Any]:
+def _initial_state(folder: Path, names: list[str], options: ReadOptions) -> dict[str, Array]:
     """From initial_status.csv: a column per unit, with its signed hours and then its output."""
     state = {}
     if path := find_table(folder, "initial_status"):
@@ -94,7 +94,12 @@ def _initial_state(folder: Path, names: list[str], options: ReadOptions) -> dict
 
 
 def _add_thermal(
-    builder: CaseBuilder, name: str, row: pd.Series, bus: pd.Series, points: int, state: Any
+    builder: CaseBuilder,
+    name: str,
+    row: pd.Series,
+    bus: pd.Series,
+    points: int,
+    state: Array | None,
 ) -> None:
     p_min, ramp, price = row["PMin MW"], 60 * row["Ramp Rate MW/Min"], row["Fuel Price $/MMBTU"]
     hours, power, *_ = [row["Min Up Time Hr"] + 1, p_min] if state is None else [*state, p_min]
