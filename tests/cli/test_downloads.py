@@ -118,3 +118,15 @@ def test_a_load_is_not_simply_told_to_follow_a_source(stochuc):
     save({"time": TIMES, "wind forecast": FORECAST, "wind actual": ACTUAL})
     told = stochuc("scenarios small --history history.csv --out made.csv").err
     assert "Give a history of that. Only if 'wind' is no wind" in " ".join(told.split())
+
+
+def test_a_load_is_not_paired_with_a_price(stochuc):
+    save({"time": TIMES, "forecast_ail": FORECAST, "actual_price": ACTUAL / 20})
+    assert "measure different things" in " ".join(stochuc("fit history.csv").err.split())
+
+
+def test_a_spreadsheet_s_day_numbers_may_be_the_ends_of_hours(stochuc):
+    days = (TIMES - pd.Timestamp("1899-12-30")) / pd.Timedelta(days=1)
+    save({"date_he": days, "forecast": FORECAST, "actual": ACTUAL})
+    with pytest.warns(su.StochucWarning):
+        assert su.load_history("history.csv").times[1] == TIMES[0]

@@ -121,3 +121,10 @@ def test_scenarios_and_commitments_for_other_instants_are_refused(own, other, lo
     for read in read_both(write, load(zoned(WINTER, own)), zoned(WINTER, other)):
         with pytest.raises(su.InputError, match="1 h after the forecast's first period"):
             read()
+
+
+@pytest.mark.parametrize("empty", [0, 1])
+def test_a_missing_load_on_the_day_of_a_clock_change_is_not_the_skipped_hour(empty, write):
+    rows = "".join(f"\n{time},{'' if at == empty else 50}" for at, time in enumerate(SPRING))
+    with pytest.raises(su.InputError, match="load is missing"):
+        su.load_forecast(write(f"time,load{rows}"))

@@ -7,7 +7,7 @@ import zipfile
 import pytest
 
 import stochuc as su
-from stochuc.io.tables import _limits
+from stochuc.data import _limits
 
 UNITS = "name,p_min,p_max,no_load_cost,marginal_cost"
 

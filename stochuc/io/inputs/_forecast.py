@@ -7,7 +7,7 @@ import pandas as pd
 
 from stochuc.data._arrays import Array
 from stochuc.data._limits import MAX_PERIODS, refuse_above
-from stochuc.data._periods import epoch_seconds
+from stochuc.data._periods import HOUR, epoch_seconds
 from stochuc.data._scenario import LOAD, Scenario
 from stochuc.io._arguments import FilePath
 from stochuc.io.inputs._periods import (
@@ -110,10 +110,14 @@ def _drop_skipped_hour(table: Table, load: Column) -> None:
     empty = np.isnan(table.numbers(load))
     if not empty.any():
         return
-    labels, _, _ = read_periods(table, table.columns)
-    if isinstance(labels, pd.DatetimeIndex) and labels.tz is None:
-        skipped = empty & may_be_change(epoch_seconds(labels))
-        if skipped.any() and not skipped.all():
+    labels, clock, _ = read_periods(table, table.columns)
+    if clock is not None and labels is not None and labels.tz is None:
+        seconds = epoch_seconds(labels)
+        skipped = empty & may_be_change(seconds)
+        # That is one hour, within rows that run evenly. Other empty rows are missing values.
+        inside = not skipped[[seconds.argmin(), seconds.argmax()]].any()
+        even = len(set(np.diff(np.sort(clock.seconds)))) == 1
+        if inside and len(set(seconds[skipped] // HOUR)) == 1 and even:
             table.notes.append(f"skipped the empty hour at {labels[skipped].min():%Y-%m-%d %H:%M}.")
             table.keep_rows(~skipped)
 

@@ -94,7 +94,7 @@ def load_history(
     }
     if not isinstance(forecast, Mapping):
         if (forecast, actual) == ("forecast", "actual"):
-            _note_unlike_titles(table, *pairs[""])
+            _compare_titles(table, *pairs[""])
         pairs = {_series_name(pairs[""]): pairs[""]}
     columns = list(dict.fromkeys(column for pair in pairs.values() for column in pair))
     times = _times(table, time, columns)
@@ -174,8 +174,14 @@ def _require_a_usual_title(table: Table) -> None:
         )
 
 
-def _note_unlike_titles(table: Table, forecast: Column, actual: Column) -> None:
+def _compare_titles(table: Table, forecast: Column, actual: Column) -> None:
     """Titles that differ in more than "forecast" and "actual" may not be of one series."""
+    if _other_quantity(forecast) != _other_quantity(actual):
+        raise InputError(
+            f"{table.source}: {forecast.title!r} and {actual.title!r} measure different things. "
+            f"Choose with {keyword('forecast')} and {keyword('actual')}, by name or position: "
+            f"{table.listing(table.columns)}."
+        )
     rest = {re.sub("(forecast|actual)s?", "", folded(c.name)) for c in (forecast, actual)}
     if len(rest) > 1:
         table.notes.append(

@@ -144,7 +144,8 @@ def _find_dates(
         days = calendar_days(table, day, *map(table.numbers, (year, month, day)))
         return Times(days, None), [year, month, day]
     for column in counters:
-        named = DATE_KEY.fullmatch(column.key) or (chosen and column is among[0])
+        key = re.sub("(he|ending|end|start|local)$", "", column.key)
+        named = bool(DATE_KEY.fullmatch(key)) or (chosen and column is among[0])
         named = named or _mostly(lambda cell: bool(_COMPACT_DATE.fullmatch(cell)), column)
         if named and (times := parse_serial_times(table, column)):
             return times, [column]
