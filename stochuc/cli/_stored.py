@@ -24,11 +24,14 @@ def stored_settings(folder: str) -> dict[str, Any]:
         return {}
     if not isinstance(settings, dict):
         return {}
+    # A default that rose with the case's costs is found again, and is not the user's word.
+    defaults = settings.get("default_prices")
+    defaults = defaults if isinstance(defaults, list) else []
     # The file may have been edited, and only the check can say so.
     return {
         name: value
         for name, value in settings.items()
-        if isinstance(value, _KINDS.get(name, object))
+        if isinstance(value, _KINDS.get(name, object)) and name not in defaults
     }
 
 

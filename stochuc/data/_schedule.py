@@ -34,6 +34,8 @@ class Schedule:
         status: "optimal" (the wanted gap is proved), "feasible" (it is not: a heuristic or a
             given commitment), "time_limit" or "interrupted".
         commitment: 1 where a unit runs, as periods by units.
+        decisions: What else the rules decide beforehand, in each variable's shape. A variable
+            has the name that it was shared under.
         scenarios: What the schedule was dispatched on.
         scenario_costs: Scenarios by cost parts. A part is named for its rule, as in
             "Generators.no_load". Commitment costs are repeated in each row.
@@ -58,6 +60,7 @@ class Schedule:
     scenarios: ScenarioSet
     scenario_costs: pd.DataFrame
     quantities: Mapping[str, Quantity]
+    decisions: Mapping[str, Array] = field(default_factory=dict)
     risk_cost: float = 0.0
     lower_bound: float | None = None
     gap: float | None = None

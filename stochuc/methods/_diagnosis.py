@@ -10,9 +10,9 @@ from stochuc._errors import InfeasibleError, NoScheduleError, OutOfTimeError, un
 from stochuc._spelling import either, option
 from stochuc.data._arrays import Array
 from stochuc.data._scenario_set import net_load
-from stochuc.methods._evaluation import Evaluation, evaluate_commitment
+from stochuc.methods._evaluation import Evaluation, FirstStage, cost_as_chosen, evaluate_first_stage
 from stochuc.methods._run import Run
-from stochuc.model.compiled._matrices import CompiledModel
+from stochuc.model.compiled._matrices import CompiledModel, Matrices
 from stochuc.model.compiled._stack import stack
 from stochuc.model.compiled._violations import Relaxation, describe, relax
 from stochuc.solvers._program import Program, Search, Status
@@ -30,12 +30,11 @@ def explain_infeasibility(run: Run, suspects: Sequence[int]) -> str:
         found = trial.giving_way(trial.shortfall_prices)
         if found is None or len(found.broken_rows):
             return f"No schedule keeps every rule. {trial.verdict(found)}"
-        evaluation = evaluate_commitment(run, model.matrices.commitment(found.x), run.choice)
-        unserved = np.setdiff1d(np.flatnonzero(~evaluation.dispatched.feasible), chosen)
-        if not len(unserved):
+        first = FirstStage(model.matrices.commitment(found.x), model.matrices.decided(found.x))
+        unserved = cost_as_chosen(run, evaluate_first_stage(run, first))[1]
+        if not (new := [int(number) for number in unserved if number not in chosen]):
             break
-        slack = evaluate_commitment(run, evaluation.on).dispatched.slack.sum(axis=1)
-        chosen.append(int(unserved[np.argmax(slack[unserved])]))
+        chosen.append(new[0])
     return (
         "No schedule keeps every rule in all the scenarios together. "
         f"Use {option('allow_shortfall', True)} to price what is lacking."
@@ -64,8 +63,12 @@ class _Trial:
         self._program = _with_plain_logic(self._stack.program, self._matrices.on_columns)
         if first is not None:
             self._program = self._program.fixing(np.arange(len(first)), first)
-        rows = self._source = np.minimum(self._stack.source_row, len(self._matrices.row_rule) - 1)
-        self._rule, self._blamable = self._matrices.row_rule[rows], ~self._matrices.row_hard[rows]
+        self._source = self._stack.source_row
+        self._rule, self._blamable = np.zeros_like(self._source), np.zeros(len(self._source), bool)
+        for number in range(-1, len(chosen)):
+            own, matrices = self._stack.source_scenario == number, self._stack.sources[number]
+            self._rule[own] = matrices.row_rule[self._source[own]]
+            self._blamable[own] = ~matrices.row_hard[self._source[own]]
 
     @property
     def shortfall_prices(self) -> Array:
@@ -103,9 +106,14 @@ class _Trial:
         remedy = either(python="Soften or change that rule, or its data", command="Change its data")
         return f"At best, {'; or '.join(alone)}. {remedy}."
 
+    def _matrices_of(self, row: int) -> Matrices:
+        return self._stack.sources[self._stack.source_scenario[row]]
+
     def _worst(self, found: Relaxation) -> str:
         row, *others = found.broken_rows
-        text = describe(self._matrices, self._source[row], found.excess[row], self._run.periods)
+        text = describe(
+            self._matrices_of(row), self._source[row], found.excess[row], self._run.periods
+        )
         if (scenario := self._stack.source_scenario[row]) >= 0 and len(self._run.scenarios) > 1:
             text += f" in scenario {self._names[scenario]}"
         return text + (f" (the worst of {len(others) + 1} violations)" if others else "")
@@ -114,7 +122,7 @@ class _Trial:
         """The figures that most often explain a missed requirement."""
         row, units = found.broken_rows[0], self._run.units
         period, scenario = (
-            self._matrices.row_period[self._source[row]],
+            self._matrices_of(row).row_period[self._source[row]],
             self._stack.source_scenario[row],
         )
         if period < 0 or scenario < 0:

@@ -1,7 +1,7 @@
 """Methods that hand one problem to the solver."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
-from functools import partial
 
 import numpy as np
 
@@ -9,12 +9,15 @@ from stochuc._interrupt import finishing
 from stochuc.data._arrays import Array
 from stochuc.data._scenario_set import ScenarioSet
 from stochuc.methods._diagnosis import no_schedule
-from stochuc.methods._evaluation import evaluate_commitment
+from stochuc.methods._evaluation import Evaluation, evaluate_first_stage, first_stage_of
 from stochuc.methods._method import Choice, Method
 from stochuc.methods._run import Run
 from stochuc.methods._search import solve_commitment
 from stochuc.methods._settings import Progress
-from stochuc.solvers._program import Outcome, Search
+from stochuc.model.compiled._matrices import CompiledModel
+from stochuc.model.compiled._stack import stack
+from stochuc.rules._cvar import CVaR
+from stochuc.solvers._program import Outcome, Program, Search
 
 
 @dataclass(frozen=True)
@@ -24,11 +27,10 @@ class Extensive(Method):
     name = "extensive"
 
     def _choose(self, run: Run) -> Choice:
-        outcome = _solve(run, run.scenarios.values, run.scenarios.probabilities)
+        outcome = _solve(run, run.extensive_form)
         if outcome.x is None:
             raise no_schedule(run, outcome.status)
-        with finishing():
-            evaluation = evaluate_commitment(run, run.choice.matrices.commitment(outcome.x))
+        evaluation = _evaluated(run, run.extensive_form, outcome.x)
         return Choice(evaluation, outcome.status, outcome.bound)
 
 
@@ -40,19 +42,24 @@ class Forecast(Method):
 
     def _choose(self, run: Run) -> Choice:
         forecast = ScenarioSet(run.scenarios.forecast)
-        outcome = _solve(run, forecast.values, forecast.probabilities)
-        if outcome.x is None:
+        is_certain = bool((run.scenarios.values == forecast.values).all())
+        if is_certain and run.risk is not None and type(run.risk) is not CVaR:
+            return Extensive()._choose(run)  # its premium may tell equal scenarios apart
+
+        def build(model: CompiledModel) -> Program:
+            return stack(model, forecast.values, forecast.probabilities).program
+
+        if (outcome := _solve(run, build)).x is None:
             run.scenarios = forecast
             raise no_schedule(run, outcome.status)
-        with finishing():
-            evaluation = evaluate_commitment(run, run.choice.matrices.commitment(outcome.x))
-        if (run.scenarios.values == forecast.values).all():
+        evaluation = _evaluated(run, build, outcome.x)
+        if is_certain:
             return Choice(evaluation, outcome.status, outcome.bound)
         # What was proved of the forecast says nothing of the scenarios.
         return Choice(evaluation, "feasible" if outcome.status == "optimal" else outcome.status)
 
 
-def _solve(run: Run, values: Array, weights: Array) -> Outcome:
+def _solve(run: Run, build: Callable[[CompiledModel], Program]) -> Outcome:
     run.report(Progress("unit commitment"))
     search = Search(
         gap=run.settings.gap,
@@ -61,5 +68,10 @@ def _solve(run: Run, values: Array, weights: Array) -> Outcome:
     )
     if np.isfinite(run.deadline):
         run.compile_ahead()
-    build = partial(run.extensive_form, values=values, weights=weights)
     return solve_commitment(build, run.choice, run.folding, run.solver, search)
+
+
+def _evaluated(run: Run, build: Callable[[CompiledModel], Program], x: Array) -> Evaluation:
+    with finishing():
+        chosen = first_stage_of(run.choice.matrices, x, lambda: build(run.choice))
+        return evaluate_first_stage(run, chosen)

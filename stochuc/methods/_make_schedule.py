@@ -7,14 +7,19 @@ import numpy as np
 import pandas as pd
 
 from stochuc._errors import InfeasibleError, warn
+from stochuc.data._arrays import read_only
 from stochuc.data._commitment import commitment_table
 from stochuc.data._schedule import SHORTFALLS, Quantity, Schedule
 from stochuc.methods._diagnosis import explain_dispatch
 from stochuc.methods._evaluation import Evaluation
 from stochuc.methods._method import GAP_TOLERANCE, Choice, Method
 from stochuc.methods._run import Run
+from stochuc.model._shortfalls import DefaultPrice
 from stochuc.rules._cvar import CVaR
 from stochuc.solvers._program import relative_gap
+
+# Bounds are as exact as the solvers are.
+PROOF_TOLERANCE = 1e-6
 
 
 def make_schedule(run: Run, choice: Choice, method: Method | None = None) -> Schedule:
@@ -22,46 +27,32 @@ def make_schedule(run: Run, choice: Choice, method: Method | None = None) -> Sch
     dispatched, notes = evaluation.dispatched, list(run.notes)
     if not dispatched.feasible.all():
         raise InfeasibleError(explain_dispatch(run, evaluation))
-    bound, gap, status = float(choice.bound), None, choice.status
-    if method is not None and run.risk is not None and _rewards_waste(run, evaluation):
-        bound, status = -np.inf, "feasible" if status == "optimal" else status
-        notes.append(
-            f"With {run.risk.label}, the objective rises when a scenario gets cheaper. The search "
-            "and its bounds rest on the opposite, so nothing is proved. Lower the rule's weight."
-        )
-        warn(notes[-1])
-    if np.isfinite(bound) and evaluation.short.any() and not run.settings.allow_shortfall:
-        notes.append(
-            "The lower bound is for schedules that keep load and reserve firm. This dispatch "
-            "leaves some short, so it may cost less, and no gap is stated."
-        )
-    elif np.isfinite(bound):
-        gap = relative_gap(evaluation.objective, bound)
-        if bound - evaluation.objective < 10 * GAP_TOLERANCE * abs(bound) + 1e-5:
-            bound = min(bound, evaluation.objective)
-        if gap <= run.settings.gap + GAP_TOLERANCE and status in ("feasible", "time_limit"):
-            status = "optimal"
-        elif gap > run.settings.gap + 100 * GAP_TOLERANCE and status == "optimal":
-            status = "feasible"
+    status, bound, gap, doubt = _proved(run, choice) if method else ("feasible", None, None, "")
+    notes += [doubt] if doubt else []
     if status == "time_limit" and run.settings.time_limit is None:
         status = "feasible"  # A limit among the solver's options ended the search.
+    if raised := [n for n, price in run.prices.items() if price != getattr(run.settings, n)]:
+        told = " and ".join(f"{name.upper()} is {run.prices[name]:,.0f}" for name in raised)
+        notes.append(f"{told} per MWh, since the usual default would undercut the case's costs.")
 
     nothing = Quantity(np.zeros((len(scenarios), len(run.periods), 1)), ("system",))
     quantities = dict.fromkeys(SHORTFALLS, nothing) | {
-        name: Quantity(values, matrices.records[name].names)
-        for name, values in dispatched.records.items()
+        name: Quantity(table.values, table.columns) for name, table in dispatched.records.items()
     }
     names = pd.Index(scenarios.names, name="scenario")
     settings = run.settings.affecting_the_answer() | {"time_limit": run.settings.time_limit}
+    settings |= {name: float(price) for name, price in run.prices.items()}
+    settings["default_prices"] = [n for n, p in run.prices.items() if isinstance(p, DefaultPrice)]
     return Schedule(
         method="evaluate" if method is None else method.name,
         status=status,
-        commitment=commitment_table(evaluation.on, run.units, run.periods),
+        commitment=commitment_table(evaluation.chosen.on, run.units, run.periods),
+        decisions={name: read_only(x) for name, x in evaluation.chosen.decisions.items()},
         scenarios=scenarios,
-        scenario_costs=pd.DataFrame(dispatched.costs, names, list(matrices.costs.names)),
+        scenario_costs=pd.DataFrame(dispatched.costs, names, list(dispatched.parts)),
         quantities=quantities,
         risk_cost=evaluation.premium,
-        lower_bound=bound if np.isfinite(bound) else None,
+        lower_bound=bound,
         gap=gap,
         solver=run.solver.name if method else "scip" if matrices.program.cones else "highs",
         seconds=time.monotonic() - run.began,
@@ -72,6 +63,42 @@ def make_schedule(run: Run, choice: Choice, method: Method | None = None) -> Sch
         gamma_sweep=choice.gamma_sweep,
         bound_history=choice.bound_history,
     )
+
+
+def _proved(run: Run, choice: Choice) -> tuple[str, float | None, float | None, str]:
+    """The status, bound and gap that the reported dispatch bears out, and any doubt about them."""
+    evaluation, bound = choice.evaluation, float(choice.bound)
+    unproved = "feasible" if choice.status == "optimal" else choice.status
+    if run.risk is not None and _rewards_waste(run, evaluation):
+        doubt = (
+            f"With {run.risk.label}, the objective rises when a scenario gets cheaper. The search "
+            "and its bounds rest on the opposite, so nothing is proved. Lower the rule's weight."
+        )
+        warn(doubt)
+        return unproved, None, None, doubt
+    if not bound > -np.inf:
+        return unproved, None, None, ""
+    is_above = bound > evaluation.objective + PROOF_TOLERANCE * abs(evaluation.objective) + 1e-5
+    bound = min(bound, evaluation.objective)
+    if evaluation.short.any() and not run.settings.allow_shortfall:
+        doubt = (
+            "What the search proved is for schedules that keep load and reserve firm. This "
+            "dispatch leaves some short, so it may cost less, and no gap is stated."
+        )
+        return unproved, None if is_above else bound, None, doubt
+    if is_above:
+        doubt = (
+            f"The search's lower bound of {choice.bound:,.2f} is above this schedule's own cost of "
+            f"{evaluation.objective:,.2f}, so nothing is proved. Look for a rule that keeps state "
+            "between calls, or for very large numbers in the data."
+        )
+        warn(doubt)
+        return unproved, None, None, doubt
+    gap, asked = relative_gap(evaluation.objective, bound), run.settings.gap
+    if choice.status == "optimal" and gap > asked + PROOF_TOLERANCE:
+        return unproved, bound, gap, f"The search ended with a gap of {gap:.4%}, above {asked:.4%}."
+    closed = gap <= asked + GAP_TOLERANCE and choice.status in ("feasible", "time_limit")
+    return "optimal" if closed else choice.status, bound, gap, ""
 
 
 def _rewards_waste(run: Run, evaluation: Evaluation) -> bool:

@@ -1,18 +1,20 @@
 """One run's inputs, clock and compiled models, which all methods share."""
 
 import time
-from functools import cached_property
-from typing import Any
+from collections.abc import Callable
+from typing import Any, Generic, TypeVar
 
 import numpy as np
 
-from stochuc._errors import OutOfTimeError
+from stochuc._errors import OutOfTimeError, warn
+from stochuc._spelling import option
 from stochuc.data._arrays import Array
 from stochuc.data._scenario_set import ScenarioSet
 from stochuc.methods._checkpoint import Checkpoint, fingerprint
 from stochuc.methods._settings import Progress, Settings
 from stochuc.methods.workers._workers import Workers
 from stochuc.model._rule import RiskRule
+from stochuc.model._shortfalls import DefaultPrice, dearest_energy, prices_above
 from stochuc.model._template import Template
 from stochuc.model.compiled._capacity import with_capacity_rows
 from stochuc.model.compiled._compile import compile_rules
@@ -20,12 +22,28 @@ from stochuc.model.compiled._matrices import CompiledModel
 from stochuc.model.compiled._risk import premium_of, with_premium
 from stochuc.model.compiled._stack import stack
 from stochuc.model.compiled._symmetry import Folding, fold
+from stochuc.rules._cvar import CVaR
 from stochuc.solvers._backends import choose_solver
 from stochuc.solvers._program import Program
 from stochuc.solvers._solver import Solver
 
 # Measured, with a margin: the dispatch of one scenario, per entry of the compiled model.
 _DISPATCH_SECONDS_PER_ENTRY = 3e-7
+_T = TypeVar("_T")
+
+
+class _cached(Generic[_T]):
+    """`cached_property` without the lock that Python 3.11 shares between all instances.
+
+    Rules run under it, so a rule that waited for a solve in another thread would wait for ever.
+    """
+
+    def __init__(self, compute: Callable[[Any], _T]):
+        self._compute, self.__doc__ = compute, compute.__doc__
+
+    def __get__(self, run: Any, _: type | None = None) -> _T:
+        value: _T = vars(run).setdefault(self._compute.__name__, self._compute(run))
+        return value
 
 
 class Run:
@@ -38,17 +56,38 @@ class Run:
         self.workers = Workers(settings.jobs, settings.scheduler, self.deadline)
         self.notes: list[str] = []
 
-    @cached_property
+    @_cached
+    def prices(self) -> dict[str, float]:
+        """`voll` and `vrns`: as stated, or else high enough not to undercut the case's costs."""
+        asked = {"voll": self.settings.voll, "vrns": self.settings.vrns}
+        model = vars(self).get("firm") or self._priced_as_asked
+        dearest = dearest_energy(model, self.units, self.scenarios)
+        for name, price in asked.items():
+            if not isinstance(price, DefaultPrice) and price < dearest:
+                warn(
+                    f"{option(name)} is {price:,g}, below the case's dearest cost of "
+                    f"{dearest:,.6g} per MWh. The dispatch falls short wherever that is cheaper."
+                )
+        return dict(zip(asked, prices_above(dearest, *asked.values()), strict=True))
+
+    @_cached
     def priced(self) -> CompiledModel:
         """The model that schedules are dispatched on."""
-        return self._compiled(self.template.with_shortfalls(self.settings.voll, self.settings.vrns))
+        if self.prices == {"voll": self.settings.voll, "vrns": self.settings.vrns}:
+            return self._priced_as_asked
+        return self._compiled(self.template.with_shortfalls(*map(float, self.prices.values())))
 
-    @cached_property
+    @_cached
+    def _priced_as_asked(self) -> CompiledModel:
+        voll, vrns = float(self.settings.voll), float(self.settings.vrns)
+        return self._compiled(self.template.with_shortfalls(voll, vrns))
+
+    @_cached
     def firm(self) -> CompiledModel:
         """The template as it was given."""
         return self._compiled(self.template)
 
-    @cached_property
+    @_cached
     def choice(self) -> CompiledModel:
         """The model that schedules are chosen on."""
         model = self.priced if self.settings.allow_shortfall else self.firm
@@ -56,16 +95,18 @@ class Run:
             return model
         return CompiledModel(with_capacity_rows(model.matrices, self.scenarios.forecast.values))
 
-    @cached_property
+    @_cached
     def folding(self) -> Folding | None:
         """`choice` with alike units merged."""
         return fold(self.choice)
 
-    @cached_property
+    @_cached
     def solver(self) -> Solver:
         program = self.choice.matrices.program
-        if self.risk is not None:  # whose premium may be quadratic
-            program = self.extensive_form(self.choice, self.scenarios.values[:1], np.ones(1))
+        if self.risk is not None and type(self.risk) is not CVaR:  # it may be quadratic
+            one = stack(self.choice, self.scenarios.values[:1], np.ones(1))
+            weights, group = self.scenarios.probabilities, np.zeros(len(self.scenarios), int)
+            program = with_premium(self.risk, one, self.choice.matrices, weights, group)
         return choose_solver(self.settings.milp_solver, program)
 
     @property
@@ -100,8 +141,9 @@ class Run:
     def premium(self, costs: Array) -> float:
         return premium_of(self.risk, costs, self.scenarios.probabilities)
 
-    def extensive_form(self, model: CompiledModel, values: Array, weights: Array) -> Program:
-        stacked = stack(model, values, weights)
+    def extensive_form(self, model: CompiledModel) -> Program:
+        weights = self.scenarios.probabilities
+        stacked = stack(model, self.scenarios.values, weights)
         return with_premium(self.risk, stacked, model.matrices, weights)
 
     def _compiled(self, template: Template) -> CompiledModel:

@@ -76,7 +76,8 @@ def split_counts(
     search = replace(search, deadline=with_grace(search.deadline))
     with finishing():
         outcome = solve_program(first, "highs", replace(search, sufficient_cost=-np.inf))
-        if (x := outcome.x) is not None:
+        if outcome.x is not None:
+            x = np.round(outcome.x[: folding.derived_columns])
             outcome = solve_program(full.fixing(np.arange(len(x)), x), solver, search)
     if was_interrupted():
         if outcome.x is not None:

@@ -12,7 +12,7 @@ import numpy as np
 from stochuc._errors import InputError
 from stochuc._spelling import option
 from stochuc.data._schedule import Schedule
-from stochuc.model._template import VOLL, VRNS
+from stochuc.model._shortfalls import VOLL, VRNS, DefaultPrice
 from stochuc.solvers._backends import check_search_options, checked_solver
 from stochuc.solvers._solver import OptionValue, Solver
 
@@ -42,8 +42,9 @@ class RunOptions(TypedDict, total=False):
             MILP solver that CVXPY has installed, such as "gurobi" or "cplex".
         solver_options: The named solver's own options, such as `{"MIPFocus": 1}` for Gurobi.
         solver_log: True to write the solver's log to standard error, or a file to append it to.
-        voll: The value of lost load, per MWh. Surplus energy costs the same.
-        vrns: The value of reserve not served, per MWh.
+        voll: The value of lost load, per MWh. Surplus energy costs the same. The default is
+            10,000, or more where that would undercut the case's own costs.
+        vrns: The value of reserve not served, per MWh. The default is 1,000, or likewise more.
         allow_shortfall: Whether shortfalls are priced in the choice too.
         jobs: The most processes to use. By default, one per core.
         scheduler: A `dask.distributed.Client`, or a scheduler's address, in place of processes.
@@ -131,4 +132,9 @@ def takes_run_options(*but: str) -> Callable[[Callable[_P, _R]], Callable[_P, _R
 
 def shortfall_prices(schedule: Schedule) -> dict[str, Any]:
     """The `voll` and `vrns` that the schedule was dispatched at, where it states them."""
-    return {name: schedule.settings[name] for name in ("voll", "vrns") if name in schedule.settings}
+    stated, defaults = schedule.settings, schedule.settings.get("default_prices", ())
+    return {
+        name: DefaultPrice(stated[name]) if name in defaults else stated[name]
+        for name in ("voll", "vrns")
+        if name in stated
+    }

@@ -1,6 +1,6 @@
 """The second stage: what each unit gives in one scenario."""
 
-from collections.abc import Sequence
+from collections.abc import Hashable, Sequence
 from typing import Any
 
 import cvxpy as cp
@@ -28,7 +28,7 @@ class Dispatch(Stage):
         units, forecast = commitment.units, commitment._forecast
         super().__init__(units, forecast, commitment._rules)
         self.on, self.start, self.stop = commitment.on, commitment.start, commitment.stop
-        self._commitment, self._data = commitment, data
+        self._commitment, self._data, self._model = commitment, data, commitment._model
         self.load = self.series("load")
         self.sources = tuple(name for name in forecast.series if name != "load")
 
@@ -121,6 +121,14 @@ class Dispatch(Stage):
         self.contribute("reserve", cp.sum(self._by_period(power), axis=1))
         self._record_by_rule("offered_reserve", self._by_period(power))
 
+    def contribute(self, key: Hashable, term: cp.Expression) -> None:
+        if key in self._commitment._totals_read:
+            raise InputError(
+                f"it adds to {key!r} in a scenario, and a commitment rule reads that total, which "
+                "is before any scenario is known. Read the total in a DispatchRule."
+            )
+        super().contribute(key, term)
+
     def record(
         self, name: str, x: cp.Expression, columns: str | Sequence[str] | None = None
     ) -> None:
@@ -140,6 +148,14 @@ class Dispatch(Stage):
         if name in self._emission.records:
             raise InputError(f"it records {name!r} twice. Record it once, or under two names.")
         self._emission.records[name] = (x, labels)
+
+    def _sum(
+        self, key: Hashable, shape: tuple[int, ...]
+    ) -> tuple[cp.Variable, list[cp.Expression]]:
+        if key not in self._sums and key in self._commitment._sums:
+            total, terms = self._commitment._sums[key]
+            super()._sum(key, total.shape)[1].extend(terms)
+        return super()._sum(key, shape)
 
     def _record_by_rule(self, name: str, power: cp.Expression) -> None:
         """Keep each rule's total, so that the checker can allow for the rules it does not know."""

@@ -1,7 +1,6 @@
 """Run the rules of one stage, and name any that goes wrong."""
 
 import traceback
-import warnings
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 
@@ -12,7 +11,7 @@ from stochuc.model._emission import Emission
 from stochuc.model._explain import explain
 from stochuc.model._mistakes import refuse_unsound
 from stochuc.model._rule import Hard, Lazy, Rule, each_constraint
-from stochuc.model._watch import is_users, place, watching
+from stochuc.model._watch import CodeError, is_users, place, watching
 
 
 def emit(rules: Mapping[str, Rule], stage: Commitment | Dispatch) -> list[Emission]:
@@ -45,18 +44,15 @@ def _emit_one(label: str, rule: Rule, stage: Commitment | Dispatch) -> Emission:
 @contextmanager
 def blaming(label: str) -> Iterator[None]:
     """Turn whatever goes wrong in a rule's code into an error that names the rule."""
-    with warnings.catch_warnings():
-        # Where units equal periods, `vector * matrix` has the right shape and the wrong meaning.
-        warnings.filterwarnings("error", message=r"(?s).*use of ``\*`` has resulted in matrix")
-        try:
-            yield
-        except RuleError:
-            raise
-        except Exception as error:
-            where = "" if isinstance(error, InputError) else _place(error)
-            blamed = RuleError(f"Rule {label}{where}: {explain(error)}")
-            blamed._culprit = f"Rule {label}"
-            raise blamed from error
+    try:
+        yield
+    except RuleError:
+        raise
+    except Exception as error:
+        in_data = isinstance(error, InputError) and not isinstance(error, CodeError)
+        blamed = RuleError(f"Rule {label}{'' if in_data else _place(error)}: {explain(error)}")
+        blamed._culprit = f"Rule {label}"
+        raise blamed from error
 
 
 def _place(error: Exception) -> str:

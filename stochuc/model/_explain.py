@@ -7,7 +7,7 @@ from stochuc._errors import InputError
 from stochuc.data._units import Units
 from stochuc.model._commitment import Commitment
 from stochuc.model._dispatch import Dispatch
-from stochuc.model._stage import Stage
+from stochuc.model._stage import NO_VALUE, Stage
 
 _BRANCHING = (
     "Python's if, and, or, max and min need values, and a variable has none yet. Write the logic "
@@ -22,7 +22,7 @@ _HINTS = (
     (r"'Timestamp' object is not iterable|is out of bounds", _BY_POSITION),
     (r"shape mismatch|[Cc]annot broadcast|could not be broadcast", AS_A_COLUMN),
     (r"Expression\.\w+\(\) got an unexpected keyword", "Use CVXPY's function, such as cp.sum."),
-    (r"'NoneType' object is not subscriptable", "A variable has no .value before the solve."),
+    (r"'NoneType' object is not subscriptable", NO_VALUE),
 )
 
 
@@ -31,11 +31,6 @@ def explain(error: Exception) -> str:
     text = str(error)
     if isinstance(error, InputError):
         return text
-    if isinstance(error, Warning) and "``*``" in text:
-        return (
-            "* between arrays is a matrix product in CVXPY. Use cp.multiply for an "
-            "elementwise product, or @ for a matrix product."
-        )
     if "Strict inequalities" in text:
         return f"only <=, >= and == make a constraint. {_BRANCHING}"
     if "truth value of a" in text and "array" not in text:

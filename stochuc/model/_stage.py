@@ -15,9 +15,30 @@ from stochuc.model._emission import Emission
 from stochuc.model._horizon import Horizon
 from stochuc.model._rule import Rule
 from stochuc.model._soft import firm
+from stochuc.model._watch import CodeError, watched_stage
 
 # Owns what no rule does: the units' variables and the closing of shared sums.
 TEMPLATE = "Template"
+NO_VALUE = "A variable has no .value before the solve. Write the logic as constraints."
+
+
+class Unknown(cp.Variable):
+    """A stage's variable. A rule that read its `.value` would get None, and go on in silence."""
+
+    def __init__(self, model: object, shape: tuple[int, ...], **attributes: Any):
+        super().__init__(shape, **attributes)
+        self._model = model
+
+    @property
+    def value(self) -> Array | None:
+        stage = watched_stage()
+        if self._value is None and isinstance(stage, Stage) and stage._model is self._model:
+            raise CodeError(f"it reads the value of a decision. {NO_VALUE}")
+        return self._value
+
+    @value.setter
+    def value(self, value: Any) -> None:
+        self.save_value(self._validate_value(value))
 
 
 class Stage(Horizon):
@@ -32,12 +53,15 @@ class Stage(Horizon):
     on: cp.Expression
     start: cp.Expression
     stop: cp.Expression
+    # Stands for the problem that the stage is part of, since a rule may solve another.
+    _model: object
 
     def __init__(self, units: Units, forecast: Scenario, rules: Sequence[Rule]):
         super().__init__(units, forecast)
         self._forecast, self._rules = forecast, rules
         self._own = self._emission = Emission(TEMPLATE)
         self._sums: dict[Hashable, tuple[cp.Variable, list[cp.Expression]]] = {}
+        self._totals_read: set[Hashable] = set()
 
     def __setattr__(self, name: str, value: Any) -> None:
         if not name.startswith("_") and name in vars(self):
@@ -70,7 +94,7 @@ class Stage(Horizon):
         if columns is not None and not isinstance(columns, str):
             shape += (len(columns),)
         bounds = [np.broadcast_to(bound, shape).astype(float) for bound in (lower, upper)]
-        variable = cp.Variable(shape, bounds=bounds, integer=integer)
+        variable = Unknown(self._model, shape, bounds=bounds, integer=integer)
         if columns is not None:
             self._emission.labels[variable.id] = as_labels(columns)
         return variable
@@ -89,17 +113,15 @@ class Stage(Horizon):
         """Add a linear term to the sum that rules share under `key`."""
         if not (term := cp.Expression.cast_to_const(term)).is_affine():
             raise InputError(f"what it adds to {key} is not linear. Give it a variable.")
-        self.total(key, term.shape)
-        self._sums[key][1].append(term)
+        self._sum(key, term.shape)[1].append(term)
 
     def total(self, key: Hashable, shape: tuple[int, ...]) -> cp.Expression:
-        """The sum of what all rules, earlier or later, contribute under `key`."""
-        if key not in self._sums:
-            self._sums[key] = (cp.Variable(shape), [])
-        total = self._sums[key][0]
-        if total.shape != shape:
-            raise InputError(f"{key} has shape {total.shape}, and it gives shape {shape}.")
-        return total
+        """The sum of what all rules, earlier or later, contribute under `key`.
+
+        In the dispatch, that includes what they contributed in the commitment.
+        """
+        self._totals_read.add(key)
+        return self._sum(key, shape)[0]
 
     def enforces(self, kind: type[Rule]) -> Any:
         """The template's firm rule of exactly this class, or None. A shortcut may rest on it."""
@@ -108,6 +130,15 @@ class Stage(Horizon):
     def rules_of(self, kind: type[Rule]) -> list[Any]:
         """The template's rules of this class or a subclass, whether firm or softened."""
         return [rule for rule in map(firm, self._rules) if isinstance(rule, kind)]
+
+    def _sum(
+        self, key: Hashable, shape: tuple[int, ...]
+    ) -> tuple[cp.Variable, list[cp.Expression]]:
+        if key not in self._sums:
+            self._sums[key] = (Unknown(self._model, shape), [])
+        if (known := self._sums[key][0].shape) != shape:
+            raise InputError(f"{key} has shape {known}, and it gives shape {shape}.")
+        return self._sums[key]
 
     def _close(self) -> Emission:
         for key, (total, terms) in self._sums.items():

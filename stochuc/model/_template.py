@@ -14,10 +14,16 @@ from stochuc.model._declaration import check_declaration
 from stochuc.model._problem import Problem
 from stochuc.model._rule import Rule
 from stochuc.model._selection import Selector, clash, grouped, labelled, matches, related
+from stochuc.model._shortfalls import (
+    VOLL,
+    VRNS,
+    DefaultPrice,
+    dearest_energy,
+    dearest_unit,
+    prices_above,
+)
 from stochuc.model._soft import Soft, firm
-
-VOLL = 10_000.0
-VRNS = 1_000.0
+from stochuc.model.compiled._compile import compile_rules
 
 
 class Template:
@@ -95,8 +101,13 @@ class Template:
         return self.without(which) + softened
 
     def with_shortfalls(self, voll: float = VOLL, vrns: float = VRNS) -> "Template":
-        """Price lost load and lacking reserve, per MWh. A rule that is soft keeps its price."""
-        prices = {"energy": voll, "reserve": vrns}
+        """Price lost load and lacking reserve, per MWh. A rule that is soft keeps its price.
+
+        A price that is left at its default rises above the costs in the table of units.
+        """
+        fleets = [fleet for rule in self if (fleet := rule.fleet()) is not None]
+        voll, vrns = prices_above(max(map(dearest_unit, fleets), default=0), voll, vrns)
+        prices = {"energy": float(voll), "reserve": float(vrns)}
         return Template(*(Soft(r, prices[r.shortfall]) if r.shortfall else r for r in self))
 
     def unit_commitment(self, scenario: Scenario) -> Problem:
@@ -113,6 +124,9 @@ class Template:
         """
         scenarios = _single(scenario)
         on = commitment_array(commitment, self.units, scenarios.forecast.periods)
+        if isinstance(voll, DefaultPrice) or isinstance(vrns, DefaultPrice):
+            model = compile_rules(self._rules, self.units, scenarios.forecast)
+            voll, vrns = prices_above(dearest_energy(model, self.units, scenarios), voll, vrns)
         return Problem(self.with_shortfalls(voll, vrns)._rules, self.units, scenarios, on)
 
     def extensive_form(self, scenarios: ScenarioSet) -> Problem:

@@ -14,6 +14,7 @@ from stochuc.data._scenario_set import ScenarioSet
 from stochuc.data._schedule import SHORTFALL_TOLERANCE, Schedule
 from stochuc.methods._settings import shortfall_prices
 from stochuc.methods._solve import evaluate
+from stochuc.model._rule import RiskRule
 from stochuc.model._template import Template
 from stochuc.studies._statistics import Interval, is_sample, mean_interval, share_interval
 from stochuc.studies.checker._totals import tail_mean
@@ -123,7 +124,7 @@ def assess(
         return assessment_of(schedule, schedule, level, confidence)
     prices = shortfall_prices(schedule)
     judged = evaluate(
-        template, schedule.commitment, fresh, jobs=jobs, scheduler=scheduler, **prices
+        without_risk(template), schedule, fresh, jobs=jobs, scheduler=scheduler, **prices
     )
     found = assessment_of(judged, schedule, level, confidence)
     notes = [*found.notes, *judged.notes]
@@ -133,6 +134,11 @@ def assess(
             f"only one of the two templates has {', '.join(differing)}."
         )
     return replace(found, notes=tuple(notes))
+
+
+def without_risk(template: Template) -> Template:
+    """A premium changes no dispatch, and may be written for the scenarios of the choice alone."""
+    return template.without(RiskRule) if RiskRule in template else template
 
 
 def assessment_of(

@@ -17,7 +17,6 @@ from stochuc.methods._settings import RunOptions, Settings, takes_run_options
 from stochuc.model._template import Template
 from stochuc.studies._assessment import Assessment, assessment_of, check_levels
 from stochuc.studies._contest import Contender, Contest, Entrant, baseline_of, labelled
-from stochuc.studies._own_rules import hindsight_notes
 from stochuc.studies._statistics import is_sample, mean_interval
 
 _STOCHASTIC = ("partition", "extensive")
@@ -113,7 +112,7 @@ def compare(
     settings = Settings(**options)
     contenders = labelled(methods)
     contest = Contest(template, scenarios, fresh, foresight_draws, settings)
-    notes = hindsight_notes(template, fresh.forecast)
+    notes: list[str] = []
     entrants = contest.entrants(contenders)
     foresight = contest.costs_with_foresight()
 
@@ -122,7 +121,8 @@ def compare(
     for label, entrant in entrants.items():
         assessments[label] = assessment_of(entrant.judged, entrant.chosen, level, confidence)
         rows[label] = _row(entrant, assessments[label], baseline)
-        notes += [f"{label}: {n}" for n in (*entrant.chosen.notes, *assessments[label].notes)]
+        own = dict.fromkeys([*entrant.chosen.notes, *entrant.judged.notes])
+        notes += [f"{label}: {note}" for note in (*own, *assessments[label].notes)]
     return Comparison(
         table=pd.DataFrame.from_dict(rows, orient="index").rename_axis("method"),
         values=_values(entrants, baseline, foresight, confidence),

@@ -17,6 +17,7 @@ from stochuc.methods._settings import Progress, Settings
 from stochuc.methods._solve import as_method, evaluate, solve, start_run
 from stochuc.methods.threshold._scenario_commitment import ScenarioCommitment
 from stochuc.model._template import Template
+from stochuc.studies._assessment import without_risk
 
 Contender = Method | str | Schedule
 
@@ -151,8 +152,8 @@ class Contest:
     def _judged(self, label: str, chosen: Schedule) -> Schedule:
         settings = self._settings
         judged = evaluate(
-            self._template,
-            chosen.commitment,
+            without_risk(self._template),
+            chosen,
             self._fresh,
             voll=settings.voll,
             vrns=settings.vrns,

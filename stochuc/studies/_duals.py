@@ -1,5 +1,6 @@
 """The duals of each scenario's dispatch under a fixed commitment, as a task for a worker."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -23,18 +24,40 @@ class Duals:
 
     model: CompiledModel
     first: Array
+    firm: Sequence[int]
 
-    def __call__(self, values: Array) -> tuple[Array, sp.csr_array]:
+    def __call__(self, batch: tuple[Array, Array]) -> tuple[Array, sp.csr_array]:
+        """The batch holds the scenarios, and the costs that the schedule states for them."""
+        values, stated = batch
+        costs, rows = self._solve_all(values, ())
+        # These were dispatched firm, though a shortfall would have been cheaper.
+        if len(again := np.flatnonzero(~same_cost(costs, stated))):
+            firm_costs, firm_rows = self._solve_all(values[again], self.firm)
+            for number, cost, row in zip(again, firm_costs, firm_rows, strict=True):
+                if same_cost(cost, stated[number]):
+                    costs[number], rows[number] = cost, row
+        return costs, sp.vstack(rows, "csr")
+
+    def _solve_all(self, values: Array, firm: Sequence[int]) -> tuple[Array, list[sp.csr_array]]:
+        base = self.model.matrices
         if self.model.recompile is None:
-            return self._solve(self.model.matrices, values)
-        parts = [self._solve(self.model.recompile(scenario), scenario[None]) for scenario in values]
-        rows = len(self.model.matrices.dispatch_program.row_lower)
-        if any(duals.shape[1] != rows for _, duals in parts):
-            raise InputError("A rule has other constraints in each scenario, so it has no prices.")
-        return np.concatenate([cost for cost, _ in parts]), sp.vstack([d for _, d in parts], "csr")
+            return self._solve(base, values, firm)
+        costs: list[float] = []
+        rows: list[sp.csr_array] = []
+        for scenario in values:
+            own = self.model.recompile(scenario)
+            if not np.array_equal(own.row_rule, base.row_rule):
+                raise InputError(
+                    "A rule has other constraints in each scenario, so it has no prices."
+                )
+            cost, duals = self._solve(own, scenario[None], firm)
+            costs, rows = [*costs, *cost], rows + duals
+        return np.array(costs), rows
 
-    def _solve(self, matrices: Matrices, values: Array) -> tuple[Array, sp.csr_array]:
-        program, data = dispatch_program(matrices, self.first), matrices.flatten(values)
+    def _solve(
+        self, matrices: Matrices, values: Array, firm: Sequence[int]
+    ) -> tuple[Array, list[sp.csr_array]]:
+        program, data = dispatch_program(matrices, self.first, firm), matrices.flatten(values)
         varying = np.flatnonzero(np.diff(matrices.data_entries.indptr))
         live = None if program.integer.any() else WarmLP(program)
         prices = matrices.program.cost
@@ -51,7 +74,11 @@ class Duals:
             costs[number] += outcome.objective
             duals = np.zeros(len(lower)) if outcome.duals is None else outcome.duals
             rows.append(sp.csr_array(duals[None]))
-        return costs, sp.vstack(rows, "csr")
+        return costs, rows
+
+
+def same_cost(found: Array, stated: Array) -> Array:
+    return np.isclose(found, stated, rtol=1e-5, atol=0.01)
 
 
 def _with_integers_fixed(program: Program) -> Outcome:

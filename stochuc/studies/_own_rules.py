@@ -36,6 +36,6 @@ def hindsight_notes(template: Template, forecast: Scenario) -> list[str]:
     if all(isinstance(rule, DispatchRule) for rule in own):
         return []
     with start_run(template, forecast, Settings(jobs=1)) as run:
-        if not run.priced.matrices.has_other_decisions:
+        if not run.priced.matrices.decisions:
             return []
-    return [HINDSIGHT]
+    return [HINDSIGHT.format("its shared variables")]

@@ -10,18 +10,18 @@ import scipy.sparse as sp
 
 from stochuc._errors import InputError
 from stochuc.data._arrays import Array
-from stochuc.data._commitment import commitment_array
 from stochuc.data._schedule import Schedule
-from stochuc.methods._evaluation import best_first_stage
+from stochuc.methods._evaluation import firm_rules
 from stochuc.methods._run import Run
 from stochuc.methods._settings import Settings, shortfall_prices
-from stochuc.methods._solve import start_run
+from stochuc.methods._solve import given_first_stage, start_run
 from stochuc.model._rule import Rule
 from stochuc.model._soft import firm
 from stochuc.model._template import Template
+from stochuc.model.compiled._fixed import first_stage, state_vector
 from stochuc.rules._power_balance import PowerBalance
 from stochuc.rules._reserve import Reserve
-from stochuc.studies._duals import Duals
+from stochuc.studies._duals import Duals, same_cost
 from stochuc.studies._revenues import energy_revenue, reserve_revenue
 from stochuc.studies._shadow_prices import ShadowPrices
 from stochuc.studies.checker._check import audit_schedule
@@ -176,14 +176,16 @@ def _shadow_prices(run: Run, schedule: Schedule) -> ShadowPrices:
         )
     if "energy_not_served" not in model.matrices.records:
         raise InputError("The template has no PowerBalance, so energy has no price. Add it.")
-    on = commitment_array(schedule.commitment, run.units, run.periods)
-    task, starts = Duals(model, best_first_stage(run, model, on)), range(0, len(scenarios), _BATCH)
-    batches = [scenarios.values[at : at + _BATCH] for at in starts]
+    chosen = given_first_stage(run, schedule)
+    states = state_vector(chosen.on, run.units.initially_on)
+    first = first_stage(model.matrices, states, run.periods, chosen.decisions)
+    stated = schedule.scenario_costs.to_numpy().sum(axis=1)
+    task, starts = Duals(model, first, firm_rules(run)), range(0, len(scenarios), _BATCH)
+    batches = [(scenarios.values[at : at + _BATCH], stated[at : at + _BATCH]) for at in starts]
     names = [f"the prices of the scenarios from {scenarios.names[at]}" for at in starts]
     found = dict(run.workers.map(task, batches, names))
     costs = np.concatenate([found[at][0] for at in range(len(batches))])
-    stated = schedule.scenario_costs.to_numpy().sum(axis=1)
-    if not (agree := np.isclose(costs, stated, rtol=1e-5, atol=0.01)).all():
+    if not (agree := same_cost(costs, stated)).all():
         at = int(np.argmin(agree))
         raise InputError(
             f"Under this template scenario {scenarios.names[at]} costs {costs[at]:,.2f}, and the "

@@ -136,7 +136,7 @@ def test_other_line_ends_and_a_missing_report_are_no_damage(folder):
     [
         (lambda text: text[:200], "damaged.*not JSON"),
         (lambda text: "[]", "not the summary of a stochuc result"),
-        (lambda text: text.replace('"format_version": 1', '"format_version": 2'), "newer stochuc"),
+        (lambda text: text.replace('"format_version": 1', '"format_version": 3'), "newer stochuc"),
         (lambda text: text.replace('"tables"', '"t"'), "damaged.*lacks 'tables'"),
         (lambda text: text.replace('"report.html"', '"../mine.txt"'), "list of files"),
     ],

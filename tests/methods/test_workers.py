@@ -9,7 +9,7 @@ import time
 import pytest
 
 import stochuc as su
-from stochuc.methods._evaluation import best_first_stage
+from stochuc.methods._evaluation import completed, evaluate_first_stage
 from stochuc.methods._settings import Settings
 from stochuc.methods._solve import start_run
 from stochuc.methods.threshold._scenario_commitment import ScenarioCommitment
@@ -125,9 +125,8 @@ def test_a_users_module_travels_with_the_task(tmp_path, monkeypatch):
 def test_workers_need_neither_cvxpy_nor_pandas():
     with start_run(runs.case().template(), scenarios := runs.scenarios(), Settings()) as run:
         commit = ScenarioCommitment(run.choice, run.folding, run.solver, 0, float("inf"))
-        dispatch = Dispatcher(
-            run.priced, best_first_stage(run, run.priced, commit(scenarios.values[0]).on)
-        )
+        chosen = completed(run, commit(scenarios.values[0]).on)
+        dispatch = Dispatcher(run.priced, evaluate_first_stage(run, chosen).first)
     both = pack(lambda values: (commit(values[0]), dispatch(values)))
     heavy = "{'cvxpy', 'pandas', 'sklearn', 'distributed'} & set(sys.modules)"
     assert _in_new_python(both, scenarios.values, f"result[0].status, {heavy}") == "optimal set()"

@@ -83,8 +83,10 @@ def test_a_first_stage_decision_is_the_same_in_every_scenario():
     # A MW bought at 30 saves 50 for certain up to 20 MW, and half the time beyond.
     template, forecast = system([B], [40], ForwardPurchase(30))
     scenarios, cost = varied(forecast, load=[[20], [60]]), 600 + 0.5 * 40 * 50
-    for method in ("extensive", "partition", "threshold", "forecast"):
+    for method in ("extensive", "partition", "threshold"):
         assert solve(template, scenarios, method).expected_cost == close(cost), method
+    # On the forecast alone, all 40 MW are worth buying.
+    assert solve(template, scenarios, "forecast").expected_cost == close(1200 + 0.5 * 20 * 50)
     assert su.evaluate(template, [[1]], scenarios).costs["ForwardPurchase"] == close(600)
     assert template.extensive_form(scenarios).solve() == close(cost)
 

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from stochuc.data._arrays import Array
+from stochuc.data._arrays import Array, read_only
 from stochuc.io.tables._names import OwnName, unescaped
 from stochuc.io.tables._numbers import EXACT_FLOATS
 from stochuc.io.tables._read import read_table
@@ -47,6 +47,27 @@ def read_frame(path: Path, types: Mapping[str, Any], read: ColumnReader) -> pd.D
     frame.index = pd.Index(_restored(columns[0], types["index_type"]), name=types["index_name"])
     frame.columns = pd.Index(titles[1:], name=types["columns_name"])
     return frame
+
+
+def decisions_frame(decisions: Mapping[str, Array]) -> pd.DataFrame | None:
+    """A row for each value, with its row and column in the variable, counted from 1."""
+    parts = []
+    for name, values in decisions.items():
+        height = len(np.atleast_1d(values))
+        row, column = np.divmod(np.arange(values.size), max(values.size // max(height, 1), 1))
+        index = pd.Index([name] * values.size, name="decision")
+        parts.append(
+            pd.DataFrame({"row": row + 1, "column": column + 1, "value": values.ravel()}, index)
+        )
+    return pd.concat(parts) if parts else None
+
+
+def decisions_from(frame: pd.DataFrame, shapes: Mapping[str, list[int]]) -> dict[str, Array]:
+    ordered = frame.sort_values(["row", "column"])["value"]
+    return {
+        name: read_only(ordered[ordered.index == name].to_numpy().reshape(shape))
+        for name, shape in shapes.items()
+    }
 
 
 def edited_columns(path: Path, text: list[int] | None) -> tuple[list[str], list[Array]]:

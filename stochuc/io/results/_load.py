@@ -11,7 +11,7 @@ import pandas as pd
 
 from stochuc._errors import InputError
 from stochuc._spelling import either
-from stochuc.data._arrays import read_only
+from stochuc.data._arrays import Array, read_only
 from stochuc.data._scenario import Scenario
 from stochuc.data._scenario_set import ScenarioSet
 from stochuc.data._schedule import Quantity, Schedule
@@ -19,6 +19,7 @@ from stochuc.io._arguments import FilePath, as_path
 from stochuc.io.results._folder import current_file, current_summary
 from stochuc.io.results._frames import (
     ColumnReader,
+    decisions_from,
     edited_columns,
     read_frame,
     written_columns,
@@ -89,6 +90,11 @@ def read_stored_result(folder: FilePath) -> StoredResult:
     return StoredResult(schedule, reader.summary, expected_output, reader.changed)
 
 
+def read_decisions(folder: FilePath) -> dict[str, Array]:
+    """The first-stage decisions of a result as they are now, like its commitment.csv."""
+    return _Reader(folder).decisions()
+
+
 class _Reader:
     def __init__(self, folder: FilePath):
         self.folder = as_path(folder)
@@ -122,6 +128,7 @@ class _Reader:
                 method=summary["method"],
                 status=summary["status"],
                 commitment=self.frame("commitment", like=pd.DataFrame(0, periods, units)),
+                decisions=self.decisions(),
                 scenarios=scenarios,
                 scenario_costs=costs,
                 quantities=quantities,
@@ -134,6 +141,12 @@ class _Reader:
                 **{key: None if value is None else float(value) for key, value in bounds.items()},
                 **{name: self.frame(name) for name in optional if name in summary["tables"]},
             )
+
+    def decisions(self) -> dict[str, Array]:
+        if not (shapes := self.summary.get("decisions")):
+            return {}
+        with self._reading("decisions.csv"):
+            return decisions_from(self.frame("decisions"), shapes)
 
     def frame(self, name: str, like: pd.DataFrame | None = None) -> pd.DataFrame:
         """A stored table. If it was edited, it must still have the labels of `like`."""

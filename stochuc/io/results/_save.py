@@ -11,7 +11,7 @@ from stochuc.io._arguments import FilePath, require_type
 from stochuc.io.inputs._scenarios import label_columns, scenarios_csv
 from stochuc.io.results._contents import Contents
 from stochuc.io.results._folder import claim_folder, write_result
-from stochuc.io.results._frames import frame_csv, frame_types
+from stochuc.io.results._frames import decisions_frame, frame_csv, frame_types
 from stochuc.io.tables._writing import csv_chunks
 
 # Past this many values, text takes seconds to write and is too long for a spreadsheet to help.
@@ -44,6 +44,7 @@ def write_schedule(schedule: Schedule, folder: FilePath, report: str | None) -> 
         "commitment_probability": schedule.commitment_probability,
         "gamma_sweep": schedule.gamma_sweep,
         "bound_history": schedule.bound_history,
+        "decisions": decisions_frame(schedule.decisions),
     }
     frames = {
         "commitment": schedule.commitment,
@@ -71,6 +72,8 @@ def write_schedule(schedule: Schedule, folder: FilePath, report: str | None) -> 
             "tables": {name: frame_types(frame) for name, frame in frames.items()},
             "quantities": quantities,
         }
+        if schedule.decisions:
+            summary["decisions"] = {name: x.shape for name, x in schedule.decisions.items()}
         write_result(folder, summary, contents.files)
 
 

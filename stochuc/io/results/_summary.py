@@ -16,12 +16,13 @@ from stochuc.io._files import cannot_read
 
 SUMMARY = "summary.json"
 _FORMAT = "stochuc-result"
-_FORMAT_VERSION = 1
+# Version 2 has first-stage decisions, which a reader of version 1 would drop.
+_FORMAT_VERSION = 2
 _CHECKPOINT = "checkpoint"
 
 
 def summary_text(content: Mapping[str, Any], digests: Mapping[str, str]) -> bytes:
-    head = {"format": _FORMAT, "format_version": _FORMAT_VERSION}
+    head = {"format": _FORMAT, "format_version": 2 if "decisions" in content else 1}
     summary = _as_json({**head, **content, "files": digests})
     return (json.dumps(summary | {"digest": _digest_of(summary)}, indent=2) + "\n").encode()
 

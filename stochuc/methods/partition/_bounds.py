@@ -10,7 +10,13 @@ import pandas as pd
 from stochuc._interrupt import finishing, was_interrupted
 from stochuc.data._arrays import Array
 from stochuc.data._schedule import SHORTFALL_TOLERANCE, SHORTFALLS
-from stochuc.methods._evaluation import Evaluation, cost_as_chosen, evaluate_commitment
+from stochuc.methods._evaluation import (
+    Evaluation,
+    FirstStage,
+    completed,
+    cost_as_chosen,
+    evaluate_first_stage,
+)
 from stochuc.methods._method import GAP_TOLERANCE
 from stochuc.methods._run import Run
 from stochuc.methods._settings import Progress
@@ -31,9 +37,9 @@ class Candidate:
     def failing_periods(self) -> Array:
         """The periods in which an unserved scenario falls short, and those around them."""
         records = self.evaluation.dispatched.records
-        lacking = np.zeros(len(self.evaluation.on))
+        lacking = np.zeros(len(self.evaluation.chosen.on))
         for name in records.keys() & set(SHORTFALLS):
-            lacking += records[name][self.unserved].sum(axis=(0, 2))
+            lacking += records[name].values[self.unserved].sum(axis=(0, 2))
         periods = np.arange(len(lacking))
         distances = np.abs(periods[:, None] - periods[lacking > SHORTFALL_TOLERANCE])
         return np.asarray((distances <= _PERIODS_AROUND).any(axis=1))
@@ -66,15 +72,15 @@ class Bounds:
         columns = ["seconds", "lower_bound", "upper_bound"]
         return pd.DataFrame(self._history, columns=columns).replace([-np.inf, np.inf], np.nan)
 
-    def consider(self, on: Array) -> Candidate:
+    def consider(self, chosen: FirstStage) -> Candidate:
         """Dispatch a commitment in every scenario, and keep it if it is the best."""
         if self.best is None:
             with finishing():
-                candidate = self._keep_if_best(on)
-        elif (self.best.evaluation.on == on).all():
+                candidate = self._keep_if_best(chosen)
+        elif chosen.is_same(self.best.evaluation.chosen):
             candidate = self.best
         else:
-            candidate = self._keep_if_best(on)
+            candidate = self._keep_if_best(chosen)
         if was_interrupted():
             raise KeyboardInterrupt
         return candidate
@@ -86,18 +92,23 @@ class Bounds:
 
     def save(self) -> None:
         if self.best is not None:
-            on = self.best.evaluation.on
-            self._checkpoint.save("partition", on=on, group=self._groups(), bound=self.lower)
+            chosen = self.best.evaluation.chosen
+            decided = {f"decision_{n}": x for n, x in enumerate(chosen.decisions.values())}
+            self._checkpoint.save(
+                "partition", on=chosen.on, group=self._groups(), bound=self.lower, **decided
+            )
 
     def resume(self, regroup: Callable[[Array], None]) -> None:
         if saved := self._checkpoint.load("partition"):
             self._run.notes.append("Resumed from a saved commitment, groups and lower bound.")
             regroup(saved["group"])
             self.lower = float(saved["bound"])
-            self.consider(saved["on"])
+            keys = {n: f"decision_{at}" for at, n in enumerate(self._run.choice.matrices.decisions)}
+            decided = {name: saved[key] for name, key in keys.items() if key in saved}
+            self.consider(completed(self._run, saved["on"], decided))
 
-    def _keep_if_best(self, on: Array) -> Candidate:
-        best, evaluation = self.best, evaluate_commitment(self._run, on)
+    def _keep_if_best(self, chosen: FirstStage) -> Candidate:
+        best, evaluation = self.best, evaluate_first_stage(self._run, chosen)
         candidate = Candidate(evaluation, *cost_as_chosen(self._run, evaluation))
         standing = (np.inf, np.inf) if best is None else (best.cost, best.evaluation.objective)
         if (candidate.cost, evaluation.objective) < standing:

@@ -1,37 +1,35 @@
 """Ways to stand a few means in for many scenarios."""
 
-import warnings
-
 import numpy as np
-import scipy.sparse as sp
 
 from stochuc.data._arrays import Array
 from stochuc.data._scenario_set import ScenarioSet, net_load
+from stochuc.model.compiled._stack import averaging
 
 
 def group_means(scenarios: ScenarioSet, group: Array) -> tuple[Array, Array]:
     """The mean scenario and the probability of each group. Groups are numbered from 0."""
-    weights = np.bincount(group, scenarios.probabilities)
-    # A group that cannot happen must still be served, and any mean of it will do for that.
-    within = np.where(weights[group] > 0, scenarios.probabilities, 1.0)
-    within = within / np.bincount(group, within)[group]
-    averaging = sp.csr_array((within, (group, np.arange(len(group)))))
-    means = averaging @ scenarios.values.reshape(len(group), -1)
-    return means.reshape(-1, *scenarios.values.shape[1:]), weights
+    weights = scenarios.probabilities
+    means = averaging(group, weights) @ scenarios.values.reshape(len(group), -1)
+    return means.reshape(-1, *scenarios.values.shape[1:]), np.bincount(group, weights)
 
 
 def clusters(points: Array, count: int) -> Array:
     """Up to `count` k-means clusters, numbered from 0."""
     if len(points) <= count:
         return np.arange(len(points))
-    from scipy.cluster.vq import kmeans2
+    from scipy.cluster.vq import vq
 
     # Evenly spaced seeds along the main direction make the result repeatable, and quick.
     centred = points - points.mean(axis=0)
     farthest = centred[np.argmax((centred**2).sum(axis=1))]
     seeds = np.argsort(centred @ farthest)[np.linspace(0, len(points) - 1, count).astype(int)]
-    with warnings.catch_warnings(action="ignore"):  # of clusters that end up empty
-        _, found = kmeans2(centred, centred[seeds], iter=8, minit="matrix")
+    centres = centred[seeds]
+    # SciPy's own loop warns of clusters that end up empty, and no filter is safe among threads.
+    for _ in range(8):
+        found = vq(centred, centres, check_finite=False)[0]
+        means = averaging(found, np.ones(len(found))) @ centred
+        centres[np.unique(found)] = means[np.unique(found)]
     return np.unique(found, return_inverse=True)[1]
 
 

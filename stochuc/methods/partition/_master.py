@@ -13,6 +13,7 @@ from stochuc.methods.partition._groups import clusters, group_means, quantile_me
 from stochuc.model.compiled._matrices import CompiledModel
 from stochuc.model.compiled._risk import with_premium
 from stochuc.model.compiled._stack import stack
+from stochuc.rules._cvar import CVaR
 from stochuc.solvers._program import Outcome, Program
 from stochuc.solvers._warm import WarmLP
 
@@ -44,7 +45,11 @@ class Master:
         self.group = np.unique(group, return_inverse=True)[1]
         values, weights = group_means(run.scenarios, self.group)
         stacked = stack(self.model, values, weights, run.scenarios.values)
-        program = with_premium(run.risk, stacked, matrices, weights)
+        if type(run.risk) is CVaR:  # which merging scenarios into their mean never raises
+            program = with_premium(run.risk, stacked, matrices, weights)
+        else:
+            every = run.scenarios.probabilities
+            program = with_premium(run.risk, stacked, matrices, every, self.group)
         self._base = program.adding_columns(np.ones(matrices.shape[0]))
         dispatch = sp.eye_array(matrices.second.stop - matrices.first_columns)
         self._to_mean = sp.csr_array(
@@ -128,7 +133,7 @@ class Master:
 
     @cached_property
     def _separator(self) -> Separator:
-        return Separator(self.matrices, max(self._run.settings.voll, self._run.settings.vrns))
+        return Separator(self.matrices, max(self._run.prices.values()))
 
     @cached_property
     def _bands(self) -> tuple[Array, Array]:

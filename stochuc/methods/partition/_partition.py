@@ -9,6 +9,7 @@ from stochuc._errors import InfeasibleError, NoScheduleError, warn
 from stochuc.data._arrays import Array
 from stochuc.data._scenario_set import net_load
 from stochuc.methods._diagnosis import no_schedule
+from stochuc.methods._evaluation import first_stage_of
 from stochuc.methods._extensive import Extensive
 from stochuc.methods._method import GAP_TOLERANCE, Choice, Method
 from stochuc.methods._run import Run
@@ -115,7 +116,8 @@ class _Search:
         if self._bounds.are_closed:
             return "optimal"
         relaxed = self._master.relax(max(self._gap, 1e-4) / 10, self._share_of_time(0.25))
-        if relaxed.status in ("infeasible", "unbounded"):
+        # Without its cones and integers, or on means, a bounded problem can be unbounded.
+        if relaxed.status == "infeasible":
             return relaxed.status
         self._bounds.raise_lower(relaxed.bound)
         rounds = 0
@@ -128,6 +130,10 @@ class _Search:
             self._bounds.raise_lower(outcome.bound)
             if self._bounds.are_closed:
                 break
+            if outcome.status == "unbounded" and not (master.is_exact and master is self._full):
+                self._master = self._full
+                self._full.regroup(np.arange(len(master.group)))
+                continue
             if outcome.x is None and outcome.status != "time_limit":
                 return outcome.status
             if outcome.x is None:
@@ -186,7 +192,8 @@ class _Search:
             if split.x is None:
                 return None
             x = split.x
-        return self._bounds.consider(self._full.matrices.commitment(x))
+        chosen = first_stage_of(self._full.matrices, x, lambda: self._full.program)
+        return self._bounds.consider(chosen)
 
     def _tighten(
         self, outcome: Outcome, candidate: Candidate | None, rounds: int, settled: bool

@@ -9,7 +9,7 @@ from stochuc.data._arrays import Array
 from stochuc.data._scenario import Scenario
 from stochuc.data._units import Units
 from stochuc.methods._diagnosis import no_schedule
-from stochuc.methods._evaluation import Evaluation, evaluate_commitment
+from stochuc.methods._evaluation import Evaluation, completed, evaluate_first_stage
 from stochuc.methods._run import Run
 from stochuc.methods._search import with_grace
 from stochuc.model._horizon import Horizon
@@ -46,17 +46,19 @@ def thresholded(run: Run, probability: Array, gamma: float) -> Array:
 def evaluate_nearest(run: Run, on: Array, probability: Array) -> tuple[Evaluation, str]:
     """Dispatch `on`, or else the nearest commitment that keeps every rule, with a note why."""
     try:
-        evaluation, cause = evaluate_commitment(run, on), "had no dispatch in some scenarios"
+        evaluation = evaluate_first_stage(run, completed(run, on))
+        cause = "had no dispatch in some scenarios"
         if evaluation.dispatched.feasible.all():
             return evaluation, ""
         needed = [int(np.argmin(evaluation.dispatched.feasible))]
     except BrokenRuleError as error:
         needed, cause = [], f"broke a rule ({error.fault})"
     while True:
-        evaluation = evaluate_commitment(run, _nearest(run, on, probability, needed))
+        nearest = _nearest(run, on, probability, needed)
+        evaluation = evaluate_first_stage(run, completed(run, nearest))
         failed = int(np.argmin(evaluation.dispatched.feasible))
         if evaluation.dispatched.feasible.all() or failed in needed:
-            changes = int(np.abs(evaluation.on - on).sum())
+            changes = int(np.abs(nearest - on).sum())
             return evaluation, (
                 f"The repaired commitment {cause}. "
                 f"The nearest one that keeps every rule differs in {changes} unit-periods."

@@ -18,6 +18,7 @@ from stochuc.methods._settings import Progress
 from stochuc.methods.threshold._gamma import candidate_gammas, cheapest_gamma, sweep_rows
 from stochuc.methods.threshold._repair import evaluate_nearest, thresholded
 from stochuc.methods.threshold._scenario_commitment import ScenarioCommitment, Solved
+from stochuc.model.compiled._risk import least_objective
 from stochuc.solvers._program import Status
 
 
@@ -60,7 +61,7 @@ class Threshold(Method):
             )
         elif np.isfinite(bounds := np.array([solved[n].bound for n in found])).all():
             # No one commitment does better in a scenario than that scenario's own.
-            bound = float(weights @ bounds) + run.premium(bounds)
+            bound = least_objective(run.risk, bounds, weights)
         commitments = np.array(list(found.values()))
         if run.folding is not None:
             commitments = _in_order(commitments, run.folding.unit_class)

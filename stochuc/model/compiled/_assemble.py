@@ -1,6 +1,6 @@
 """Join the rules' compiled pieces into one set of matrices."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 
 import cvxpy as cp
@@ -22,10 +22,11 @@ class Piece:
     canonical: Canonical
 
 
-def compile_piece(emission: Emission) -> Piece:
+def compile_piece(emission: Emission, holding: Iterable[cp.Variable] = ()) -> Piece:
+    """The variables of `holding` get columns, even if nothing in the emission uses them."""
     expressions = [cost for _, cost in emission.costs] + [x for x, _ in emission.records.values()]
     with blaming(emission.rule):
-        return Piece(emission, canonicalise(emission.constraints, expressions))
+        return Piece(emission, canonicalise(emission.constraints, [*expressions, *holding]))
 
 
 class _Columns:
@@ -50,6 +51,7 @@ def assemble(
     first: Sequence[Piece],
     second: Sequence[Piece],
     states: Sequence[cp.Variable],
+    shared: Mapping[str, cp.Variable],
     data: cp.Variable | None,
     dispatch_begins: int,
     rules: Mapping[str, RuleInfo],
@@ -64,6 +66,14 @@ def assemble(
     first_variables = [*states, *(used[n] for n in sorted(used) if n in early)]
     second_variables = [used[n] for n in sorted(used) if n not in early]
     columns = _Columns([*first_variables, *second_variables, *([] if data is None else [data])])
+
+    # A rule may also have kept a variable for the dispatch, and not shared it.
+    decisions, named = dict(shared), {variable.id for variable in shared.values()}
+    for piece in second:
+        unnamed = [v for v in piece.canonical.variables if v.id in early - named and v.id in used]
+        for number, variable in enumerate(sorted(unnamed, key=lambda v: v.id), 1):
+            decisions[f"{piece.emission.rule}.{number}"] = variable
+            named.add(variable.id)
 
     periods = states[0].shape[0]
     costs = _costs(pieces, columns)
@@ -90,6 +100,10 @@ def assemble(
         first_columns=sum(variable.size for variable in first_variables),
         data_columns=0 if data is None else data.size,
         first_rows=sum(sizes[: len(first)]),
+        decisions={
+            name: columns.of(variable).reshape(variable.shape, order="F")
+            for name, variable in decisions.items()
+        },
         costs=costs,
         records=_records(second, columns),
         rules=tuple(rules.values()),

@@ -21,6 +21,7 @@ from stochuc.model._emit import emit
 from stochuc.model._rule import Rule
 from stochuc.model._soft import firm
 from stochuc.model._stage import TEMPLATE
+from stochuc.model._watch import CodeError, watched_stage
 from stochuc.model.compiled._assemble import assemble, compile_piece
 from stochuc.model.compiled._matrices import CompiledModel, Matrices, RuleInfo
 
@@ -31,17 +32,52 @@ _SHORTFALL_RECORDS = {
 }
 
 
+class _NeedsNumbers(BaseException):
+    """Holds the label of the rule. It is no Exception, so that the rule does not catch it."""
+
+
+class _Data(cp.Variable):
+    """Any scenario's numbers. Their `.value` would be None, which a rule may take for a number."""
+
+    @property
+    def value(self) -> None:
+        stage = watched_stage()
+        if isinstance(stage, Dispatch) and stage._data is self:
+            raise _NeedsNumbers(stage._emission.rule)
+
+    @value.setter
+    def value(self, _: object) -> None:
+        raise CodeError("it assigns to the scenario's data, which all rules share.")
+
+
 def compile_rules(rules: Mapping[str, Rule], units: Units, forecast: Scenario) -> CompiledModel:
     try:
         return CompiledModel(_compile(rules, units, forecast, None))
     except RuleError as error:
-        obstacle = error._culprit
+        reason = f"{error._culprit} is not linear in the scenario's data"
+    except _NeedsNumbers as reader:
+        reason = f"Rule {reader} reads the value of the scenario's data"
     # A rule that is wrong in itself fails again here, and is named.
-    for_scenario = partial(_compile, rules, units, forecast)
-    matrices = for_scenario(forecast.values)
-    reason = f"{obstacle} is not linear in the scenario's data"
+    matrices = _compile(rules, units, forecast, forecast.values)
     warn(f"{reason}, so the model is compiled again for each scenario.")
-    return CompiledModel(matrices, for_scenario, reason)
+    layout = _first_stage_layout(matrices)
+    return CompiledModel(matrices, partial(_recompile, rules, units, forecast, layout), reason)
+
+
+def _recompile(
+    rules: Mapping[str, Rule], units: Units, forecast: Scenario, layout: object, values: Array
+) -> Matrices:
+    matrices = _compile(rules, units, forecast, values)
+    if _first_stage_layout(matrices) != layout:
+        raise RuleError(
+            "The first stage differs from one scenario to the next. A rule must not keep state: "
+            "pass a decision to the dispatch with units.share and dispatch.shared."
+        )
+    return matrices
+
+
+def _first_stage_layout(matrices: Matrices) -> object:
+    return matrices.first_rows, matrices.first_columns, list(matrices.decisions)
 
 
 def _compile(
@@ -56,7 +92,7 @@ def _compile(
                 f"Rule {emission.rule}: a shortfall is priced in the dispatch, and this rule "
                 "constrains the commitment. Unset `shortfall`, or use Soft(rule, price)."
             )
-    data = cp.Variable(forecast.values.shape, nonneg=True)
+    data = _Data(forecast.values.shape, nonneg=True)
     dispatch = Dispatch(commitment, data if values is None else cp.Constant(values))
     second = emit(rules, dispatch)
     balance = _balance(second[1:], rules, dispatch)
@@ -67,18 +103,30 @@ def _compile(
         label: RuleInfo(label, firm(rule).measure, firm(rule).shortfall)
         for label, rule in rules.items()
     }
-    first_pieces, second_pieces = (
-        [
-            compile_piece(e)
-            for e in stage
-            if e.rule == TEMPLATE or e.constraints or e.costs or e.records
-        ]
-        for stage in (first, second)
-    )
     states = [commitment.on, commitment.start, commitment.stop, *commitment._derived]
-    return assemble(
-        first_pieces, second_pieces, states, data if values is None else None, data.id, described
+    shared = _shared_variables(commitment, states)
+    first_pieces, second_pieces = (
+        [compile_piece(stage[0], holding)]
+        + [compile_piece(e) for e in stage[1:] if e.constraints or e.costs or e.records]
+        for stage, holding in ((first, list(shared.values())), (second, []))
     )
+    symbolic = data if values is None else None
+    return assemble(first_pieces, second_pieces, states, shared, symbolic, data.id, described)
+
+
+def _shared_variables(
+    commitment: Commitment, states: Sequence[cp.Variable]
+) -> dict[str, cp.Variable]:
+    """Those that some scenario's dispatch may read, whether or not the forecast's does."""
+    shared, seen = {}, {state.id for state in states}
+    offered = sorted(commitment._shared.items(), key=lambda x: not isinstance(x[1], cp.Variable))
+    for name, decision in offered:
+        parts = decision.variables() if isinstance(decision, cp.Expression) else []
+        for number, variable in enumerate(sorted(parts, key=lambda part: part.id), 1):
+            if variable.id not in seen:
+                shared[str(name) if variable is decision else f"{name}.{number}"] = variable
+                seen.add(variable.id)
+    return shared
 
 
 def _balance(

@@ -1,4 +1,4 @@
-"""Dispatch many scenarios under one commitment, on a linear program that stays alive."""
+"""Dispatch many scenarios under one commitment, on a warm-started LP."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -15,50 +15,84 @@ from stochuc.solvers._warm import WarmLP
 
 
 @dataclass(frozen=True, eq=False)
+class Table:
+    """Values by scenario first, and by `columns` last."""
+
+    values: Array
+    columns: tuple[str, ...]
+
+
+@dataclass(frozen=True, eq=False)
 class Dispatched:
     """A row per scenario. Rows of scenarios that are not `feasible` mean nothing.
 
     Attributes:
-        costs: By the parts of `Matrices.costs`, the commitment's included.
-        records: By name, as scenarios by periods by columns.
+        costs: By the `parts` of the cost, the commitment's included.
+        records: What the rules recorded, by name.
         slack: By rule, the sum of its priced slacks.
         sensitivity: How the cost moves with each number of the scenario, where duals exist.
     """
 
     feasible: Array
+    parts: tuple[str, ...]
     costs: Array
-    records: dict[str, Array]
+    records: dict[str, Table]
     slack: Array
     sensitivity: Array
 
-    @staticmethod
-    def joined(parts: Sequence["Dispatched"]) -> "Dispatched":
+    def __getitem__(self, rows: Array) -> "Dispatched":
         return Dispatched(
-            np.concatenate([part.feasible for part in parts]),
-            np.concatenate([part.costs for part in parts]),
-            {name: np.concatenate([p.records[name] for p in parts]) for name in parts[0].records},
-            np.concatenate([part.slack for part in parts]),
-            np.concatenate([part.sensitivity for part in parts]),
+            self.feasible[rows],
+            self.parts,
+            self.costs[rows],
+            {name: replace(each, values=each.values[rows]) for name, each in self.records.items()},
+            self.slack[rows],
+            self.sensitivity[rows],
+        )
+
+    @staticmethod
+    def joined(batches: Sequence["Dispatched"]) -> "Dispatched":
+        """A cost or a record that a rule makes in some scenarios only is zero in the others."""
+        counts = [len(batch.feasible) for batch in batches]
+        costs = _joined([Table(batch.costs, batch.parts) for batch in batches], counts)
+        names = dict.fromkeys(name for batch in batches for name in batch.records)
+        return Dispatched(
+            np.concatenate([batch.feasible for batch in batches]),
+            costs.columns,
+            costs.values,
+            {name: _joined([b.records.get(name) for b in batches], counts) for name in names},
+            np.concatenate([batch.slack for batch in batches]),
+            np.concatenate([batch.sensitivity for batch in batches]),
         )
 
 
-class Dispatcher:
-    """`first` holds the values of the first-stage columns."""
+def _joined(tables: Sequence[Table | None], counts: Sequence[int]) -> Table:
+    given = [table for table in tables if table is not None]
+    if len(given) == len(tables) and all(table.columns == given[0].columns for table in given):
+        return Table(np.concatenate([table.values for table in given]), given[0].columns)
+    columns = tuple(dict.fromkeys(column for table in given for column in table.columns))
+    values = np.zeros((sum(counts), *given[0].values.shape[1:-1], len(columns)))
+    for table, end, count in zip(tables, np.cumsum(counts), counts, strict=True):
+        if table is not None:
+            values[end - count : end][..., [columns.index(c) for c in table.columns]] = table.values
+    return Table(values, columns)
 
-    def __init__(self, model: CompiledModel, first: Array):
-        self._model, self._first = model, first
+
+class Dispatcher:
+    """`first` holds the values of the first-stage columns. The `firm` rules get no slack."""
+
+    def __init__(self, model: CompiledModel, first: Array, firm: Sequence[int] = ()):
+        self._model, self._first, self._firm = model, first, firm
         matrices = model.matrices
         self._varying = np.diff(matrices.data_entries.indptr) > 0
-        self._reduced = reduce(dispatch_program(matrices, first), self._varying)
+        self._reduced = reduce(dispatch_program(matrices, first, firm), self._varying)
 
     def __call__(self, values: Array) -> Dispatched:
         """Each call starts afresh, so its result does not depend on the calls before it."""
         if self._model.recompile is not None:
+            models = (CompiledModel(self._model.recompile(scenario)) for scenario in values)
             return Dispatched.joined(
-                [
-                    Dispatcher(CompiledModel(self._model.recompile(v)), self._first)(v[None])
-                    for v in values
-                ]
+                [Dispatcher(model, self._first, self._firm)(values[:1]) for model in models]
             )
         matrices, reduced = self._model.matrices, self._reduced
         program, data = reduced.program, matrices.flatten(values)
@@ -90,9 +124,11 @@ class Dispatcher:
         return _read(matrices, points, feasible, sensitivity)
 
 
-def dispatch_program(matrices: Matrices, first: Array) -> Program:
+def dispatch_program(matrices: Matrices, first: Array, firm: Sequence[int] = ()) -> Program:
     """The second stage under a first-stage decision, with the scenario's data at zero."""
-    return shifted(matrices.dispatch_program, matrices.commitment_entries @ first, 0.0)
+    slacks = np.flatnonzero(np.isin(matrices.column_rule[matrices.second], firm))
+    program = matrices.dispatch_program.fixing(slacks, np.zeros(len(slacks)))
+    return shifted(program, matrices.commitment_entries @ first, 0.0)
 
 
 def _solve_with_bounds(program: Program, rows: Array, lower: Array, upper: Array) -> Outcome:
@@ -108,7 +144,10 @@ def _read(matrices: Matrices, points: Array, feasible: Array, sensitivity: Array
     records = {}
     for name, record in matrices.records.items():
         flat = points @ record.matrix.T + record.constant
-        records[name] = flat.reshape(len(points), len(record.names), -1).transpose(0, 2, 1)
+        table = flat.reshape(len(points), len(record.names), -1).transpose(0, 2, 1)
+        records[name] = Table(table, record.names)
     slack = [points[:, matrices.column_rule == n].sum(axis=1) for n in range(len(matrices.rules))]
     costs = points @ matrices.costs.matrix.T + matrices.costs.constant
-    return Dispatched(feasible, costs, records, np.column_stack(slack), sensitivity)
+    return Dispatched(
+        feasible, matrices.costs.names, costs, records, np.column_stack(slack), sensitivity
+    )

@@ -1,5 +1,6 @@
 """The first stage under a given commitment."""
 
+from collections.abc import Mapping
 from dataclasses import replace
 
 import numpy as np
@@ -19,10 +20,17 @@ def state_vector(on: Array, initially_on: Array) -> Array:
     return np.concatenate([state.ravel(order="F") for state in unit_states(on, initially_on)])
 
 
-def first_stage(matrices: Matrices, states: Array, periods: pd.Index) -> Array:
+def first_stage(
+    matrices: Matrices,
+    states: Array,
+    periods: pd.Index,
+    decisions: Mapping[str, Array] | None = None,
+) -> Array:
     """Values for all first-stage columns, or an error that names a broken rule."""
     program = matrices.commitment_program.fixing(np.arange(len(states)), states)
-    if matrices.has_other_decisions:
+    for name, values in (decisions or {}).items():
+        program = program.fixing(matrices.decisions[name].ravel(), np.ravel(values))
+    if matrices.decisions.keys() - (decisions or {}).keys():
         # Only the dispatch may bound them, so here they are just made to keep the rules.
         program = replace(program, cost=np.zeros(len(program.cost)))
     outcome = solve_program(program, "auto" if program.cones else "highs")

@@ -37,6 +37,8 @@ class Matrices:
 
     Attributes:
         derived_columns: How many columns are the commitment's or follow from it.
+        decisions: The columns of each other first-stage variable that the dispatch can read, by
+            name and in the variable's shape.
         costs: A row per named part of the cost.
         records: What the rules recorded; the names label each table's columns.
         row_rule: Each row's position in `rules`.
@@ -54,6 +56,7 @@ class Matrices:
     first_columns: int
     data_columns: int
     first_rows: int
+    decisions: dict[str, Array]
     costs: LinearMap
     records: dict[str, LinearMap]
     rules: tuple[RuleInfo, ...]
@@ -110,11 +113,6 @@ class Matrices:
         """How the scenario enters the dispatch rows."""
         return self.program.matrix[self.first_rows :, self.data]
 
-    @cached_property
-    def has_other_decisions(self) -> bool:
-        """Whether the dispatch reads first-stage decisions beside the commitment."""
-        return bool(self.commitment_entries[:, self.derived_columns :].nnz)
-
     def flatten(self, values: Array) -> Array:
         """Scenarios by periods by series, as a row of data columns per scenario."""
         return values.transpose(0, 2, 1).reshape(len(values), -1)[:, : self.data_columns]
@@ -122,6 +120,13 @@ class Matrices:
     def commitment(self, x: Array) -> Array:
         """The `on` table of a solution."""
         return np.round(x[: self.on_columns]).reshape(self.shape, order="F").astype(int)
+
+    def decided(self, x: Array) -> dict[str, Array]:
+        """The `decisions` of a solution, without the solver's noise at bounds and integers."""
+        program, first = self.program, self.first
+        x = np.clip(x[first], program.lower[first], program.upper[first])
+        x = np.where(program.integer[first], np.round(x), x) + 0.0
+        return {name: np.asarray(x[columns]) for name, columns in self.decisions.items()}
 
     def adding_implied_rows(self, matrix: sp.csr_array, upper: Array, period: Array) -> "Matrices":
         none = np.full(len(upper), NONE)
@@ -156,6 +161,15 @@ def row_ranges(matrix: sp.csr_array, values: Array) -> tuple[Array, Array]:
         lowest[filled] = np.minimum.reduceat(entries, starts)
         highest[filled] = np.maximum.reduceat(entries, starts)
     return lowest, highest
+
+
+def activity_range(matrix: sp.csr_array, lower: Array, upper: Array) -> tuple[Array, Array]:
+    """The least and the most that each row can come to within the columns' bounds."""
+    entries = sp.coo_array(matrix)
+    row, column, value = (part[entries.data != 0] for part in (*entries.coords, entries.data))
+    ends = value * lower[column], value * upper[column]
+    count = matrix.shape[0]
+    return np.bincount(row, np.minimum(*ends), count), np.bincount(row, np.maximum(*ends), count)
 
 
 @dataclass(frozen=True, eq=False)

@@ -12,7 +12,7 @@ from stochuc.model._emit import blaming
 from stochuc.model._rule import RiskRule
 from stochuc.model.compiled._canonical import canonicalise
 from stochuc.model.compiled._matrices import Matrices
-from stochuc.model.compiled._stack import Stack
+from stochuc.model.compiled._stack import Stack, averaging
 from stochuc.search._milp import solve_program
 from stochuc.solvers._program import Program
 
@@ -35,6 +35,16 @@ def premium_of(rule: RiskRule | None, costs: Array, weights: Array) -> float:
     return outcome.objective
 
 
+def least_objective(rule: RiskRule | None, floors: Array, weights: Array) -> float:
+    """The least that mean plus premium can be, where each scenario costs at least its floor."""
+    if rule is None:
+        return float(weights @ floors)
+    program, columns = _premium_program(rule, weights)
+    cost, lower = program.cost.copy(), program.lower.copy()
+    cost[columns], lower[columns] = cost[columns] + weights, floors
+    return solve_program(replace(program, cost=cost, lower=lower)).bound
+
+
 def premium_slopes(rule: RiskRule, costs: Array, weights: Array) -> Array:
     """How the premium moves with each scenario's cost, per unit of its probability."""
     program, columns = _premium_program(rule, weights)
@@ -43,12 +53,19 @@ def premium_slopes(rule: RiskRule, costs: Array, weights: Array) -> Array:
     return np.zeros(len(costs)) if duals is None else duals[-len(costs) :] / (weights + 1e-300)
 
 
-def with_premium(rule: RiskRule | None, stack: Stack, base: Matrices, weights: Array) -> Program:
-    """The stack's program, with the premium's columns and rows appended."""
+def with_premium(
+    rule: RiskRule | None, stack: Stack, base: Matrices, weights: Array, group: Array | None = None
+) -> Program:
+    """The stack's program, with the premium's columns and rows appended.
+
+    The stack has a dispatch for each `group` of the scenarios, whose probabilities are `weights`.
+    The premium still sees a cost for every scenario, and only their mean in a group is tied to
+    that dispatch. So the program is a relaxation whatever the premium is.
+    """
     if rule is None:
         return stack.program
     premium, cost_columns = _premium_program(rule, weights)
-    head, count = base.commitment_program, len(weights)
+    head, count = base.commitment_program, len(stack.constant_costs)
     # One column carries the commitment's cost, so that it is not repeated for each scenario.
     program = stack.program.adding_columns(np.zeros(1), -np.inf)
     shared = len(program.cost) - 1
@@ -65,6 +82,8 @@ def with_premium(rule: RiskRule | None, stack: Stack, base: Matrices, weights: A
         },
     )
     picking = sp.eye_array(len(premium.cost), format="csr")[cost_columns]
+    if group is not None:
+        picking = averaging(group, weights) @ picking
     links = sp.hstack([stack.dispatch_costs, sp.csr_array(np.ones((count, 1))), -picking])
     return program.adding_rows(links, -stack.constant_costs, -stack.constant_costs)
 

@@ -7,7 +7,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from stochuc.data._arrays import Array
-from stochuc.model.compiled._matrices import CompiledModel
+from stochuc.model.compiled._matrices import CompiledModel, Matrices
 from stochuc.solvers._program import EAGER, Program
 
 
@@ -20,6 +20,7 @@ class Stack:
             cost that the commitment's columns do not carry.
         source_row: For each row, the row of the matrices that it copies.
         source_scenario: For each row, its scenario, or -1 for a commitment row.
+        sources: The matrices of each scenario, and last those of the commitment rows.
     """
 
     program: Program
@@ -27,6 +28,7 @@ class Stack:
     constant_costs: Array
     source_row: Array
     source_scenario: Array
+    sources: list[Matrices]
 
 
 def stack(
@@ -69,7 +71,7 @@ def stack(
         source_scenario.append(np.full(len(rows), number))
 
     program = _joined(head, parts, links)
-    own_costs = sp.block_diag([part.cost[None] for part in parts], format="csr")
+    own_costs = sp.block_diag([sp.csr_array(part.cost[None]) for part in parts], format="csr")
     dispatch_costs = sp.hstack([sp.vstack(first_costs), own_costs], format="csr")
     dispatch_costs.eliminate_zeros()
     program = replace(
@@ -83,7 +85,16 @@ def stack(
         np.array(constants),
         np.concatenate(source_row),
         np.concatenate(source_scenario),
+        [*(matrices for matrices, _ in blocks), base],
     )
+
+
+def averaging(group: Array, weights: Array) -> sp.csr_array:
+    """Takes each group's mean over its scenarios. Groups are numbered from 0."""
+    # A group that cannot happen must still be served, and any mean of it will do for that.
+    within = np.where(np.bincount(group, weights)[group] > 0, weights, 1.0)
+    within = within / np.bincount(group, within)[group]
+    return sp.csr_array((within, (group, np.arange(len(group)))))
 
 
 def _joined(head: Program, parts: Sequence[Program], links: Sequence[sp.csr_array]) -> Program:

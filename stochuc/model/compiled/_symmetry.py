@@ -17,12 +17,16 @@ from stochuc.solvers._program import EAGER, Program
 
 @dataclass(frozen=True, eq=False)
 class Folding:
-    """`summing` maps the full model's first-stage columns to those of `model`."""
+    """`summing` maps the full model's first-stage columns to those of `model`.
+
+    `commitment_program` and `derived_columns` are the full model's.
+    """
 
     model: CompiledModel
     summing: sp.csr_array
     unit_class: Array
     commitment_program: Program
+    derived_columns: int
 
 
 def fold(model: CompiledModel) -> Folding | None:
@@ -84,11 +88,15 @@ def _fold(model: CompiledModel, apart: Array) -> Folding | None:
         first_rows=int((rows < matrices.first_rows).sum()),
         costs=LinearMap(sp.csr_array(folded.cost[None]), np.array([folded.offset]), ("all",)),
         records={},
+        decisions={},
         **{name: fields[name][rows] for name in fields if name.startswith("row_")},
         **{name: fields[name][columns] for name in fields if name.startswith("column_")},
     )
     summing = column_sums[:first_columns, matrices.first]
-    return Folding(CompiledModel(smaller), summing, unit_class, matrices.commitment_program)
+    first = matrices.commitment_program
+    if matrices.decisions:  # whose cost only the dispatch may bound
+        first = replace(first, cost=np.zeros(len(first.cost)))
+    return Folding(CompiledModel(smaller), summing, unit_class, first, matrices.derived_columns)
 
 
 def _classes(
