@@ -11,6 +11,7 @@ from stochuc.search._neighbourhoods import Neighbourhoods
 from stochuc.search._rounding import Rounder
 from stochuc.solvers._backends import DEFAULT_SOLVERS, choose_solver, is_large
 from stochuc.solvers._program import EAGER, Outcome, Program, Search
+from stochuc.solvers._scaling import in_larger_money
 from stochuc.solvers._solver import Solver
 from stochuc.solvers._warm import WarmLP
 
@@ -27,6 +28,12 @@ def solve_program(
 ) -> Outcome:
     """The best solution found and the bound proved. `solver` is for MILPs; HiGHS solves LPs."""
     search = search or Search()
+    if (money := in_larger_money(program)) is None:
+        return _solve(program, solver, search)
+    return money.restored(_solve(money.program, solver, money.search(search)))
+
+
+def _solve(program: Program, solver: Solver | str, search: Search) -> Outcome:
     if program.is_linear_program:
         return WarmLP(program).solve(search.deadline)
     solver = choose_solver(solver, program)

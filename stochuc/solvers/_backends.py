@@ -16,7 +16,8 @@ from stochuc.solvers._cplex import Cplex
 from stochuc.solvers._cvxpy import Scipy, ThroughCvxpy
 from stochuc.solvers._gurobi import Gurobi
 from stochuc.solvers._highs import Highs
-from stochuc.solvers._program import EAGER, Outcome, Program, Search, cost_scale
+from stochuc.solvers._program import EAGER, Outcome, Program, Search
+from stochuc.solvers._scaling import cost_scale
 from stochuc.solvers._scip import Scip
 from stochuc.solvers._solver import Backend, OptionValue, Solver, relayed_log, write_log
 

@@ -1,6 +1,6 @@
 """CPLEX, through its own Python package."""
 
-from functools import reduce
+from functools import partial, reduce
 from itertools import pairwise
 from typing import TYPE_CHECKING
 
@@ -44,7 +44,7 @@ class Cplex(Backend):
             self._set_options(model, search)
             _load(model, program, search)
             aborter = model.use_aborter(cplex.Aborter())
-            interrupted = run_interruptibly(model.solve, aborter.abort)
+            interrupted = run_interruptibly(partial(_optimise, model), aborter.abort)
             outcome = self._outcome(model, program, interrupted)
         except cplex.exceptions.CplexError as error:
             if _SIZE_LIMIT_ERROR in error.args:
@@ -86,6 +86,18 @@ class Cplex(Backend):
             return Outcome(status, bound=bound)
         x = np.array(solution.get_values())
         return Outcome(status, x, program.objective(x), bound)
+
+
+def _optimise(model: "cplex.Cplex") -> None:
+    """`model.solve` takes Ctrl-C away from Python while it runs, so its inner call is made."""
+    try:
+        from cplex._internal._procedural import CR, check_status
+
+        optimise, environment, problem = CR.CPXXmipopt, model._env._e, model._lp
+    except (ImportError, AttributeError):
+        model.solve()
+    else:
+        check_status(environment, optimise(environment, problem))
 
 
 class _LogFile:

@@ -197,19 +197,3 @@ def relative_gap(cost: float, bound: float) -> float:
     # A millionth is rounding, also where the cost is zero, but not where it is itself that small.
     noise = 1e-6 if abs(cost) < 1e-9 else min(max(1e-6 * abs(cost), 1e-9), 1e-6)
     return 0.0 if cost - bound <= noise else (cost - bound) / max(abs(cost), 1e-9)
-
-
-def cost_scale(cost: Array) -> float:
-    """A power of two that brings very small or very large costs to where tolerances are right.
-
-    Solvers take a reduced cost below 1e-7 for zero, in whatever currency it is.
-    """
-    sizes = np.abs(cost[cost != 0])
-    if not len(sizes) or (sizes.min() >= 1e-4 and sizes.max() <= 1e8):
-        return 1.0
-    small, largest = np.quantile(sizes, 0.1), sizes.max()
-    if small < 1e-4:
-        scale = max(min(1 / small, 1e7 / largest), 1.0)
-    else:
-        scale = min(max(1e7 / largest, 1e-2 / small), 1.0) if largest > 1e8 else 1.0
-    return float(2.0 ** np.round(np.log2(scale)))

@@ -17,8 +17,8 @@ from stochuc.solvers._program import (
     Outcome,
     Program,
     Status,
-    cost_scale,
 )
+from stochuc.solvers._scaling import cost_scale
 
 # Smaller linear programs end sooner than a person would notice Ctrl-C being put off.
 _INTERRUPTIBLE_ENTRIES = 200_000

@@ -43,7 +43,9 @@ def press_once(condition):
 def test_a_solver_stops_with_its_incumbent(solver):
     (program, start), threads = market_split(), set(threading.enumerate())
     press_when(lambda: any("(work)" in each.name for each in set(threading.enumerate()) - threads))
-    outcome = solve_program(program, solver, Search(start=start))
+    with _interrupt.watching_ctrl_c():
+        outcome = solve_program(program, solver, Search(start=start))
+        assert _interrupt.was_interrupted()  # and not by a handler of the solver's own
     assert outcome.status == "interrupted"
     assert program.violation(outcome.x).max() < 1e-4
 

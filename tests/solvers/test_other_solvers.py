@@ -202,3 +202,18 @@ def test_the_command_takes_options_and_writes_the_log(tmp_path, capsys):
     for slip, said in (("threads", "Give KEY=VALUE"), ("thread=2", "Did you mean 'threads'")):
         assert main([*line, slip]) == 2
         assert said in capsys.readouterr().err
+
+
+@on("scip", "highs")
+@pytest.mark.parametrize("method", ["partition", "extensive"])
+@pytest.mark.parametrize("money", [1e-7, 1e7])
+def test_a_risk_rule_is_solved_in_any_currency(solver, method, money):
+    costs = ("no_load_cost", "marginal_cost")
+    case = su.Case([u | {name: money * u[name] for name in costs} for u in UNITS], CASE.forecast)
+    template = case.template(reserve=0) + su.CVaR(weight=0.5, level=0.5)
+    schedule = su.solve(template, SCENARIOS, method, solver=solver, jobs=1)
+    # The dearer scenario takes 5 MW more of coal and 10 MW more of gas.
+    objective = COST + 0.5 * (50 + 300)
+    assert schedule.status == "optimal"
+    assert (schedule.expected_cost + schedule.risk_cost) / money == pytest.approx(objective)
+    assert objective * (1 - 1e-4) <= schedule.lower_bound / money <= objective + 1e-3

@@ -7,6 +7,7 @@ import pytest
 
 from stochuc.search._milp import solve_program
 from stochuc.solvers._program import EAGER, Search, relative_gap
+from stochuc.solvers._scaling import in_larger_money
 from stochuc.solvers._warm import WarmLP
 from tests.solvers.programs import (
     every,
@@ -151,6 +152,18 @@ def test_so_do_the_duals_of_an_lp(money):
     )
     assert outcome.x.tolist() == pytest.approx([0, 100, 50])
     assert outcome.duals[0] / money == pytest.approx(30)
+
+
+def test_a_sum_of_huge_costs_gets_a_larger_unit_and_the_answer_does_not():
+    # The third column is the cost of 150 MW from two sources.
+    rows, limits = [[1, 1, 0], [-1e12, -3e12, 1]], [150, 0]
+    costed = program([0, 0, 1], rows, limits, upper=[100, 100, np.inf], integer=False)
+    money = in_larger_money(costed)
+    assert (money.rows > 1).tolist() == [False, True]
+    assert (money.columns > 1).tolist() == [False, False, True]
+    outcome = solve_program(costed)
+    assert outcome.x.tolist() == pytest.approx([100, 50, 250e12])
+    assert outcome.duals.tolist() == pytest.approx([3e12, 1])
 
 
 def test_a_small_cost_has_a_gap_too():
