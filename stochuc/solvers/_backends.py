@@ -5,29 +5,25 @@ from collections.abc import Mapping
 from dataclasses import replace
 from functools import lru_cache
 from pathlib import Path
+from pkgutil import resolve_name
 
 import numpy as np
 import scipy.sparse as sp
-from cvxpy.reductions.solvers.defines import INSTALLED_MI_SOLVERS, MI_SOLVERS
 
 from stochuc._errors import InputError, NoScheduleError
 from stochuc._spelling import option
-from stochuc.solvers._cplex import Cplex
-from stochuc.solvers._cvxpy import Scipy, ThroughCvxpy
-from stochuc.solvers._gurobi import Gurobi
-from stochuc.solvers._highs import Highs
 from stochuc.solvers._program import EAGER, Outcome, Program, Search
 from stochuc.solvers._scaling import cost_scale
-from stochuc.solvers._scip import Scip
 from stochuc.solvers._solver import Backend, OptionValue, Solver, relayed_log, write_log
 
 DEFAULT_SOLVERS = ("scip", "highs")
-_BACKENDS: dict[str, type[Backend]] = {
-    "scip": Scip,
-    "highs": Highs,
-    "gurobi": Gurobi,
-    "cplex": Cplex,
-    "scipy": Scipy,
+# Each is imported when it is used, so that a worker starts without CVXPY.
+_BACKENDS = {
+    "scip": "_scip:Scip",
+    "highs": "_highs:Highs",
+    "gurobi": "_gurobi:Gurobi",
+    "cplex": "_cplex:Cplex",
+    "scipy": "_cvxpy:Scipy",
 }
 _PACKAGES = {"gurobi": "gurobipy", "cbc": "cylp", "glpk_mi": "cvxopt", "copt": "coptpy"}
 # Measured: SCIP closes small systems several times sooner, and HiGHS large ones.
@@ -45,6 +41,8 @@ def checked_solver(
     name: str, options: Mapping[str, OptionValue] | None, log: bool | str | os.PathLike[str] | None
 ) -> Solver:
     """What a user asked for, tried now so that a slip does not wait for the model."""
+    from cvxpy.reductions.solvers.defines import INSTALLED_MI_SOLVERS, MI_SOLVERS
+
     name = str(name).lower()
     others = sorted({each.lower() for each in INSTALLED_MI_SOLVERS} - set(DEFAULT_SOLVERS))
     if name not in (usable := ["auto", *DEFAULT_SOLVERS, *others]):
@@ -129,7 +127,9 @@ def _run(program: Program, solver: Solver, search: Search, scale: float = 1.0) -
 
 
 def _backend(solver: Solver) -> Backend:
-    return _BACKENDS.get(solver.name, ThroughCvxpy)(solver)
+    where = _BACKENDS.get(solver.name, "_cvxpy:ThroughCvxpy")
+    kind: type[Backend] = resolve_name(f"stochuc.solvers.{where}")
+    return kind(solver)
 
 
 @lru_cache

@@ -1,16 +1,18 @@
 """Read a PyPSA network: an object, a netCDF file or a CSV folder."""
 
 import logging
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING
-from warnings import catch_warnings
 
 import numpy as np
 import pandas as pd
 
 from stochuc._case import Case
 from stochuc._errors import InputError, warn
+from stochuc._process_state import ignoring, one_at_a_time
 from stochuc._spelling import install_command
 from stochuc.data._arrays import Array
 from stochuc.data._limits import refuse_large_file
@@ -52,14 +54,11 @@ def read_pypsa_path(path: Path) -> Case:
         ) from None
     files = path.glob("*.csv") if path.is_dir() else [path]
     refuse_large_file(sum(file.stat().st_size for file in files), str(path))
-    logger = logging.getLogger("pypsa")
-    level = logger.level
-    logger.setLevel(logging.WARNING)
     try:
         # Otherwise PyPSA asks the internet for its latest version.
         with (
+            _quietly(),
             pypsa.option_context("general.allow_network_requests", False),
-            catch_warnings(action="ignore", category=FutureWarning),
         ):
             network = pypsa.Network()
             (network.import_from_csv_folder if path.is_dir() else network.import_from_netcdf)(path)
@@ -68,9 +67,19 @@ def read_pypsa_path(path: Path) -> Case:
             f"{path} cannot be read as a PyPSA network ({type(error).__name__}: {error}). "
             "Export it again."
         ) from None
-    finally:
-        logger.setLevel(level)
     return read_pypsa(network, str(path), path.resolve().name if path.is_dir() else path.stem)
+
+
+@contextmanager
+def _quietly() -> Iterator[None]:
+    logger = logging.getLogger("pypsa")
+    with one_at_a_time, ignoring(FutureWarning):
+        level = logger.level
+        logger.setLevel(logging.WARNING)
+        try:
+            yield
+        finally:
+            logger.setLevel(level)
 
 
 def read_pypsa(network: "pypsa.Network", source: str, name: str) -> Case:
