@@ -50,6 +50,7 @@ from .model._rule import RiskRule as RiskRule
 from .model._rule import Rule as Rule
 from .model._soft import Soft as Soft
 from .model._template import Template as Template
+from .model._window import Window as Window
 from .rules._budgets import Budget as Budget
 from .rules._budgets import Emissions as Emissions
 from .rules._cvar import CVaR as CVaR
@@ -90,5 +91,5 @@ from .studies._prices import prices as prices
 from .studies.checker._check import check as check
 from .studies.checker._report import CheckReport as CheckReport
 from .studies.rolling._backtest import backtest as backtest
-from .studies.rolling._deterministic import solve_rolling as solve_rolling
+from .studies.rolling._backtest import solve_rolling as solve_rolling
 from .studies.rolling._result import Backtest as Backtest

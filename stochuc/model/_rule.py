@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Generator, Iterable, Iterator, Mapping
 from dataclasses import dataclass
+from types import MappingProxyType
 from typing import TYPE_CHECKING, Any, ClassVar, Literal
 
 import cvxpy as cp
@@ -17,6 +18,7 @@ from stochuc.data._units import Units
 if TYPE_CHECKING:
     from stochuc.model._commitment import Commitment
     from stochuc.model._dispatch import Dispatch
+    from stochuc.model._window import Window
 
 
 @dataclass(frozen=True)
@@ -45,11 +47,19 @@ class Rule:
         shortfall: Set to "energy" or "reserve" on a requirement that a dispatch may miss, at
             VOLL or VRNS.
         repeatable: Whether a template may hold several of the class without a `name` on each.
+        by_period: The attributes that hold a value per period, or a number. In a rolling run
+            each window gets its own part of them.
+        by_unit_and_period: Likewise those that map a unit's or source's name to such data.
+        carries: For each attribute that holds an initial state, the quantity that the rule
+            records for it. Each later window begins with that quantity's last settled value.
     """
 
     measure: ClassVar[str] = ""
     shortfall: ClassVar[Literal["energy", "reserve"] | None] = None
     repeatable: ClassVar[bool] = True
+    by_period: ClassVar[tuple[str, ...]] = ()
+    by_unit_and_period: ClassVar[tuple[str, ...]] = ()
+    carries: ClassVar[Mapping[str, str]] = MappingProxyType({})
 
     @property
     def label(self) -> str:
@@ -64,6 +74,14 @@ class Rule:
     def dispatch_constraints(self, dispatch: Dispatch) -> Constraints:
         """Yield the constraints that hold in each scenario."""
         return ()
+
+    def for_window(self, window: Window) -> Mapping[str, Any]:
+        """New values for attributes in one window of a rolling run, by name.
+
+        For what `by_period` and `carries` cannot say, such as a total or a final level. It is
+        called on the rule as the user gave it, several times a window, and must not change it.
+        """
+        return {}
 
     def fleet(self) -> Units | None:
         """The units to commit, from the one rule in a template that brings them."""

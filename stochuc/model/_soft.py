@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
@@ -18,6 +18,7 @@ if TYPE_CHECKING:
     from stochuc.model._commitment import Commitment
     from stochuc.model._dispatch import Dispatch
     from stochuc.model._stage import Stage
+    from stochuc.model._window import Window
 
 
 @dataclass(frozen=True)
@@ -45,6 +46,9 @@ class Soft(Rule):
     @property
     def label(self) -> str:
         return self.rule.label
+
+    def for_window(self, window: Window) -> Mapping[str, Any]:
+        return {"rule": window.moved(self.rule)}
 
     def fleet(self) -> Units | None:
         return self.rule.fleet()

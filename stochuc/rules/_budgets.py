@@ -1,8 +1,8 @@
 """Totals over the horizon: emissions, fuel and energy."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass
-from typing import Any
+from typing import Any, ClassVar
 
 import cvxpy as cp
 import numpy as np
@@ -10,6 +10,7 @@ import numpy as np
 from stochuc._errors import InputError
 from stochuc.model._dispatch import Dispatch
 from stochuc.model._rule import Constraints, DispatchRule
+from stochuc.model._window import Window
 
 
 @dataclass(frozen=True)
@@ -39,9 +40,22 @@ class Budget(DispatchRule):
     per_hour: Any = 0.0
     per_start: Any = 0.0
     units: Sequence[str] | None = None
+    # In place of the limits, where a window spans days that each have their own.
+    _daily: ClassVar[tuple[int, float | None, float | None] | None] = None
+
+    def for_window(self, window: Window) -> Mapping[str, Any]:
+        least, most = (
+            None if total is None else part(total, "budget_use", self.name)
+            for total, part in ((self.at_least, window.floor), (self.at_most, window.cap))
+        )
+        if not window.repeats or (day := window.kept / len(window.periods)) == 1:
+            return {"at_least": least, "at_most": most}
+        daily = (window.kept, least and least * day, most and most * day)
+        return {"at_least": None, "at_most": None, "_daily": daily}
 
     def constraints(self, dispatch: Dispatch) -> Constraints:
-        if self.at_most is None and self.at_least is None and not self.price:
+        span, least, most = self._daily or (len(dispatch.periods), self.at_least, self.at_most)
+        if most is None and least is None and not self.price:
             raise InputError("it has no effect. Give at_most, at_least or a price.")
         counted = np.ones(len(dispatch.units), bool)
         if self.units is not None:
@@ -61,10 +75,12 @@ class Budget(DispatchRule):
         dispatch.record("budget_use", amount, [self.name])
         if self.price:
             dispatch.add_cost(self.price * amount)
-        if self.at_most is not None:
-            yield cp.sum(amount) <= self.at_most
-        if self.at_least is not None:
-            yield cp.sum(amount) >= self.at_least
+        for first in range(0, amount.size, span):
+            part = amount[first : first + span]
+            if most is not None and (part.size == span or most >= 0):
+                yield cp.sum(part) <= most
+            if least is not None and part.size == span:
+                yield cp.sum(part) >= least
 
 
 @dataclass(frozen=True)

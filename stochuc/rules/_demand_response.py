@@ -30,6 +30,7 @@ class DemandResponse(DispatchRule):
     mw: Any = 0.0
     load_share: float = 0.0
     bus: str | None = None
+    by_period = ("price", "mw")
 
     def constraints(self, dispatch: Dispatch) -> Constraints:
         size = dispatch.per_period(self.mw)

@@ -1,6 +1,8 @@
 """Thermal units: their logic, limits and running costs."""
 
+from collections.abc import Mapping
 from dataclasses import KW_ONLY, dataclass
+from typing import Any
 
 import cvxpy as cp
 import numpy as np
@@ -10,6 +12,7 @@ from stochuc.data._units import Units
 from stochuc.model._commitment import Commitment
 from stochuc.model._dispatch import Dispatch
 from stochuc.model._rule import Constraints, Hard, Rule
+from stochuc.model._window import Window
 from stochuc.rules._min_up_down import MinUpDown
 from stochuc.rules._piecewise import Curve, curve_costs
 from stochuc.rules._ramping import Ramping
@@ -41,6 +44,9 @@ class Generators(Rule):
 
     def fleet(self) -> Units:
         return self.units
+
+    def for_window(self, window: Window) -> Mapping[str, Any]:
+        return {"units": window.initial_state(self.units)}
 
     def commitment_constraints(self, units: Commitment) -> Constraints:
         yield Hard(units.start - units.stop == units.on - units.previous(units.on))

@@ -32,6 +32,7 @@ class Link(DispatchRule):
     minimum: Any = 0.0
     efficiency: Any = 1.0
     price: Any = 0.0
+    by_period = ("maximum", "minimum", "efficiency", "price")
 
     def constraints(self, dispatch: Dispatch) -> Constraints:
         flow = _priced_flow(dispatch, self.minimum, self.maximum, self.price)
@@ -61,6 +62,7 @@ class Exchange(DispatchRule):
     price: Any = 0.0
     gives_reserve: bool = False
     bus: str | None = None
+    by_period = ("maximum", "minimum", "price")
 
     def constraints(self, dispatch: Dispatch) -> Constraints:
         bought = _priced_flow(dispatch, self.minimum, self.maximum, self.price)

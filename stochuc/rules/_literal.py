@@ -44,7 +44,7 @@ class LiteralRamping(Ramping):
             raise InputError("The paper's ramp rates do not act across starts. Use Ramping.")
 
     def commitment_constraints(self, units: Commitment) -> Constraints:
-        return ()
+        return self._first_stops(units, np.zeros(len(units.units)))
 
     def dispatch_constraints(self, dispatch: Dispatch) -> Constraints:
         p_min, p_max = dispatch.per_unit("p_min"), dispatch.per_unit("p_max")

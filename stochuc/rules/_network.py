@@ -1,7 +1,7 @@
 """A transmission network under the DC approximation."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import KW_ONLY, dataclass
+from dataclasses import KW_ONLY, dataclass, replace
 from functools import cached_property
 from typing import Any, Literal
 
@@ -15,6 +15,7 @@ from stochuc.data._arrays import Array
 from stochuc.data._grid import Grid
 from stochuc.model._dispatch import Dispatch
 from stochuc.model._rule import Constraints, DispatchRule, Hard, Lazy
+from stochuc.model._window import Window
 from stochuc.rules._links import Link
 
 
@@ -75,6 +76,14 @@ class Network(DispatchRule):
 
     def load_by_bus(self) -> pd.Series | pd.DataFrame:
         return self._grid.load_shares
+
+    def for_window(self, window: Window) -> Mapping[str, Any]:
+        interfaces = [
+            replace(each, minimum=window.take(each.minimum), maximum=window.take(each.maximum))
+            for each in self.interfaces
+        ]
+        load = window.take(self.load) if isinstance(self.load, pd.DataFrame) else self.load
+        return {"interfaces": interfaces, "load": load}
 
     def constraints(self, dispatch: Dispatch) -> Constraints:
         grid = self._grid

@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, ClassVar
 
 import cvxpy as cp
 import numpy as np
@@ -12,6 +12,8 @@ from stochuc._errors import InputError
 from stochuc.model._commitment import Commitment
 from stochuc.model._dispatch import Dispatch
 from stochuc.model._rule import CommitmentRule, Constraints, DispatchRule
+from stochuc.model._window import Window
+from stochuc.rules._ramping import stop_after_window, stop_margins
 from stochuc.rules._reserve import lowest_output
 
 
@@ -32,6 +34,12 @@ class OutputLimits(DispatchRule):
     startup_ramp: Mapping[str, Any] = field(default_factory=dict)
     shutdown_ramp: Mapping[str, Any] = field(default_factory=dict)
     measure = "MW"
+    by_unit_and_period = ("p_min", "p_max", "startup_ramp", "shutdown_ramp")
+    # Set in a rolling run, where a stop may follow a period of the window before.
+    _margins: ClassVar[Mapping[str, float] | None] = None
+
+    def for_window(self, window: Window) -> Mapping[str, Any]:
+        return {"_margins": stop_margins(window)}
 
     def constraints(self, dispatch: Dispatch) -> Constraints:
         for column, given, sign, output in (
@@ -58,6 +66,9 @@ class OutputLimits(DispatchRule):
                 yield (
                     dispatch.available[:, units] <= cp.multiply(dispatch.on[:, units], p_max) - cut
                 )
+                if event is stopping and self._margins is not None:
+                    margin = np.minimum(limit, p_max) - dispatch.available[:, units]
+                    yield from stop_after_window(dispatch, margin, names, self._margins)
 
 
 @dataclass(frozen=True)
@@ -98,6 +109,18 @@ class FixedStatus(CommitmentRule):
 
     off: Mapping[str, Sequence[Any]] = field(default_factory=dict)
     on: Mapping[str, Sequence[Any]] = field(default_factory=dict)
+
+    def for_window(self, window: Window) -> Mapping[str, Any]:
+        def moved(name: str, labels: Any) -> list[Any]:
+            listed = list(labels) if is_list_like(labels) else [labels]
+            if ((found := window.horizon_periods.get_indexer(listed)) < 0).any():
+                raise InputError(f"{name} has a period that the case lacks.")
+            return list(window.periods[np.isin(window.positions, found)])
+
+        return {
+            status: {name: moved(name, labels) for name, labels in getattr(self, status).items()}
+            for status in ("off", "on")
+        }
 
     def constraints(self, units: Commitment) -> Constraints:
         for status, given in enumerate((self.off, self.on)):

@@ -1,19 +1,25 @@
 """Ramp rates, and start-up and shutdown ramps."""
 
+from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from dataclasses import KW_ONLY, dataclass
+from typing import Any, ClassVar
 
 import cvxpy as cp
 import numpy as np
 import scipy.sparse as sp
 
+from stochuc._errors import InputError
 from stochuc.data._arrays import Array
 from stochuc.model._commitment import Commitment
 from stochuc.model._dispatch import Dispatch
 from stochuc.model._rule import Constraints, Hard, Rule
 from stochuc.model._stage import Stage
+from stochuc.model._window import Window
 from stochuc.rules._min_up_down import MinUpDown
 
 _SINGLE_RUN = "Ramping.single_run"
+_MARGIN = "stop_margin"
 
 
 @dataclass(frozen=True)
@@ -32,13 +38,17 @@ class Ramping(Rule):
     across_starts: bool = False
     measure = "MW"
     repeatable = False
+    # By unit, the available power in the last period of the window before.
+    _available_before: ClassVar[Mapping[str, float] | None] = None
+
+    def for_window(self, window: Window) -> Mapping[str, Any]:
+        if not window.settled:
+            return {}
+        return {"_available_before": window.past("available").iloc[-1].to_dict()}
 
     def commitment_constraints(self, units: Commitment) -> Constraints:
         initial = units.per_unit("initial_power", default=0)
-        too_high = np.flatnonzero(initial > self._last_output(units) + 1e-6)
-        if too_high.size:
-            excess = (initial - self._last_output(units))[too_high]
-            yield cp.multiply(units.stop[0, too_high], excess) <= 0
+        yield from self._first_stops(units, initial - self._last_output(units))
         if units.enforces(Ramping) and (brief := self._brief(units)).size:
             stopping = units.shifted(units.stop, -1)
             single = units.both(units.start[:, brief], stopping[:, brief])
@@ -74,6 +84,15 @@ class Ramping(Rule):
             on_stop = last - p_min - down
             room = cp.multiply(dispatch.previous(dispatch.on), down)
             yield fall[:, slow] <= (room + cp.multiply(dispatch.stop, on_stop))[:, slow]
+
+    def _first_stops(self, units: Commitment, excess: Array) -> Constraints:
+        """A unit that began `excess` MW above its shutdown limit cannot stop at once."""
+        if self._available_before is not None:
+            # Reserve that the last window counted on is under that limit too.
+            held = units.per_unit(self._available_before) - units.per_unit("shutdown_ramp")
+            excess = np.maximum(excess, held) if units.enforces(Ramping) else held
+        if (too_high := np.flatnonzero(excess > 1e-6)).size:
+            yield cp.multiply(units.stop[0, too_high], excess[too_high]) <= 0
 
     def _ceiling(self, dispatch: Dispatch, columns: Array, level: Array) -> cp.Expression:
         """The part of `level` MW that the units in `columns` can reach while the rule is firm."""
@@ -123,3 +142,26 @@ def _rate(stage: Stage, column: str) -> Array:
 def _runs(stage: Stage) -> Array:
     """The periods that a started unit is sure to run."""
     return np.maximum(stage.steps(stage.per_unit("min_up") * bool(stage.enforces(MinUpDown))), 1)
+
+
+def stop_margins(window: Window) -> dict[str, float]:
+    """What `stop_after_window` recorded in the last period before a window."""
+    with suppress(InputError):
+        if window.settled:
+            return dict(window.past(_MARGIN).iloc[-1])
+    return {}
+
+
+def stop_after_window(
+    dispatch: Dispatch, margin: cp.Expression, names: Sequence[str], before: Mapping[str, float]
+) -> Constraints:
+    """A limit on a unit's last running period, where that period ends the window before.
+
+    `margin` is the MW by which the named units would keep the limit if they stopped next.
+    """
+    columns = [f"{dispatch._emission.rule}: {name}" for name in names]
+    dispatch.record(_MARGIN, margin, columns)
+    lacking = -np.array([before.get(column, 0.0) for column in columns])
+    if (short := np.flatnonzero(lacking > 1e-6)).size:
+        stop = dispatch.stop[:1, dispatch.positions(names)[short]]
+        yield cp.multiply(stop, lacking[None, short]) <= 0

@@ -36,6 +36,7 @@ class Renewables(DispatchRule):
     buses: Mapping[str, str] = field(default_factory=dict)
     measure = "MW"
     repeatable = False
+    by_unit_and_period = ("minimum", "must_take", "curtailment_cost", "marginal_cost")
 
     def constraints(self, dispatch: Dispatch) -> Constraints:
         sources = sources_among([self], dispatch.sources)

@@ -53,6 +53,7 @@ class Reserve(DispatchRule):
     price: Any = 0.0
     measure = "MW"
     shortfall = "reserve"
+    by_period = ("mw",)
 
     def __post_init__(self) -> None:
         if self.direction not in ("up", "down"):

@@ -25,6 +25,7 @@ class SpinningReserve(DispatchRule):
     measure = "MW"
     shortfall = "reserve"
     repeatable = False
+    by_period = ("mw",)
 
     def __post_init__(self) -> None:
         if not 0 <= self.fraction <= 1:

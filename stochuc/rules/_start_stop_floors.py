@@ -2,11 +2,14 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from typing import Any, ClassVar
 
 import cvxpy as cp
 
 from stochuc.model._dispatch import Dispatch
 from stochuc.model._rule import Constraints, DispatchRule
+from stochuc.model._window import Window
+from stochuc.rules._ramping import stop_after_window, stop_margins
 from stochuc.rules._reserve import lowest_output
 
 
@@ -24,6 +27,11 @@ class StartStopFloors(DispatchRule):
     first: Mapping[str, float] = field(default_factory=dict)
     last: Mapping[str, float] = field(default_factory=dict)
     measure = "MW"
+    # Set in a rolling run, where a stop may follow a period of the window before.
+    _margins: ClassVar[Mapping[str, float] | None] = None
+
+    def for_window(self, window: Window) -> Mapping[str, Any]:
+        return {"_margins": stop_margins(window)}
 
     def constraints(self, dispatch: Dispatch) -> Constraints:
         stopping = dispatch.shifted(dispatch.stop, -1)
@@ -34,3 +42,8 @@ class StartStopFloors(DispatchRule):
                 least = cp.multiply(dispatch.on, dispatch.per_unit("p_min"))[:, units]
                 floor = least + cp.multiply(event[:, units], extra)
                 yield lowest_output(dispatch)[:, units] >= floor
+        if self.last and self._margins is not None:
+            names = list(self.last)
+            margin = lowest_output(dispatch) - dispatch.per_unit(self.last, default=0)
+            margin = margin[:, dispatch.positions(names)]
+            yield from stop_after_window(dispatch, margin, names, self._margins)

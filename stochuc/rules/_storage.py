@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import KW_ONLY, dataclass
-from typing import Any, Literal
+from typing import Any, ClassVar, Literal
 
 import cvxpy as cp
 import numpy as np
@@ -12,6 +12,7 @@ from stochuc._errors import InputError
 from stochuc.data._arrays import Array
 from stochuc.model._dispatch import Dispatch
 from stochuc.model._rule import Constraints, DispatchRule, Hard
+from stochuc.model._window import Window
 
 _VAST = 1e15
 
@@ -74,6 +75,13 @@ class Storage(DispatchRule):
     exclusive: bool = False
     bus: str | None = None
     measure = "MWh"
+    by_period = (
+        *("discharge_mw", "charge_mw", "fixed_mw", "inflow_mw", "minimum_mwh", "maximum_mwh"),
+        *("discharge_cost", "charge_cost", "spill_cost", "holding_cost"),
+    )
+    carries: ClassVar[Mapping[str, str]] = {"initial_mwh": "storage_level"}
+    # A rolling run must remember where a cyclic store began.
+    _records_start: ClassVar[bool] = False
 
     def __post_init__(self) -> None:
         if isinstance(self.initial_mwh, str) and self.initial_mwh != "cyclic":
@@ -104,6 +112,65 @@ class Storage(DispatchRule):
                 )
         if self.exclusive and np.isinf([*_numbers(most_in), *_numbers(self.discharge_mw)]).any():
             raise InputError(f"{self.label}: an exclusive store needs finite powers. Give them.")
+
+    def for_window(self, window: Window) -> Mapping[str, Any]:
+        changes: dict[str, Any] = {"initial_loss": True} if window.settled else {}
+        most = self.capacity_mwh if self.maximum_mwh is None else self.maximum_mwh
+        low, high = (
+            np.zeros(len(window.periods)) + _numbers(window.take(limit))
+            for limit in (self.minimum_mwh, most)
+        )
+        if (final := self.final_mwh) is None:
+            cyclic = self.initial_mwh == "cyclic"
+            final = -np.inf if cyclic else min(float(self.initial_mwh), self.capacity_mwh)
+        lowest, highest = -np.inf, np.inf
+        if self.initial_mwh == "cyclic":
+            # The first window chooses where the cycle begins, which must suit its end too.
+            changes["_records_start"] = True
+            lowest = np.r_[low, window.later(self.minimum_mwh)][-1]
+            highest = np.r_[high, window.later(most)][-1]
+            began = window.first("storage_level_before", self.name)
+            if began is None and window.leeway:  # it cannot close a cycle of its own
+                began = max(lowest, final, min(0.0, highest))
+            if began is not None:
+                # A backtest has no last period in which to close the cycle.
+                lowest, highest = began, np.inf if window.remaining is None else began
+                if not window.settled:
+                    changes |= {"initial_mwh": began, "initial_loss": True}
+
+        # Every window aims to end as the horizon must, or the store would run down for good.
+        needed = min(self._reach(window, 1, final), high[-1])
+        changes["final_mwh"] = _eased(window, max(final, needed), needed, min(low[-1], final))
+        limits = (low[-1], high[-1])
+        above, below = self._reach(window, 1, lowest), self._reach(window, -1, highest)
+        above = above if np.isfinite(lowest) else limits[0]
+        lowest, highest, above, below = np.clip([lowest, highest, above, below], *limits)
+        low[-1] = _eased(window, lowest, min(above, lowest), limits[0])
+        high[-1] = max(_eased(window, min(highest, below), below, limits[1]), low[-1])
+        return changes | {"minimum_mwh": low, "maximum_mwh": high}
+
+    def _reach(self, window: Window, sign: int, end: float) -> float:
+        """The least state of charge at a window's end, or with `sign` -1 the greatest, from which
+        full power still keeps the later limits and reaches `end`."""
+        most = self.capacity_mwh if self.maximum_mwh is None else self.maximum_mwh
+        limit = sign * window.later(self.minimum_mwh if sign > 0 else most)
+        if not len(limit):
+            return end
+        limit[-1], inflow = max(limit[-1], sign * end), window.later(self.inflow_mw)
+        if sign > 0:
+            power = window.later(self.discharge_mw if self.charge_mw is None else self.charge_mw)
+            if self.fixed_mw is not None:
+                fixed = window.later(_free_as_infinite(self.fixed_mw))
+                power = np.where(np.isfinite(fixed), -fixed, power)
+            rate = np.where(power > 0, self.charge_efficiency, 1 / self.discharge_efficiency)
+            gain = rate * power + inflow
+        else:
+            gain = window.later(self.discharge_mw) / self.discharge_efficiency
+            gain -= np.minimum(inflow, 0)
+        left = (1 - self.loss_per_hour) ** (window.step_hours * np.arange(1, len(limit) + 1))
+        near = left > 1e-6  # beyond that, the losses leave nothing of the window's level
+        gained = np.cumsum(window.step_hours * gain[near] / left[near])
+        return sign * float(np.max(limit[near] / left[near] - gained, initial=-np.inf))
 
     def constraints(self, dispatch: Dispatch) -> Constraints:
         hours, inflow = dispatch.step_hours, dispatch.per_period(self.inflow_mw)
@@ -155,11 +222,24 @@ class Storage(DispatchRule):
         dispatch.record("storage_charge", charge, [self.name])
         dispatch.record("storage_discharge", discharge, [self.name])
         dispatch.record("storage_level", level, [self.name])
+        if self._records_start:
+            dispatch.record("storage_level_before", before, [self.name])
 
 
 def _numbers(data: Any) -> Array:
     """The values of a setting, whatever its periods. None gives NaN."""
     return np.array(list(data.values()) if isinstance(data, Mapping) else data, float).ravel()
+
+
+def _eased(window: Window, target: float, needed: float, free: float) -> float:
+    """With leeway, a target gives way first to what later periods need, and then altogether."""
+    first_half = window.leeway <= 0.5
+    start, end = (target, needed) if first_half else (needed, free)
+    if not (share := 2 * window.leeway - (not first_half)) or start == end:
+        return float(start)
+    return float(
+        end if share == 1 or np.isinf([start, end]).any() else start + share * (end - start)
+    )
 
 
 def _free_as_infinite(fixed: Any) -> Any:

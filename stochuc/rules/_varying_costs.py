@@ -36,6 +36,7 @@ class VaryingCosts(Rule):
     start_cost: Mapping[str, Any] = field(default_factory=dict)
     shutdown_cost: Mapping[str, Any] = field(default_factory=dict)
     curves: Mapping[str, Sequence[Curve]] = field(default_factory=dict)
+    by_unit_and_period = ("marginal_cost", "no_load_cost", "start_cost", "shutdown_cost", "curves")
 
     def commitment_constraints(self, units: Commitment) -> Constraints:
         _charge(units, units.on * units.step_hours, self.no_load_cost, "no_load")

@@ -88,3 +88,18 @@ def found(report, rule, words):
     rows = report.violations
     rows = rows[(rows["rule"] == rule) & rows["problem"].str.contains(words, regex=False)]
     return [(r.item, r.scenario, r.period, round(r.size, 4)) for r in rows.itertuples()]
+
+
+def joined(result):
+    """The settled periods of a rolling run, as one schedule."""
+    return su.Schedule(
+        method="evaluate",
+        status="feasible",
+        commitment=result.commitment,
+        scenarios=su.ScenarioSet(su.Scenario(result.actual)),
+        scenario_costs=result.costs.sum().to_frame("forecast").T,
+        quantities={
+            name: su.Quantity(table.to_numpy()[None], tuple(table))
+            for name, table in result.quantities.items()
+        },
+    )

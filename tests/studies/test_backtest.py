@@ -9,6 +9,8 @@ import pytest
 
 import stochuc as su
 from stochuc.studies.rolling import _settlement
+from tests.studies.schedules import joined
+from tests.studies.test_rolling import Reservoir
 from tests.systems import backup, base, cheap, dear
 from tests.user_rules import ForwardPurchase
 
@@ -85,20 +87,9 @@ def test_the_days_joined_up_keep_the_rules_as_one_horizon():
     # X must start for a late peak, and then owes hours past midnight.
     peaked = replace(CHOICE, forecast=CHOICE.forecast.table.assign(load=[60] * 22 + [125] * 2))
     result = run(peaked, template=template, look_ahead=4)
-    joined = su.Schedule(
-        method="evaluate",
-        status="feasible",
-        commitment=result.commitment,
-        scenarios=su.ScenarioSet(su.Scenario(result.actual)),
-        scenario_costs=result.costs.sum().to_frame("forecast").T,
-        quantities={
-            name: su.Quantity(table.to_numpy()[None], tuple(table))
-            for name, table in result.quantities.items()
-        },
-    )
     assert result.totals["starts"] > 1
     # The store is due to be refilled by the end of the last look-ahead, which is not settled.
-    assert su.check(template.replace(replace(store, final_mwh=0)), joined).ok
+    assert su.check(template.replace(replace(store, final_mwh=0)), joined(result)).ok
 
 
 @pytest.mark.slow
@@ -301,12 +292,66 @@ def test_a_days_scenarios_stay_above_what_must_be_taken():
 
 
 @pytest.mark.slow
-def test_the_notes_say_what_a_backtest_cannot_do_for_a_users_rule(result):
+def test_the_notes_name_a_users_rule_that_declares_no_state(result):
     notes = " ".join(run(template=CASE.template() + ForwardPurchase(3)).notes)
-    assert "Each day starts ForwardPurchase afresh" in notes and "decided again" in notes
+    assert "Each day starts ForwardPurchase afresh" in notes
     assert not any("of your own" in note for note in result.notes)
 
 
 def test_the_notes_say_that_an_outage_recurs():
     result = run(template=CASE.template() + su.FixedStatus(on={"N": [3]}), days=1)
     assert any("repeated on every day" in note for note in result.notes)
+
+
+@pytest.mark.slow
+def test_a_users_reservoir_keeps_its_level_from_day_to_day(result):
+    # Its 1,000 MWh are there once, and not once a day.
+    found = run(template=CASE.template() + Reservoir("dam", 0, 1_000), look_ahead=3)
+    left = found.dispatch("water")["dam"].iloc[-1]
+    assert left <= 3 * 50  # for the last look-ahead
+    assert found.realised_cost == pytest.approx(result.realised_cost - 10 * (1_000 - left))
+
+
+@pytest.mark.slow
+def test_each_day_is_planned_and_settled_within_its_own_budget():
+    # Cheap N runs out, so the plan must have X on.
+    load = [60] * 22 + [130] * 2
+    case = replace(CASE, units=su.Units([base(), dear(p_min=0, no_load_cost=1)]))
+    case = replace(case, forecast=CASE.forecast.table.assign(load=load))
+    template = case.template() + su.Budget("coal", at_most=900, units=["N"])
+    found = run(case, template=template, look_ahead=6)
+    assert found.dispatch()["N"].resample("D").sum().tolist() == pytest.approx([900, 900])
+    assert found.totals["energy_not_served"] == pytest.approx(0)
+
+
+@pytest.mark.parametrize("look_ahead", [3, pytest.param(0, marks=pytest.mark.slow)])
+def test_a_forward_purchase_is_settled_as_it_was_made(look_ahead, tmp_path):
+    options = {"template": CASE.template() + ForwardPurchase(3), "checkpoint": tmp_path / "days"}
+    found = run(days=1, look_ahead=look_ahead, **options)
+    # The forecast's net load is bought at 3, and N makes up at 10 what the wind fails to give.
+    bought, needed = (table["load"] - table["wind"] for table in (found.forecast, found.actual))
+    assert found.decisions["bought"]["bought"].tolist() == pytest.approx(bought.tolist())
+    cost = 3 * bought.sum() + 10 * (needed - bought).clip(lower=0).sum()
+    assert found.realised_cost == pytest.approx(cost)
+
+    su.save_backtest(found, tmp_path / "result")
+    resumed = run(days=1, look_ahead=look_ahead, **options)
+    assert resumed.notes[0] == "Resumed with 1 saved days."
+    for again in (resumed, su.load_backtest(tmp_path / "result")):
+        assert again.decisions["bought"].equals(found.decisions["bought"])
+
+
+@pytest.mark.slow
+def test_an_imported_initial_condition_holds_on_the_first_day_only():
+    pypsa = pytest.importorskip("pypsa")
+    pypsa.options.general.allow_network_requests = False
+    network = pypsa.Network()
+    network.set_snapshots(pd.date_range("2030-01-07", periods=24, freq="h"))
+    network.add("Bus", "b")
+    network.add("Load", "l", bus="b", p_set=100)
+    # Oil begins above its shutdown limit, so it runs in the first hour.
+    oil = {"p_min_pu": 0.4, "p_init": 80, "ramp_limit_shut_down": 0.5, "start_up_cost": 1_000}
+    network.add("Generator", "oil", bus="b", p_nom=100, marginal_cost=200, committable=True, **oil)
+    network.add("Generator", "gas", bus="b", p_nom=200, marginal_cost=20)
+    network.add("Generator", "wind", bus="b", p_nom=20, p_max_pu=np.full(24, 0.5))
+    assert run(su.load_case(network)).commitment["oil"].tolist() == [1] + [0] * 47

@@ -53,11 +53,17 @@ def write_backtest(backtest: Backtest, folder: FilePath, report: str | None) -> 
         for name, frame in backtest.quantities.items():
             file = contents.add_quantity(name, ".csv", frame_csv(frame))
             quantities[name], frames[file] = file, frame
+        decisions = {}
+        for name, frame in backtest.decisions.items():
+            file = contents.add_quantity(f"decided {name}", ".csv", frame_csv(frame))
+            decisions[name], frames[file] = file, frame
         types = {file: frame_types(frame) for file, frame in frames.items()}
         summary = backtest.summary() | {
             "settings": backtest.settings,
             "backtest": {"tables": types, "quantities": quantities},
         }
+        if decisions:
+            summary["decisions"] = decisions
         write_result(folder, summary, contents.files)
 
 
@@ -85,6 +91,7 @@ def load_backtest(folder: FilePath) -> Backtest:
     return Backtest(
         **tables | {"days": frames["days.csv"].fillna({"note": ""})},
         quantities={name: frames[file] for name, file in summary["backtest"]["quantities"].items()},
+        decisions={name: frames[file] for name, file in summary.get("decisions", {}).items()},
         method=summary["method"],
         status=summary["status"],
         seconds=summary["seconds"],

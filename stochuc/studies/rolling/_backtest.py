@@ -1,26 +1,27 @@
-"""Schedule each day of a history from its past, and settle it against what happened."""
+"""The two rolling studies: the days of a history, and the windows of a long forecast."""
 
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import replace
 from typing import Any, Unpack
 
+import numpy as np
 import pandas as pd
 
 from stochuc._case import Case
-from stochuc._errors import InputError
+from stochuc._errors import InfeasibleError, InputError
 from stochuc._spelling import option
 from stochuc.data._history import History
+from stochuc.data._periods import period_name
 from stochuc.data._scenario import Scenario
 from stochuc.methods._method import Method
 from stochuc.methods._settings import RunOptions, Settings, takes_run_options
 from stochuc.model._template import Template
 from stochuc.rules._output_limits import FixedStatus
 from stochuc.scenarios._inputs import Sizes, capacities, listed, require_choice, require_whole
-from stochuc.studies.rolling._calendar import Calendar
-from stochuc.studies.rolling._days import Days, Drawing, daily_profile, fitted
+from stochuc.studies.rolling._days import Calendar, Days, Drawing, daily_profile, fitted
 from stochuc.studies.rolling._result import Backtest
 from stochuc.studies.rolling._roll import Roll
-from stochuc.studies.rolling._window import whole_periods
+from stochuc.studies.rolling._window import WindowData, whole_periods
 
 _GENERATORS = ("fitted", "paper")
 _MOST_LOOK_AHEAD_HOURS = 168
@@ -46,10 +47,10 @@ def backtest(
 ) -> Backtest:
     """Day by day: fit on the past, commit, settle against what happened, and carry the state on.
 
-    Series that the history has follow it, scaled to the case. The others, and the built-in rules'
-    data by period, repeat the case's first 24 hours. Hours on and off, output and stored energy
-    carry over; a state that a rule of your own keeps does not. Ctrl-C or the time limit ends the
-    run with the days that are finished.
+    Series that the history has follow it, scaled to the case. The others, and the rules' data by
+    period, repeat the case's first 24 hours. Hours on and off, output, states of charge and
+    whatever else a rule `carries` go on to the next day. Ctrl-C or the time limit ends the run
+    with the days that are finished.
 
     Args:
         case: The system, with 24 hours or more of forecast.
@@ -67,6 +68,9 @@ def backtest(
         capacity: As for `generate_scenarios`. The scaled history is cut to it.
         scale: As for `generate_scenarios`. It is set once, from the days before `start`.
         **options: See `RunOptions`.
+
+    Returns:
+        Each day's costs, commitment and dispatch, as they were settled.
 
     Raises:
         InputError: The history does not have the days, or too little past to fit on.
@@ -130,3 +134,62 @@ def _assumptions(
     if filled_hours:
         notes.append(f"{filled_hours:g} hours that the history lacks were interpolated.")
     return notes
+
+
+@takes_run_options("jobs", "scheduler")
+def solve_rolling(
+    template: Template | Callable[[Scenario], Template],
+    forecast: Scenario,
+    *,
+    window: float = 24.0,
+    look_ahead: float = 0.0,
+    **options: Unpack[RunOptions],
+) -> Backtest:
+    """The deterministic unit commitment of a long forecast, one window after another.
+
+    Each window starts from the state that the one before it left: hours on and off, output,
+    states of charge, what is left of each budget, and whatever else a rule `carries`.
+
+    Args:
+        template: The rules, or a function that makes them from a window's forecast.
+        forecast: The whole horizon.
+        window: The hours that each solve commits for good.
+        look_ahead: The hours beyond those that it also sees.
+        **options: See `RunOptions`.
+
+    Returns:
+        The joined schedule. Its `days` has a row per window.
+
+    Raises:
+        InfeasibleError: A window has no schedule, even with shortfalls priced.
+    """
+    if not isinstance(forecast, Scenario):
+        raise InputError(
+            f"Expected a forecast, and got {type(forecast).__name__}. Pass case.forecast."
+        )
+    kept = whole_periods(window, forecast.step_hours, "window", 1)
+    ahead = whole_periods(look_ahead, forecast.step_hours, "look_ahead", 0)
+    settings = replace(Settings(**options), jobs=1)
+    roll = Roll(template, forecast, "forecast", settings, "window")
+    firsts = range(0, len(forecast), kept)
+    windows = (_window(forecast, first, kept, ahead) for first in firsts)
+    result = roll.run(windows, len(firsts), str(forecast.periods.name))
+    if len(failed := np.flatnonzero(result.days["status"] == "infeasible")):
+        name, note = period_name(result.days.index, failed[0]), result.days["note"].iloc[failed[0]]
+        raise InfeasibleError(f"In the window from {name}: {note}")
+    asked = {"window": window, "look_ahead": look_ahead}
+    return replace(result, settings={**result.settings, **asked})
+
+
+def _window(forecast: Scenario, first: int, kept: int, ahead: int) -> WindowData:
+    positions = np.arange(first, min(first + kept + ahead, len(forecast)))
+    seen = Scenario(forecast.table.iloc[positions], step_hours=forecast.step_hours)
+    return WindowData(
+        label=forecast.periods[first],
+        name=f"the window from {period_name(forecast.periods, first)}",
+        forecast=seen,
+        actual=seen.values[:kept],
+        positions=positions,
+        remaining=len(forecast) - first,
+        scenarios=lambda _: seen,
+    )

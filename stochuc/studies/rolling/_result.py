@@ -1,14 +1,23 @@
-"""What a run of windows came to."""
+"""What a run of windows came to, and how the windows are joined into it."""
 
-from collections.abc import Mapping
-from dataclasses import dataclass, field
+from collections.abc import Iterator, Mapping
+from dataclasses import asdict, dataclass, field
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
-from stochuc._errors import InputError
+from stochuc._errors import InfeasibleError, InputError, StochucError
+from stochuc.model._window import as_table
+from stochuc.studies.rolling._window import MissingDay, Settled, WindowData
 
 _ENERGIES = ("energy_not_served", "energy_surplus", "reserve_not_served", "curtailment")
+_TROUBLES = {
+    "shortfall_allowed": "No schedule kept load and reserve firm, so shortfalls were priced in",
+    "infeasible": "Left out of the totals, as no schedule or dispatch keeps the rules:",
+    "skipped": "Left out of the totals for a gap in the history:",
+}
+_MOST_NAMED = 5
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -29,9 +38,12 @@ class Backtest:
         forecast: The load and sources that were planned on, in the case's MW.
         actual: Those that happened.
         quantities: What the rules recorded in the settlement, by name, with a row per period.
+        decisions: What else the rules decided beforehand, as in `Schedule.decisions`. A variable
+            with a row per period keeps those rows; any other has one at each window's first period.
         scaling: For each series that follows the history, as in `ErrorModel.scaling`.
         seconds: Wall time of the run.
-        settings: What the run was asked to do, as JSON values.
+        settings: What the run was asked to do, as JSON values. Where `voll` and `vrns` rose with
+            the case's costs, they are the highest of any window.
         notes: What the user should know about this result.
     """
 
@@ -43,6 +55,7 @@ class Backtest:
     forecast: pd.DataFrame
     actual: pd.DataFrame
     quantities: Mapping[str, pd.DataFrame]
+    decisions: Mapping[str, pd.DataFrame] = field(default_factory=dict)
     scaling: pd.DataFrame | None = None
     seconds: float = 0.0
     settings: Mapping[str, Any] = field(default_factory=dict)
@@ -94,3 +107,79 @@ class Backtest:
 
     def _repr_html_(self) -> str:
         return str(self.days.to_html(max_rows=40))
+
+
+class Ledger:
+    """`index_name` is what the table of days calls its labels."""
+
+    def __init__(self, index_name: str):
+        self._index_name = index_name
+        self._done: list[tuple[WindowData | MissingDay, Settled]] = []
+        self._paid: list[tuple[WindowData, Settled]] = []
+
+    def add(self, window: WindowData | MissingDay, settled: Settled) -> None:
+        self._done.append((window, settled))
+        if isinstance(window, WindowData) and settled.on is not None:
+            self._paid.append((window, settled))
+
+    def __len__(self) -> int:
+        return len(self._done)
+
+    @property
+    def settled_count(self) -> int:
+        return len(self._paid)
+
+    def tables(self) -> dict[str, Any]:
+        """The fields of a `Backtest` that hold tables."""
+        index = pd.Index([window.label for window, _ in self._done], name=self._index_name)
+        days = pd.DataFrame([asdict(settled.row) for _, settled in self._done], index)
+        days = days.astype(dict.fromkeys(days.columns.drop(["status", "note"]), float))
+        paid = index[days["realised_cost"].notna()]
+        costs = pd.DataFrame([dict(settled.costs) for _, settled in self._paid], paid)
+
+        forecasts, commitments = [], []
+        recorded: dict[str, list[pd.DataFrame]] = {}
+        decided: dict[str, list[pd.DataFrame]] = {}
+        for window, settled in self._paid:
+            periods = window.forecast.periods[: window.kept]
+            forecasts.append(window.forecast.table.iloc[: window.kept])
+            units = list(settled.quantities["power"].columns)
+            commitments.append(pd.DataFrame(settled.on, periods, units))
+            for name, quantity in settled.quantities.items():
+                recorded.setdefault(name, []).append(as_table(quantity, periods))
+            for name, values in settled.decisions.items():
+                rows = periods if values.shape[:1] == periods.shape else periods[:1]
+                table = pd.DataFrame(values.reshape(len(rows), -1), rows)
+                table.columns = [name] if table.shape[1] == 1 else [str(n + 1) for n in table]
+                decided.setdefault(name, []).append(table)
+        forecast = pd.concat(forecasts)
+        actual = np.vstack([window.actual for window, _ in self._paid])
+        return {
+            "days": days,
+            "costs": costs.fillna(0.0).sort_index(axis=1),
+            "commitment": pd.concat(commitments),
+            "forecast": forecast,
+            "actual": pd.DataFrame(actual, forecast.index, forecast.columns),
+            "quantities": {name: pd.concat(parts).fillna(0.0) for name, parts in recorded.items()},
+            "decisions": {name: pd.concat(parts) for name, parts in decided.items()},
+        }
+
+    def highest_prices(self) -> dict[str, float]:
+        prices = pd.DataFrame([dict(settled.prices) for _, settled in self._paid])
+        return {str(name): float(price) for name, price in prices.max().items()}
+
+    def troubles(self) -> Iterator[str]:
+        """A note for each way in which windows fell short, with their names."""
+        for status, words in _TROUBLES.items():
+            if names := [window.name for window, s in self._done if s.row.status == status]:
+                more = f" and {len(names) - _MOST_NAMED} more" if len(names) > _MOST_NAMED else ""
+                yield f"{words} {', '.join(names[:_MOST_NAMED])}{more}."
+
+    def why_nothing_settled(self) -> StochucError:
+        for window, settled in self._done:
+            if settled.row.status == "infeasible":
+                return InfeasibleError(f"Nothing was settled. In {window.name}: {settled.row.note}")
+        window, settled = self._done[0]
+        return InputError(
+            f"No day could be tested. On {window.name}: {settled.row.note} Choose other days."
+        )

@@ -2,10 +2,9 @@
 
 import time
 import warnings
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import asdict
-from functools import cache, partial
 from typing import Any
 
 import numpy as np
@@ -18,18 +17,15 @@ from stochuc.methods._method import Method
 from stochuc.methods._settings import Progress, Settings
 from stochuc.methods._solve import as_method, start_run
 from stochuc.model._horizon import Horizon
+from stochuc.model._rule import RiskRule, Rule
+from stochuc.model._soft import firm
 from stochuc.model._template import Template
+from stochuc.model._window import Past
 from stochuc.model.compiled._matrices import CompiledModel
 from stochuc.model.compiled._risk import premium_of
-from stochuc.studies._own_rules import hindsight_notes, lost_state_notes, own_rules
-from stochuc.studies.rolling._ledger import Ledger
-from stochuc.studies.rolling._result import Backtest
-from stochuc.studies.rolling._retiming import retimed
+from stochuc.studies.rolling._result import Backtest, Ledger
 from stochuc.studies.rolling._settlement import commit_and_settle
-from stochuc.studies.rolling._state import State, state_after
-from stochuc.studies.rolling._window import Gap, Row, Settled, Window
-
-Rules = Template | Callable[[Scenario], Template]
+from stochuc.studies.rolling._window import MissingDay, Row, Rules, Settled, WindowData, WindowRules
 
 
 class Roll:
@@ -48,12 +44,13 @@ class Roll:
             raise InputError(f"Expected a template, and got {rules!r}. Pass case.template().")
         self.method, self._settings, self._step = as_method(method), settings, step
         self._rules, self._horizon = rules, horizon
-        self._state, self._resumed = State(), 0
+        self._past, self._resumed = Past(), 0
         self._warned: set[str] = set()
-        self._own_rules: set[str] = set()
-        self._hindsight: list[str] | None = None
+        self._stateless: set[str] = set()
 
-    def run(self, windows: Iterable[Window | Gap], total: int, index_name: str) -> Backtest:
+    def run(
+        self, windows: Iterable[WindowData | MissingDay], total: int, index_name: str
+    ) -> Backtest:
         ledger, settings = Ledger(index_name), self._settings
         status, report = "complete", settings.progress or (lambda _: None)
         try:
@@ -76,59 +73,40 @@ class Roll:
             status=status,
             **ledger.tables(),
             seconds=time.monotonic() - self._began,
-            settings=asked | {"time_limit": settings.time_limit},
+            settings=asked | ledger.highest_prices() | {"time_limit": settings.time_limit},
             notes=tuple(self._notes(ledger, total)),
         )
 
-    def _advance(self, window: Window | Gap) -> Settled:
-        if isinstance(window, Gap):
+    def _advance(self, window: WindowData | MissingDay) -> Settled:
+        if isinstance(window, MissingDay):
             return Settled(Row(status="skipped", note=window.reason))
-        template_for = cache(partial(self._template, window))
         deadline = self._began + (self._settings.time_limit or np.inf)
         try:
-            checkpoint = self._checkpoint(window, template_for(len(window.forecast)))
+            rules = WindowRules(self._rules, self._horizon, window, self._past)
+            checkpoint = self._checkpoint(rules)
             if saved := checkpoint.load("day"):
                 settled = Settled.from_arrays(saved)
                 self._resumed += 1
             else:
-                settled = commit_and_settle(
-                    window, template_for, self.method, self._settings, deadline
-                )
+                settled = commit_and_settle(rules, self.method, self._settings, deadline)
                 checkpoint.save("day", **settled.as_arrays())
         except RuleError as error:
             raise RuleError(
-                f"{error} This is in {window.name}, with {len(window.forecast)} periods. For a "
-                "rule of your own with data by period, pass a function that makes the template "
-                "from each window's forecast."
+                f"{error} This is in {window.name}, with {len(window.forecast)} periods. A rule "
+                "of your own names its data by period in `by_period`. Or pass a function that "
+                "makes the template from each window's forecast."
             ) from error
         if settled.on is not None:
-            template, hours = template_for(window.kept), window.forecast.step_hours
-            self._state = state_after(template, settled.on, settled.quantities, hours)
-            self._note_own_rules(window, template)
+            kept = Horizon(rules.template.units, window.outcome(window.kept))
+            self._past.add(kept, settled.on, settled.quantities)
+            self._stateless.update(_without_state(rules.template))
         return settled
 
-    def _note_own_rules(self, window: Window, template: Template) -> None:
-        self._own_rules.update(own_rules(template))
-        as_forecast = np.array_equal(window.actual, window.forecast.values[: window.kept])
-        if self._hindsight is None and not as_forecast:
-            self._hindsight = hindsight_notes(template, window.outcome(window.kept))
-
-    def _template(self, window: Window, periods: int) -> Template:
-        table = window.forecast.table.iloc[:periods]
-        if isinstance(self._rules, Template):
-            horizon = Horizon(self._rules.units, self._horizon)
-            positions = window.positions[:periods]
-            template = Template(*(retimed(r, horizon, positions, table.index) for r in self._rules))
-        else:
-            template = self._rules(Scenario(table, step_hours=window.forecast.step_hours))
-            if not isinstance(template, Template):
-                raise InputError(f"The function for the template returned {template!r}.")
-        return self._state.applied_to(template)
-
-    def _checkpoint(self, window: Window, template: Template) -> Checkpoint:
+    def _checkpoint(self, rules: WindowRules) -> Checkpoint:
         """The compiled model holds the rules and the state that the earlier windows left."""
         if self._settings.checkpoint is None:
             return Checkpoint(None, "")
+        window, template = rules.window, rules.template
         with start_run(template, window.forecast, self._settings) as run:
             matrices, beyond = run.priced.matrices, list[Any]()
             # The forecast alone does not show all that these two kinds of rule do.
@@ -136,6 +114,11 @@ class Roll:
                 beyond.append(premium_of(run.risk, np.arange(100.0) ** 2, np.full(100, 0.01)))
             if (recompile := run.priced.recompile) is not None:
                 beyond.append(CompiledModel(recompile(window.outcome(len(run.periods)).values)))
+            if matrices.decisions:  # a day that was saved without them is of no use
+                beyond.append(list(matrices.decisions))
+            if rules.has_interim_targets:
+                with start_run(rules.made(leeway=1), window.forecast, self._settings) as eased:
+                    beyond += [eased.priced, window.remaining]
             return run.checkpoint(
                 "window",
                 window.name,
@@ -176,6 +159,18 @@ class Roll:
         if len(ledger) < total:
             yield f"The run stopped after {len(ledger)} of {total} {self._step}s."
         yield from ledger.troubles()
-        if ledger.settled_count > 1:
-            yield from lost_state_notes(self._own_rules, self._step)
-        yield from self._hindsight or ()
+        if ledger.settled_count > 1 and self._stateless:
+            yield (
+                f"Each {self._step} starts {', '.join(sorted(self._stateless))} afresh. If a rule "
+                "of your own keeps a level, count or total over time, give it `carries` or "
+                "`for_window`; if not, `carries = {}` says so."
+            )
+
+
+def _without_state(template: Template) -> Iterator[str]:
+    """The labels of the user's rules that say nothing about windows. A risk rule need not."""
+    for label, rule in template.rules.items():
+        kind = type(rule := firm(rule))
+        declared = rule.carries is not Rule.carries or kind.for_window is not Rule.for_window
+        if not (declared or kind.__module__.startswith("stochuc.") or isinstance(rule, RiskRule)):
+            yield label

@@ -1,69 +1,64 @@
 """Commit one window, and dispatch it against what happened."""
 
+import copy
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from typing import Any
 
+import cvxpy as cp
 import numpy as np
 
-from stochuc._errors import InfeasibleError, OutOfTimeError
+from stochuc._errors import InfeasibleError, InputError, OutOfTimeError
 from stochuc.data._arrays import Array
 from stochuc.data._commitment import unit_states
 from stochuc.data._scenario import Scenario
 from stochuc.data._scenario_set import ScenarioSet
-from stochuc.data._schedule import Quantity, Schedule
+from stochuc.data._schedule import SHORTFALL_TOLERANCE, Quantity, Schedule
 from stochuc.methods._method import Method
-from stochuc.methods._settings import Settings
-from stochuc.methods._solve import evaluate, solve
+from stochuc.methods._settings import Settings, shortfall_prices
+from stochuc.methods._solve import evaluate, solve, start_run
 from stochuc.model._dispatch import Dispatch
-from stochuc.model._rule import Constraints, DispatchRule, RiskRule
-from stochuc.model._soft import Soft
+from stochuc.model._rule import Constraints, DispatchRule, Hard, RiskRule, Rule, each_constraint
+from stochuc.model._soft import firm
 from stochuc.model._template import Template
+from stochuc.model._window import own_columns
 from stochuc.studies._assessment import curtailment
-from stochuc.studies.rolling._state import State, level_of, storage_rules
-from stochuc.studies.rolling._window import Row, Settled, Window
+from stochuc.studies.rolling._window import Row, Settled, WindowRules
 
-
-@dataclass(frozen=True, eq=False)
-class _Handover(DispatchRule):
-    """The last kept period leaves the units where the look-ahead needs them."""
-
-    power: Array
-    measure = "MW"
-
-    def constraints(self, dispatch: Dispatch) -> Constraints:
-        yield dispatch.power[-1] == self.power
+_BISECTIONS = 4
+# As a share of a usual marginal cost: enough for the solver to see, and too little to matter.
+_TIE_BREAK = 1e-5
+_STEERING = "the cost that steers a settlement"
 
 
 def commit_and_settle(
-    window: Window,
-    template_for: Callable[[int], Template],
-    method: Method,
-    settings: Settings,
-    deadline: float,
+    rules: WindowRules, method: Method, settings: Settings, deadline: float
 ) -> Settled:
-    """`template_for` gives the rules for the window's first so many periods."""
-    began = time.monotonic()
+    began, window = time.monotonic(), rules.window
     row = Row(status="settled", filled_hours=window.filled_hours)
-    template = template_for(len(window.forecast))
-    scenarios = window.scenarios(template)
+    scenarios = window.scenarios(rules.template)
+
+    def plan(leeway: float, settings: Settings = settings) -> Schedule:
+        return _plan(rules.made(leeway=leeway), scenarios, method, settings, deadline)
+
     try:
         try:
-            planned = _plan(template, scenarios, method, settings, deadline)
+            leeway, planned = _least_leeway(plan) if rules.has_interim_targets else (0, plan(0))
         except InfeasibleError as error:
             if settings.allow_shortfall:
                 raise
             row = replace(row, status="shortfall_allowed", note=str(error))
-            lenient = replace(settings, allow_shortfall=True)
-            planned = _plan(template, scenarios, method, lenient, deadline)
-        realised = _settle(window, template_for, planned.commitment.to_numpy(), settings)
+            leeway = float(rules.has_interim_targets)
+            planned = plan(leeway, replace(settings, allow_shortfall=True))
+        realised = _settle(rules, leeway, planned)
     except InfeasibleError as error:
         seconds = time.monotonic() - began
         return Settled(replace(row, status="infeasible", note=str(error), seconds=seconds))
 
     on = realised.commitment.to_numpy()
-    costs = {p: float(c) for p, c in realised.costs.items() if not p.startswith(_Handover.__name__)}
+    costs = {part: float(cost) for part, cost in realised.costs.items() if part != _Steering.label}
     row = replace(
         row,
         realised_cost=sum(costs.values()),
@@ -71,7 +66,7 @@ def commit_and_settle(
         energy_surplus=realised.expected_energy_surplus,
         reserve_not_served=realised.expected_reserve_not_served,
         curtailment=float(curtailment(realised)[0]),
-        starts=float(unit_states(on, template.units.initially_on)[1].sum()),
+        starts=float(unit_states(on, rules.template.units.initially_on)[1].sum()),
         planned_cost=planned.expected_cost,
         gap=planned.gap,
         seconds=time.monotonic() - began,
@@ -79,7 +74,33 @@ def commit_and_settle(
     quantities = {
         n: Quantity(np.array(q.values), q.columns) for n, q in realised.quantities.items()
     }
-    return Settled(row, on, costs, quantities)
+    prices = {name: float(price) for name, price in shortfall_prices(realised).items()}
+    return Settled(row, on, costs, quantities, realised.decisions, prices)
+
+
+def _least_leeway(plan: Callable[[float], Schedule]) -> tuple[float, Schedule]:
+    """A target at a window's end only paces the run, so it gives way before load or reserve."""
+
+    def lacking(schedule: Schedule) -> float:
+        energy = schedule.expected_energy_not_served + schedule.expected_energy_surplus
+        return energy + schedule.expected_reserve_not_served
+
+    paced = None
+    with suppress(InfeasibleError):
+        if lacking(paced := plan(0)) <= SHORTFALL_TOLERANCE:
+            return 0, paced
+    low, high, best = 0.0, 1.0, plan(1)
+    unavoidable = lacking(best) + SHORTFALL_TOLERANCE
+    if paced is not None and lacking(paced) <= unavoidable:
+        return 0, paced
+    for _ in range(_BISECTIONS):
+        middle = (low + high) / 2
+        with suppress(InfeasibleError):
+            if lacking(found := plan(middle)) <= unavoidable:
+                high, best = middle, found
+                continue
+        low = middle
+    return high, best
 
 
 def _plan(
@@ -98,6 +119,7 @@ def _plan(
         time_limit=left if left < np.inf else None,
         jobs=settings.jobs,
         scheduler=settings.scheduler,
+        solver_log=settings.solver_log,
         **settings.affecting_the_answer(),
     )
     # A search that was cut short is not kept, so that a resumed run gives the same answer.
@@ -108,27 +130,156 @@ def _plan(
     return planned
 
 
-def _settle(
-    window: Window, template_for: Callable[[int], Template], on: Array, settings: Settings
-) -> Schedule:
-    def dispatched(template: Template, periods: int) -> Schedule:
-        template = Template(*(rule for rule in template if not isinstance(rule, RiskRule)))
-        outcome = window.outcome(periods)
-        return evaluate(
-            template, on[:periods], outcome, voll=settings.voll, vrns=settings.vrns, jobs=1
-        )
+def _settle(rules: WindowRules, leeway: float, planned: Schedule) -> Schedule:
+    """The kept periods of the planned first stage, dispatched against what happened."""
+    window, on = rules.window, planned.commitment.to_numpy()
 
-    whole = dispatched(template_for(len(on)), len(on))
-    if window.kept == len(on):
+    def dispatched(periods: int, steering: _Steering, **options: Any) -> Schedule:
+        made = rules.made(periods, steer=steering.attached, **options)
+        template = Template(*(rule for rule in made if not isinstance(rule, RiskRule)), steering)
+        outcome, decisions = window.outcome(periods), planned.decisions
+        if decisions and periods < len(on):
+            decisions = _cut_to_fit(decisions, template, outcome)
+        prices = shortfall_prices(planned)
+        return evaluate(template, on[:periods], outcome, decisions=decisions, jobs=1, **prices)
+
+    marginal = np.abs(rules.template.units["marginal_cost"])
+    usual = float(np.median(marginal[marginal > 0])) if marginal.any() else 1.0
+    price = 0.0 if window.kept == window.remaining else _TIE_BREAK * usual
+    whole = dispatched(
+        len(on), _TieBreak(planned.quantities, price, window.kept - 1), leeway=leeway
+    )
+    if window.kept == len(on) and not rules.has_interim_targets:
         return whole
-    # Costs are totals over a horizon, so the kept periods are dispatched again on their own. The
-    # handover is soft, as a budget on these periods alone may rule it out.
-    template, last = template_for(window.kept), window.kept - 1
-    stores: dict[str, dict[str, Any]] = {}
-    for store in storage_rules(template):
-        stores[store.name] = {"final_mwh": level_of(store, whole.quantities, last)}
-        if store.initial_mwh == "cyclic":
-            begins = level_of(store, whole.quantities, -1)
-            stores[store.name] |= {"initial_mwh": begins, "initial_loss": True}
-    handover = Soft(_Handover(whole.quantities["power"].values[0, last]), settings.voll)
-    return dispatched(State(stores=stores).applied_to(template) + handover, window.kept)
+    # Costs are totals over a horizon, so the kept periods are costed on their own.
+    kept = {"leeway": 1.0, "dispatched": whole.quantities}
+    with suppress(InfeasibleError):
+        return dispatched(window.kept, _AsDispatched(whole.quantities), **kept)
+    # A rule with no `for_window` holds on these periods alone, which may rule that dispatch out.
+    return dispatched(window.kept, _Handover(whole.quantities, whole.settings["voll"]), **kept)
+
+
+def _cut_to_fit(
+    decisions: Mapping[str, Array], template: Template, outcome: Scenario
+) -> dict[str, Array]:
+    """Only the shorter model shows which of a variable's axes run over the periods."""
+    with start_run(template, outcome, Settings(jobs=1)) as run:
+        columns = run.priced.matrices.decisions
+    return {
+        name: values[tuple(map(slice, columns[name].shape))]
+        for name, values in decisions.items()
+        if name in columns
+    }
+
+
+@dataclass(frozen=True, eq=False)
+class _Steering(DispatchRule):
+    """Acts on the units' output, and on what the rules record. Its cost is never paid.
+
+    `quantities` are those of an earlier dispatch of the whole window.
+    """
+
+    quantities: Mapping[str, Quantity]
+    price: float = 0.0
+    label = "Settlement"
+
+    def constraints(self, dispatch: Dispatch) -> Constraints:
+        dispatch.contribute(_STEERING, np.zeros(1))
+        dispatch.add_cost(self.price * dispatch.total(_STEERING, (1,)))
+        return self.on_units(dispatch)
+
+    def on_units(self, dispatch: Dispatch) -> Constraints:
+        for name, x in (("power", dispatch.power), ("available", dispatch.available)):
+            yield from self.on_quantity(dispatch, name, x, dispatch.units.names)
+
+    def on_quantity(
+        self, dispatch: Dispatch, name: str, x: cp.Expression, columns: Sequence[str]
+    ) -> Constraints:
+        raise NotImplementedError
+
+    def attached(self, rule: Rule) -> Rule:
+        """A copy of the rule, of its own class, in which what it records is steered."""
+        if firm(rule) is not rule:  # the rule inside is steered already
+            return rule
+
+        def dispatch_constraints(dispatch: Dispatch) -> Iterator[Any]:
+            yield from each_constraint(rule.dispatch_constraints(dispatch))
+            records = dispatch._emission.records
+            for name in rule.carries.values():
+                if name not in records:
+                    raise InputError(f"it carries {name!r}. Keep that with dispatch.record.")
+                if list(records[name][1]) != own_columns(rule, self.quantities[name].columns):
+                    raise InputError(
+                        f"it carries {name!r}, and which columns are its own is unclear. Record "
+                        "one column under the rule's `name`, or use a table of its own."
+                    )
+            for name in self.steered(rule, list(records)):
+                yield from self.on_quantity(dispatch, name, *records[name])
+
+        steered = copy.copy(rule)
+        object.__setattr__(steered, "dispatch_constraints", dispatch_constraints)
+        return steered
+
+    def steered(self, rule: Rule, recorded: list[str]) -> list[str]:
+        """The quantities that the rule carries. One whose initial value it chooses is left free."""
+        given = {name: getattr(rule, attribute) for attribute, name in rule.carries.items()}
+        return [name for name, initial in given.items() if not isinstance(initial, str | None)]
+
+    def values(self, name: str, columns: Sequence[str]) -> Array:
+        quantity = self.quantities[name]
+        return quantity.values[0][:, [quantity.columns.index(column) for column in columns]]
+
+    @staticmethod
+    def charge(dispatch: Dispatch, amount: cp.Expression) -> None:
+        dispatch.contribute(_STEERING, cp.sum(amount) * np.ones(1))
+
+
+@dataclass(frozen=True, eq=False)
+class _TieBreak(_Steering):
+    """Of the cheapest dispatches, the one that leaves the next window most.
+
+    Stores stay full and do not spill, and a unit is left free to stop where that costs nothing.
+    """
+
+    last_kept: int = -1
+
+    def on_units(self, dispatch: Dispatch) -> Constraints:
+        limit = dispatch.per_unit("shutdown_ramp")
+        if (held := np.flatnonzero(limit < dispatch.per_unit("p_max"))).size:
+            excess = cp.Variable(held.size, nonneg=True)
+            self.charge(dispatch, excess)
+            yield Hard(excess >= dispatch.available[self.last_kept, held] - limit[held])
+
+    def on_quantity(
+        self, dispatch: Dispatch, name: str, x: cp.Expression, columns: Sequence[str]
+    ) -> Constraints:
+        self.charge(dispatch, -x[self.last_kept])
+        return ()
+
+
+@dataclass(frozen=True, eq=False)
+class _AsDispatched(_Steering):
+    """The kept periods stay as the whole window's dispatch had them."""
+
+    def on_quantity(
+        self, dispatch: Dispatch, name: str, x: cp.Expression, columns: Sequence[str]
+    ) -> Constraints:
+        yield Hard(x == self.values(name, columns)[: x.shape[0]])
+
+    def steered(self, rule: Rule, recorded: list[str]) -> list[str]:
+        return [name for name in recorded if name in self.quantities]
+
+
+@dataclass(frozen=True, eq=False)
+class _Handover(_Steering):
+    """The last kept period comes as near as it can to where the look-ahead needs it."""
+
+    def on_quantity(
+        self, dispatch: Dispatch, name: str, x: cp.Expression, columns: Sequence[str]
+    ) -> Constraints:
+        off_by = x[-1] - self.values(name, columns)[x.shape[0] - 1]
+        distance = cp.Variable(len(columns), nonneg=True)
+        self.charge(dispatch, distance * dispatch.step_hours)
+        yield Hard(off_by <= distance)
+        if name != "available":  # less of which never hinders a stop
+            yield Hard(-off_by <= distance)

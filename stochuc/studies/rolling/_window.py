@@ -1,4 +1,4 @@
-"""One step of a rolling run, before and after it is settled."""
+"""One step of a rolling run: its data, its rules, and what it came to."""
 
 import json
 from collections.abc import Callable, Mapping
@@ -12,11 +12,16 @@ from stochuc.data._arrays import Array
 from stochuc.data._scenario import Scenario
 from stochuc.data._scenario_set import ScenarioSet
 from stochuc.data._schedule import Quantity
+from stochuc.model._horizon import Horizon
+from stochuc.model._rule import Rule
 from stochuc.model._template import Template
+from stochuc.model._window import Past, Window
+
+Rules = Template | Callable[[Scenario], Template]
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
-class Window:
+class WindowData:
     """The periods that are committed for good, and then those of the look-ahead.
 
     Attributes:
@@ -24,6 +29,7 @@ class Window:
         forecast: Over all its periods.
         actual: What happened in the kept periods, as periods by series.
         positions: For each period, the one of the template's own horizon whose data it takes.
+        remaining: The periods from its first to the horizon's end, if there is one.
         scenarios: Makes what the commitment is chosen on, given the window's rules.
         basis: All that `scenarios` depends on, as arrays and JSON values.
     """
@@ -33,6 +39,7 @@ class Window:
     forecast: Scenario
     actual: Array
     positions: Array
+    remaining: int | None = None
     scenarios: Callable[[Template], Scenario | ScenarioSet]
     basis: tuple[Any, ...] = ()
     filled_hours: float = 0.0
@@ -48,8 +55,56 @@ class Window:
         return Scenario(table, step_hours=self.forecast.step_hours, name="actual")
 
 
+class WindowRules:
+    """The user's rules, moved onto one window.
+
+    Attributes:
+        template: Those that the window is planned with.
+        has_interim_targets: Whether a target for the horizon's end applies at the window's end
+            too, only to pace the run.
+    """
+
+    def __init__(self, rules: Rules, horizon: Scenario, window: WindowData, past: Past):
+        self._rules, self._horizon, self.window, self._past = rules, horizon, window, past
+        self._given: dict[int, Template] = {}
+        self._paced = False
+        self.template = self.made()
+        self.has_interim_targets = self._paced and len(window.forecast) < (window.remaining or 0)
+        units = self.template.units
+        if past.periods and list(past.hours.reindex(units.names)) != list(units["initial_hours"]):
+            label = next(rule.label for rule in self.template if rule.fleet() is not None)
+            raise InputError(
+                f"{label} does not start its units where the last window left them. Use "
+                "Generators, or return window.initial_state(units) from its for_window."
+            )
+
+    def made(
+        self,
+        periods: int | None = None,
+        *,
+        leeway: float = 0.0,
+        dispatched: Mapping[str, Quantity] | None = None,
+        steer: Callable[[Rule], Rule] | None = None,
+    ) -> Template:
+        """The rules for the window's first so many periods, by default all."""
+        data, step = self.window, self.window.forecast.step_hours
+        seen, horizon = Scenario(data.forecast.table.iloc[:periods], step_hours=step), None
+        given: Template | None
+        if isinstance(self._rules, Template):
+            given, horizon = self._rules, Horizon(self._rules.units, self._horizon)
+        elif (given := self._given.get(len(seen))) is None:
+            given = self._given[len(seen)] = self._rules(seen)
+        if not isinstance(given, Template):
+            raise InputError(f"The function for the template returned {given!r}.")
+        place = (horizon, data.positions[:periods], data.kept, data.remaining)
+        window = Window(Horizon(given.units, seen), *place, self._past, leeway, dispatched, steer)
+        template = Template(*map(window.moved, given))
+        self._paced |= window._paced
+        return template
+
+
 @dataclass(frozen=True)
-class Gap:
+class MissingDay:
     """A window that the data cannot fill."""
 
     label: Any
@@ -77,17 +132,24 @@ class Row:
 
 @dataclass(frozen=True, eq=False)
 class Settled:
-    """What a window came to. Without a settlement, `on` is None."""
+    """What a window came to. Without a settlement, `on` is None.
+
+    `prices` are the `voll` and `vrns` that it was settled at.
+    """
 
     row: Row
     on: Array | None = None
     costs: Mapping[str, float] = field(default_factory=dict)
     quantities: Mapping[str, Quantity] = field(default_factory=dict)
+    decisions: Mapping[str, Array] = field(default_factory=dict)
+    prices: Mapping[str, float] = field(default_factory=dict)
 
     def as_arrays(self) -> dict[str, Any]:
         columns = {name: quantity.columns for name, quantity in self.quantities.items()}
         arrays = {f"quantity_{n}": q.values for n, q in enumerate(self.quantities.values())}
-        text = json.dumps({"row": asdict(self.row), "costs": self.costs, "columns": columns})
+        arrays |= {f"decision_{n}": values for n, values in enumerate(self.decisions.values())}
+        stored = {"row": asdict(self.row), "costs": self.costs, "columns": columns}
+        text = json.dumps(stored | {"decisions": list(self.decisions), "prices": self.prices})
         return {"text": np.array(text), **arrays} | ({} if self.on is None else {"on": self.on})
 
     @staticmethod
@@ -97,7 +159,12 @@ class Settled:
             name: Quantity(arrays[f"quantity_{number}"], tuple(columns))
             for number, (name, columns) in enumerate(stored["columns"].items())
         }
-        return Settled(Row(**stored["row"]), arrays.get("on"), stored["costs"], quantities)
+        decisions = {
+            name: arrays[f"decision_{number}"]
+            for number, name in enumerate(stored.get("decisions", ()))
+        }
+        row, on = Row(**stored["row"]), arrays.get("on")
+        return Settled(row, on, stored["costs"], quantities, decisions, stored.get("prices", {}))
 
 
 def whole_periods(hours: float, step_hours: float, option: str, least: int) -> int:
