@@ -130,6 +130,13 @@ def _load(program: Program) -> tuple[pyscipopt.Model, list[pyscipopt.Variable]]:
         model.readProblem(path)
     by_name = {variable.name: variable for variable in model.getVars()}
     variables = [by_name[f"c{column}"] for column in range(len(program.cost))]
+    # HiGHS 1.15 writes a costless column that is in no row with the type of the one before it.
+    entries = np.bincount(program.matrix.indices, program.matrix.data != 0, len(variables))
+    for column in np.flatnonzero(entries == 0):
+        model.chgVarType(variables[column], "I" if program.integer[column] else "C")
+        model.chgVarLb(variables[column], None)
+        model.chgVarUb(variables[column], min(program.upper[column], model.infinity()))
+        model.chgVarLb(variables[column], max(program.lower[column], -model.infinity()))
     for radius, *sides in program.cones:
         squares = pyscipopt.quicksum(variables[side] ** 2 for side in sides)
         model.addCons(squares <= variables[radius] ** 2)

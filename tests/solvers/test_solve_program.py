@@ -106,6 +106,13 @@ def test_a_cone_holds(solver, integer):
     )
 
 
+@with_cones
+def test_a_column_that_is_only_in_a_cone_stays_continuous(solver):
+    sides = program([1, 1], [[1, 0], [0, 1]], [2, 3], upper=9).adding_columns(np.zeros(1))
+    outcome = solve_program(replace(sides, cones=(np.array([2, 0, 1]),)), solver)
+    assert outcome.objective == pytest.approx(5)
+
+
 def with_a_ray(total):
     """Whole numbers with 6a + 10b + 15c = total, beside a column that earns without end."""
     counted = program([1, 1, 1], [[6, 10, 15]], total, total, upper=9)
