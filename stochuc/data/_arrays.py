@@ -1,15 +1,17 @@
 """Array and table types, and read-only copies for immutable objects."""
 
 from collections.abc import Mapping, Sequence
-from typing import Any, TypeAlias
+from typing import TYPE_CHECKING, Any, TypeAlias, Union
 
 import numpy as np
-import pandas as pd
 from numpy.typing import ArrayLike, DTypeLike, NDArray
+
+if TYPE_CHECKING:  # Workers start without pandas.
+    import pandas as pd
 
 Array = NDArray[Any]
 # What makes a DataFrame: one itself, its columns by name, or its rows.
-TableLike: TypeAlias = pd.DataFrame | Mapping[str, object] | Sequence[Mapping[str, object]]
+TableLike: TypeAlias = Union["pd.DataFrame", Mapping[str, object], Sequence[Mapping[str, object]]]
 
 
 def read_only(values: ArrayLike, dtype: DTypeLike | None = float) -> Array:

@@ -52,10 +52,11 @@ class Horizon:
             raise InputError(f"it gives {len(data)} numbers for {len(names)} units.")
         else:
             values = list(np.broadcast_to(data, len(names)))
-        cells = pd.Series(values, names)
         if default is not None:
-            cells = cells.where(cells.notna(), pd.Series(default, names))
-        numbers = pd.to_numeric(cells, errors="coerce")
+            # Not `Series.where`, which changes the warning filters of every thread.
+            defaults = pd.Series(default, names)
+            values = [d if pd.isna(v) else v for v, d in zip(values, defaults, strict=True)]
+        numbers = pd.to_numeric(pd.Series(values, names), errors="coerce")
         if numbers.isna().any():
             what = data if isinstance(data, str) else "value"
             raise InputError(

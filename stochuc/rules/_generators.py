@@ -72,7 +72,7 @@ class Generators(Rule):
 
     def _chords(self) -> dict[str, Curve]:
         chords: dict[str, Curve] = {}
-        for name, unit in self.units.table.query("quadratic_cost > 0").iterrows():
+        for name, unit in self.units.table[self.units["quadratic_cost"] > 0].iterrows():
             levels = np.unique(np.linspace(unit.p_min, unit.p_max, self.segments + 1))
             chords[name] = [(mw, unit.quadratic_cost * mw**2) for mw in levels]
         return chords

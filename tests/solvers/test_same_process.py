@@ -130,6 +130,7 @@ def state():
 
 unit = {"name": "A", "p_min": 10, "p_max": 99, "no_load_cost": 7, "marginal_cost": 10}
 case = su.Case([unit], {"load": [50, 60], "wind": [5, 9]})
+warnings.simplefilter("ignore", su.StochucWarning)
 solvers = sorted({"SCIP", "HIGHS", "GUROBI", "CPLEX"} & {*cvxpy.installed_solvers()})
 
 def run(number):

@@ -1,15 +1,13 @@
 """Take windows in turn, saving each as it is settled."""
 
 import time
-import warnings
 from collections.abc import Iterable, Iterator
-from contextlib import contextmanager
 from dataclasses import asdict
 from typing import Any
 
 import numpy as np
 
-from stochuc._errors import InputError, OutOfTimeError, RuleError
+from stochuc._errors import InputError, OutOfTimeError, RuleError, warning_once
 from stochuc._interrupt import was_interrupted
 from stochuc.data._scenario import Scenario
 from stochuc.methods._checkpoint import Checkpoint
@@ -58,7 +56,8 @@ class Roll:
             for window in windows:
                 if was_interrupted():  # a dispatch puts Ctrl-C off until it is done
                     raise KeyboardInterrupt
-                with self._warning_once():
+                # What holds of the case would otherwise be said again for every window.
+                with warning_once(self._warned):
                     ledger.add(window, self._advance(window))
                 report(Progress(f"{self._step}s", len(ledger), total))
         except KeyboardInterrupt:
@@ -131,17 +130,6 @@ class Roll:
                 *window.basis,
                 *beyond,
             )
-
-    @contextmanager
-    def _warning_once(self) -> Iterator[None]:
-        """What holds of the case would otherwise be said again for every window."""
-        with warnings.catch_warnings(record=True) as caught:
-            warnings.simplefilter("always")
-            yield
-        for each in caught:
-            if str(each.message) not in self._warned:
-                self._warned.add(str(each.message))
-                warnings.warn_explicit(each.message, each.category, each.filename, each.lineno)
 
     def _nothing_settled(self, ledger: Ledger, status: str) -> BaseException:
         if status == "interrupted":
