@@ -52,6 +52,10 @@ class Rule:
         by_unit_and_period: Likewise those that map a unit's or source's name to such data.
         carries: For each attribute that holds an initial state, the quantity that the rule
             records for it. Each later window begins with that quantity's last settled value.
+        table: The name of its table in a case folder, which has a row for each rule and a column
+            for each argument. `load_case(path, rules=[TheClass])` reads it.
+        table_synonyms: For that name or a column's, the other names that a message offers to
+            rename, separated by spaces.
     """
 
     measure: ClassVar[str] = ""
@@ -60,6 +64,9 @@ class Rule:
     by_period: ClassVar[tuple[str, ...]] = ()
     by_unit_and_period: ClassVar[tuple[str, ...]] = ()
     carries: ClassVar[Mapping[str, str]] = MappingProxyType({})
+    # Without a value, which a dataclass would take for the default of its own field `table`.
+    table: ClassVar[str]
+    table_synonyms: ClassVar[Mapping[str, str]] = MappingProxyType({})
 
     @property
     def label(self) -> str:

@@ -80,6 +80,13 @@ class Storage(DispatchRule):
         *("discharge_cost", "charge_cost", "spill_cost", "holding_cost"),
     )
     carries: ClassVar[Mapping[str, str]] = {"initial_mwh": "storage_level"}
+    table = "storage"
+    table_synonyms: ClassVar[Mapping[str, str]] = {
+        "storage": "battery batteries bess ess store stores",
+        "name": "store storage unit id",
+        "capacity_mwh": "e_nom energy e_max",
+        "discharge_mw": "p_nom p_max power",
+    }
     # A rolling run must remember where a cyclic store began.
     _records_start: ClassVar[bool] = False
 

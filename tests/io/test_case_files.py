@@ -215,7 +215,7 @@ def test_a_bad_commitment_is_named(text, message, write):
 
 
 def test_a_case_s_own_rules_are_not_dropped_in_silence(tmp_path):
-    case = su.Case(units_named(["G"]), FORECAST, rules=(su.Storage("lake", 100, 10),))
+    case = su.Case(units_named(["G"]), FORECAST, rules=(su.Exchange("lake", 100),))
     with pytest.raises(su.InputError, match=r"cannot hold: .*lake"):
         su.save_case(case, tmp_path)
     assert list(tmp_path.iterdir()) == []

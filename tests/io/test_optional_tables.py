@@ -5,6 +5,7 @@ import pytest
 
 import stochuc as su
 from stochuc.cli._app import main
+from stochuc.io.cases._rule_columns import rule_tables
 from stochuc.io.cases._table_kinds import TABLE_KINDS
 
 # Synthetic.
@@ -172,7 +173,9 @@ def test_a_table_that_lacks_all_its_numbers_is_told_which(tmp_path, stem, text, 
 def test_init_names_every_optional_table(tmp_path, capsys):
     assert main(["init", str(tmp_path)]) == 0
     said = capsys.readouterr().out
-    assert all(stem in said for stem in TABLE_KINDS) and "docs/formats.md" in said
+    assert (
+        all(stem in said for stem in (*TABLE_KINDS, *rule_tables())) and "docs/formats.md" in said
+    )
 
 
 def test_a_row_of_totals_is_neither_a_bus_nor_a_store(tmp_path, notes):

@@ -13,6 +13,8 @@ from stochuc.data._scenario import Scenario
 from stochuc.io._arguments import FilePath, as_path, require_type
 from stochuc.io._files import cannot_write, write_new_file
 from stochuc.io.cases._outages import outages_csv
+from stochuc.io.cases._rule_columns import declares_table, rule_tables
+from stochuc.io.cases._rule_rows import rules_csv
 from stochuc.io.inputs._forecast import forecast_csv, read_forecast
 from stochuc.io.inputs._units import read_units, units_csv
 from stochuc.io.tables._names import folded
@@ -76,6 +78,7 @@ def save_case(case: Case, folder: FilePath) -> None:
     """Write a case's units and forecast as units.csv and forecast.csv, to edit and load again.
 
     Planned outages, which are a `FixedStatus` that only keeps units off, go to outages.csv.
+    Rules whose class names a `table`, as `Storage` does, go to that table.
 
     Args:
         case: The case.
@@ -93,10 +96,12 @@ def save_case(case: Case, folder: FilePath) -> None:
     """
     require_type(case, Case, "a case", "Use load_case")
     outages = [rule for rule in case.rules if type(rule) is FixedStatus and not rule.on]
-    if lost := [rule for rule in case.rules if not any(rule is kept for kept in outages)]:
+    listed = [rule for rule in case.rules if declares_table(type(rule))]
+    kept = set(map(id, [*outages, *listed]))
+    if lost := [rule for rule in case.rules if id(rule) not in kept]:
         bare = ", or save Case(case.units, case.forecast), which leaves them out"
         raise InputError(
-            f"{case.name} has rules that units.csv and forecast.csv cannot hold: "
+            f"{case.name} has rules that the saved tables cannot hold: "
             f"{', '.join(rule.label for rule in lost)}. Copy the files that it was read "
             f"from{either(python=bare, command='')}."
         )
@@ -105,6 +110,9 @@ def save_case(case: Case, folder: FilePath) -> None:
     tables = {"units": units_csv(case.units), "forecast": forecast_csv(forecast)}
     if spells := outages_csv(outages, case.units, case.forecast, forecast.periods):
         tables["outages"] = spells
+    for declared in rule_tables(map(type, listed)).values():
+        if rows := [rule for rule in listed if type(rule) is declared.rule]:
+            tables |= rules_csv(declared, rows, case, forecast.periods)
     written: list[Path] = []
     try:
         folder.mkdir(parents=True, exist_ok=True)

@@ -3,12 +3,12 @@
 import codecs
 import difflib
 import re
-from collections.abc import Collection, Iterator
+from collections.abc import Collection, Iterator, Mapping
 from pathlib import Path
 
 from stochuc._case import Case
 from stochuc._errors import InputError, warn
-from stochuc.io.cases._table_kinds import TABLE_KINDS, TableKind
+from stochuc.io.cases._table_kinds import TableKind
 from stochuc.io.inputs._forecast import TIMES_OFF
 from stochuc.io.tables._decoding import is_workbook
 from stochuc.io.tables._names import DATE_KEY, HOUR_KEY, PERIOD_KEY, folded, key_of
@@ -24,6 +24,7 @@ _TOP_BYTES = 8192
 _LARGEST_WORKBOOK_BYTES = 1_000_000
 _BY_PERIOD = (DATE_KEY, HOUR_KEY, PERIOD_KEY, re.compile("scenario|.*(forecast|actual).*"))
 Rows = list[list[str]]
+Kinds = Mapping[str, TableKind]
 
 
 def warn_of_misread_series(case: Case, path: Path) -> None:
@@ -57,11 +58,11 @@ def _spaced(name: str) -> str:
     return " ".join(re.findall(r"[^\W_]+", name.casefold()))
 
 
-def warn_of_unread_tables(path: Path, read: Collection[str]) -> None:
+def warn_of_unread_tables(path: Path, read: Collection[str], kinds: Kinds) -> None:
     """`read` names the optional tables that the folder or workbook was found to have."""
     for shown, name, rows in _unread(path, ("units", "forecast", *read)):
         headers = [{key_of(cell) for cell in row} - {""} for row in rows]
-        if (stem := _by_columns(headers) or _by_name(name, headers)) is None:
+        if (stem := _by_columns(headers, kinds) or _by_name(name, headers, kinds)) is None:
             continue
         remedy = f"Move its rows to {stem!r}" if stem in read else f"Call it {stem!r}"
         warn(f"{path}: {shown!r} was not read. {remedy} if it is that table.")
@@ -96,11 +97,11 @@ def _top_of(file: Path) -> Rows:
     return [re.split(r"[,;\t|]", line.replace('"', "")) for line in lines[:_TOP_ROWS]]
 
 
-def _by_columns(headers: list[set[str]]) -> str | None:
+def _by_columns(headers: list[set[str]], kinds: Kinds) -> str | None:
     fits = [
         (len(_own(keys, kind)), stem)
         for keys in headers
-        for stem, kind in TABLE_KINDS.items()
+        for stem, kind in kinds.items()
         if _fits(keys, kind)
     ]
     return max(fits)[1] if fits else None
@@ -121,15 +122,15 @@ def _fits(keys: set[str], kind: TableKind) -> bool:
     return bool(own) and len(known) > max(1, len(keys) / 2)
 
 
-def _by_name(name: str, headers: list[set[str]]) -> str | None:
-    stems = {folded(stem): stem for stem in TABLE_KINDS}
+def _by_name(name: str, headers: list[set[str]], kinds: Kinds) -> str | None:
+    stems = {folded(stem): stem for stem in kinds}
     if near := difflib.get_close_matches(folded(name), stems, n=1, cutoff=0.85):
         return stems[near[0]]
-    if folded(name) in TABLE_KINDS["outages"].other_names.split():
+    if folded(name) in kinds["outages"].other_names.split():
         return "outages"
     # Scenarios, histories and commitments have a row per period, and may be named for anything.
     if any(kind.fullmatch(key) for keys in headers for key in keys for kind in _BY_PERIOD):
         return None
     words = {folded(name), *re.findall(r"[^\W\d_]+", name.casefold())}
-    named = (stem for stem, it in TABLE_KINDS.items() if words & {stem, *it.other_names.split()})
+    named = (stem for stem, it in kinds.items() if words & {stem, *it.other_names.split()})
     return next(named, None)

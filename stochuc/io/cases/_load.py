@@ -2,9 +2,11 @@
 
 import datetime
 import difflib
+from collections.abc import Iterable
+from dataclasses import replace
 from os import PathLike
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, cast
 
 import pandas as pd
 
@@ -15,6 +17,7 @@ from stochuc.data._units import Units
 from stochuc.io._arguments import FilePath, as_path
 from stochuc.io.cases._folder import read_case_folder, read_case_workbook
 from stochuc.io.cases._optional_tables import with_optional_tables
+from stochuc.io.cases._rule_columns import RuleTable, rule_tables
 from stochuc.io.formats._pypsa import is_network, read_pypsa, read_pypsa_path
 from stochuc.io.formats._recognise import read_case_file
 from stochuc.io.formats._rts import find_source_data, read_rts
@@ -23,10 +26,14 @@ from stochuc.io.inputs._units import load_units
 from stochuc.io.tables._decoding import is_workbook
 from stochuc.io.tables._options import ReadOptions, keyword
 from stochuc.io.tables._read import find_table
+from stochuc.model._rule import Rule
+from stochuc.model._selection import clash
+from stochuc.model._template import Template
 
 if TYPE_CHECKING:
     from pypsa import Network
 
+GivenRules = Rule | type[Rule] | Iterable[Rule | type[Rule]]
 # Each name's folder, and how many copies of that system it holds.
 BUILTIN_CASES = {
     "ten-unit": ("ten-unit", 1),
@@ -39,6 +46,7 @@ BUILTIN_CASES = {
 def load_case(
     source: "FilePath | Network",
     *,
+    rules: GivenRules = (),
     date: str | datetime.date | None = None,
     hours: int | None = None,
     decimal: str | None = None,
@@ -52,6 +60,9 @@ def load_case(
             units.csv and forecast.csv; a workbook with the sheets units and forecast; a pglib-uc
             or Egret JSON file, perhaps gzipped; the folder of the RTS-GMLC tables; or a PyPSA
             network, as an object, a netCDF file or a CSV folder.
+        rules: Classes that name a `table`, to be read from the folder or workbook with a rule
+            for each row; and rules to add. A rule takes the place of the case's own of its kind
+            and name, or of the standard one.
         date: The day to read from the RTS-GMLC tables, as in "2020-07-06".
         hours: How many hours to read from that day on. By default, 24.
         decimal: "point" or "comma", where the numbers leave it open.
@@ -71,6 +82,9 @@ def load_case(
         <10 units, 1,662 MW>
     """
     options = ReadOptions(decimal, date_order, encoding)
+    given = list(rules) if isinstance(rules, Iterable) and not isinstance(rules, str) else [rules]
+    classes = [each for each in given if isinstance(each, type) and issubclass(each, Rule)]
+    declared, rts = rule_tables(classes), None
     if is_network(source):
         case = read_pypsa(source, "PyPSA network", getattr(source, "name", "") or "network")
     elif not isinstance(source, str | PathLike):
@@ -79,18 +93,35 @@ def load_case(
             "or a PyPSA network."
         )
     elif not _has_units(path := as_path(source)) and (rts := find_source_data(path)):
-        return read_rts(rts, date, hours, options)
+        case = read_rts(rts, date, hours, options)
     else:
-        case = _read_path(source, path, options)
-    if date is not None or hours is not None:
+        case = _read_path(source, path, options, declared)
+    if not rts and (date is not None or hours is not None):
         raise InputError(
             f"{case.name} has periods of its own: {keyword('date')} and {keyword('hours')} "
             "choose from the RTS-GMLC tables only. Leave them out."
         )
-    return case
+    for table in declared.values():
+        if table.rule in classes and not any(type(rule) is table.rule for rule in case.rules):
+            warn(f"{case.name} has no table {table.stem!r} to read a {table.rule.__name__} from.")
+    return with_rules(case, [each for each in given if not any(each is c for c in classes)])
 
 
-def _read_path(source: FilePath, path: Path, options: ReadOptions) -> Case:
+def with_rules(case: Case, rules: Iterable[object]) -> Case:
+    """Each rule takes the place of one that the case brings and that it cannot stand beside."""
+    if not (added := cast(list[Rule], list(rules))):
+        return case
+    for rule in added:
+        Template(rule)  # refuses what is not a rule
+    if twice := clash(added):
+        raise InputError(f"{twice.label} is given twice. Keep one, or give each its own name.")
+    kept = [own for own in case.rules if not any(clash([own, rule]) for rule in added)]
+    return replace(case, rules=(*kept, *added))
+
+
+def _read_path(
+    source: FilePath, path: Path, options: ReadOptions, declared: dict[str, RuleTable]
+) -> Case:
     if isinstance(source, str) and source in BUILTIN_CASES:
         if not _has_units(path):
             return builtin_case(source)
@@ -99,9 +130,9 @@ def _read_path(source: FilePath, path: Path, options: ReadOptions) -> Case:
         exported = all((path / f"{stem}.csv").is_file() for stem in ("buses", "generators"))
         if exported and not _has_units(path):
             return read_pypsa_path(path)
-        return with_optional_tables(read_case_folder(path, options), path, options)
+        return with_optional_tables(read_case_folder(path, options), path, options, declared)
     if is_workbook(path):
-        return with_optional_tables(read_case_workbook(path, options), path, options)
+        return with_optional_tables(read_case_workbook(path, options), path, options, declared)
     if path.is_file() and (case := read_case_file(path, options.encoding)):
         return case
     if path.exists():

@@ -1,5 +1,6 @@
-"""The optional tables of a case folder or workbook: network, sources, storage, costs, outages."""
+"""The optional tables of a case folder or workbook: network, sources, costs, outages."""
 
+from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -10,38 +11,48 @@ import pandas as pd
 from stochuc._case import Case
 from stochuc._errors import InputError, warn
 from stochuc.data._arrays import Array
-from stochuc.data._units import YES_NO, Units
+from stochuc.data._units import Units
 from stochuc.io.cases._likely_slips import warn_of_misread_series, warn_of_unread_tables
 from stochuc.io.cases._outages import read_outages
-from stochuc.io.cases._table_kinds import SOURCE_MEASURES, STORAGE_MEASURES, TABLE_KINDS
+from stochuc.io.cases._rule_columns import BY_PERIOD, RuleTable
+from stochuc.io.cases._rule_rows import PeriodData, read_rules
+from stochuc.io.cases._table_kinds import SOURCE_MEASURES, TABLE_KINDS, TableKind
 from stochuc.io.formats._builder import NOISE, Pairs
+from stochuc.io.inputs._periods import PERIOD_NAMES
 from stochuc.io.tables._columns import Columns
 from stochuc.io.tables._layout import NoRowsError
 from stochuc.io.tables._names import folded
 from stochuc.io.tables._options import ReadOptions
-from stochuc.io.tables._read import find_table
+from stochuc.io.tables._read import find_table, read_table
 from stochuc.io.tables._workbook import sheet_names
 from stochuc.model._rule import Rule
 from stochuc.rules._network import Network
 from stochuc.rules._piecewise import PiecewiseCosts
 from stochuc.rules._renewables import Renewables
 from stochuc.rules._startup_costs import StartupCosts
-from stochuc.rules._storage import Storage
 
 _REMARKS = ("note*", "comment*", "remark*", "description", "reason")
+Files = dict[str, tuple[Path, ReadOptions]]
 
 
-def with_optional_tables(case: Case, path: Path, options: ReadOptions) -> Case:
+def with_optional_tables(
+    case: Case, path: Path, options: ReadOptions, declared: Mapping[str, RuleTable]
+) -> Case:
+    """`declared` are the tables that have a row for each rule of a class."""
     warn_of_misread_series(case, path)
-    tables = _find_tables(path, options)
+    kinds = TABLE_KINDS | {stem: table.kind for stem, table in declared.items()}
+    files = _find_tables(path, options, [*kinds, *(stem + BY_PERIOD for stem in declared)])
+    tables = dict(_read_tables(path, files, kinds))
+    warn_of_unread_tables(path, files, kinds)
     units, buses = case.units, None
     rules: list[Rule] = []
     if ("buses" in tables) != ("lines" in tables):
         raise InputError(f"{path}: a network needs both the tables buses and lines. Add the other.")
     for stem, table in tables.items():
-        kind = TABLE_KINDS[stem]
+        kind = kinds[stem]
         table.table.require_all(kind.needed, known=[*kind.text, *kind.values])
-        if stem in ("buses", "storage"):
+        is_list = stem == "buses" or stem in declared
+        if is_list and "name" in kind.needed and kind.values:
             table.table.drop_total_row(table.column("name"), table.table.find(kind.values[0]))
     if "buses" in tables:
         buses = list(tables["buses"].names("name"))
@@ -55,8 +66,13 @@ def with_optional_tables(case: Case, path: Path, options: ReadOptions) -> Case:
             f"{path}: with a network, {sources[0]!r} needs a bus. "
             "Add the table sources, with the columns name and bus."
         )
-    if "storage" in tables:
-        rules += _stores(tables["storage"], buses)
+    for stem, own in declared.items():
+        found = files.get(stem + BY_PERIOD)
+        if stem in tables:
+            data = found and PeriodData(read_table(*found, expected=PERIOD_NAMES), case.forecast)
+            rules += read_rules(own, tables[stem], data, case, buses)
+        elif found:
+            warn(f"{path}: {stem + BY_PERIOD!r} was not read, as {stem!r} has no row to name it.")
     if "cost_curves" in tables:
         rules.append(_curves(tables["cost_curves"], units))
     if "startup_costs" in tables:
@@ -68,21 +84,28 @@ def with_optional_tables(case: Case, path: Path, options: ReadOptions) -> Case:
     return replace(case, units=units, rules=(*case.rules, *rules))
 
 
-def _find_tables(path: Path, options: ReadOptions) -> dict[str, Columns]:
+def _find_tables(path: Path, options: ReadOptions, stems: list[str]) -> Files:
     sheets = {} if path.is_dir() else {folded(sheet): sheet for sheet in sheet_names(path)}
-    tables, found = {}, []
-    for stem, kind in TABLE_KINDS.items():
+    files = {}
+    for stem in stems:
         sheet = sheets.get(folded(stem))
-        if (file := find_table(path, stem) if path.is_dir() else path if sheet else None) is None:
-            continue
-        found.append(stem)
-        reading = replace(options, sheet=sheet)
+        if file := find_table(path, stem) if path.is_dir() else path if sheet else None:
+            files[stem] = (file, replace(options, sheet=sheet))
+    return files
+
+
+def _read_tables(
+    path: Path, files: Files, kinds: Mapping[str, TableKind]
+) -> Iterator[tuple[str, Columns]]:
+    for stem, kind in kinds.items():
         try:
-            tables[stem] = Columns(file, reading, kind.text, kind.values, records=True)
+            if stem in files:
+                yield (
+                    stem,
+                    Columns(*files[stem], (*kind.text, *kind.mixed), kind.values, records=True),
+                )
         except NoRowsError:
             warn(f"{path}: the table {stem!r} has no rows, and was passed over.")
-    warn_of_unread_tables(path, found)
-    return tables
 
 
 def _network(buses: Columns, lines: Columns, names: list[str]) -> Network:
@@ -97,7 +120,7 @@ def _network(buses: Columns, lines: Columns, names: list[str]) -> Network:
             "price": lines.numbers("price", np.nan, measure="currency"),
         }
     )
-    outages = list(table["name"][_flags(lines, "outage")])
+    outages = list(table["name"][lines.flags("outage")])
     try:
         return Network(table, dict(zip(names, shares, strict=True)), outages=outages)
     except InputError as error:
@@ -137,26 +160,6 @@ def _renewables(table: Columns, sources: list[str], buses: list[str] | None) -> 
         for setting, column in (values | {"buses": _places(table, buses)}).items()
     }
     return Renewables(**settings)
-
-
-def _stores(table: Columns, buses: list[str] | None) -> list[Storage]:
-    given = {name: table.numbers(name, measure="MW") for name in ("capacity_mwh", "discharge_mw")}
-    given |= {name: table.numbers(name, np.nan, measure=m) for name, m in STORAGE_MEASURES.items()}
-    cyclic, exclusive = _flags(table, "cyclic"), _flags(table, "exclusive")
-    both = cyclic & ~np.isnan(given["initial_mwh"])
-    table.refuse(both, "initial_mwh", "but the store is cyclic. Leave it empty")
-    stores = []
-    for at, (name, bus) in enumerate(zip(table.names("name"), _places(table, buses), strict=True)):
-        settings: dict[str, Any] = {
-            k: float(v[at]) for k, v in given.items() if not np.isnan(v[at])
-        }
-        if cyclic[at]:
-            settings["initial_mwh"] = "cyclic"
-        try:
-            stores.append(Storage(name, **settings, exclusive=bool(exclusive[at]), bus=bus))
-        except InputError as error:
-            raise InputError(f"{table.source}, row {table.table.rows[at]}: {error}") from None
-    return stores
 
 
 def _curves(table: Columns, units: Units) -> PiecewiseCosts:
@@ -221,10 +224,3 @@ def _places(table: Columns, buses: list[str] | None) -> Array:
     if buses:
         return table.among("bus", buses, "a bus")
     return table.text("bus") if "bus" in table else np.full(len(table), None)
-
-
-def _flags(table: Columns, name: str) -> Array:
-    cells = table.text(name) if name in table else [""] * len(table)
-    values = np.array([YES_NO.get(cell.lower() or "no", -1) for cell in cells])
-    table.refuse(values < 0, name, "which is neither yes nor no. Give 1 or 0")
-    return values == 1

@@ -1,14 +1,9 @@
-"""The optional tables of a case: their columns, and what else users call them."""
+"""The optional tables whose rows together make one rule: their columns, and their other names."""
 
 from dataclasses import dataclass
 
 from stochuc.data._column_names import Needed
 
-STORAGE_MEASURES = {
-    **dict.fromkeys(("charge_mw", "inflow_mw", "minimum_mwh", "initial_mwh", "final_mwh"), "MW"),
-    **dict.fromkeys(("charge_efficiency", "discharge_efficiency", "loss_per_hour"), ""),
-    **dict.fromkeys(("charge_cost", "discharge_cost"), "currency"),
-}
 SOURCE_MEASURES = {"must_take": "", "marginal_cost": "currency", "curtailment_cost": "currency"}
 _UNIT = Needed("the unit's name", "name generator")
 
@@ -22,12 +17,14 @@ class TableKind:
         values: Its columns of numbers and times.
         needed: The columns that it must have.
         other_names: What a file or sheet that holds it may have been called.
+        mixed: Those of `values` in which a word is data, and no second header.
     """
 
     text: tuple[str, ...]
     values: tuple[str, ...]
     needed: dict[str, Needed]
     other_names: str
+    mixed: tuple[str, ...] = ()
 
 
 TABLE_KINDS = {
@@ -53,16 +50,6 @@ TABLE_KINDS = {
         tuple(SOURCE_MEASURES),
         {"name": Needed("the source's column in the forecast", "source series")},
         "renewables",
-    ),
-    "storage": TableKind(
-        ("name", "bus", "cyclic", "exclusive"),
-        ("capacity_mwh", "discharge_mw", *STORAGE_MEASURES),
-        {
-            "name": Needed("each store's name", "store storage unit id"),
-            "capacity_mwh": Needed("the most energy stored, in MWh", "e_nom energy e_max"),
-            "discharge_mw": Needed("the greatest output, in MW", "p_nom p_max power"),
-        },
-        "battery batteries bess ess store stores",
     ),
     "cost_curves": TableKind(
         ("unit",),

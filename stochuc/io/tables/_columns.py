@@ -8,6 +8,7 @@ import numpy as np
 
 from stochuc._errors import InputError
 from stochuc.data._arrays import Array
+from stochuc.data._units import YES_NO
 from stochuc.io.tables._names import key_of
 from stochuc.io.tables._options import ReadOptions
 from stochuc.io.tables._read import read_table
@@ -76,6 +77,13 @@ class Columns:
             self.refuse(np.isnan(values), name, "but a number is needed. Fill it in")
             return values
         return np.where(np.isnan(values), default, values)
+
+    def flags(self, name: str) -> Array:
+        """Yes or no. An empty cell, or no such column, is no."""
+        cells = self.text(name) if name in self else [""] * len(self)
+        values = np.array([YES_NO.get(cell.lower() or "no", -1) for cell in cells])
+        self.refuse(values < 0, name, "which is neither yes nor no. Give 1 or 0")
+        return values == 1
 
     def refuse(self, faulty: Array, name: str, cause: str) -> None:
         if faulty.any():
