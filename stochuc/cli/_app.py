@@ -13,6 +13,7 @@ from stochuc._errors import InfeasibleError, InputError, NoScheduleError, Stochu
 from stochuc._interrupt import solver_still_runs, watching_ctrl_c
 from stochuc._spelling import spelling_flags
 from stochuc.cli import _console
+from stochuc.cli._rule_files import fault_in_users_code
 
 NO_SCHEDULE, BAD_INPUT, FAULT, INTERRUPTED = 1, 2, 3, 130
 
@@ -64,6 +65,8 @@ def _ending(error: BaseException) -> tuple[int, str, str]:
     # An extension module that is interrupted while it loads raises another error.
     if any(isinstance(e, KeyboardInterrupt) for e in (error, error.__cause__, error.__context__)):
         return INTERRUPTED, "interrupted", "Interrupted before there was a result."
+    if not isinstance(error, StochucError) and (fault := fault_in_users_code(error)):
+        return BAD_INPUT, "bad_input", fault
     match error:
         case InfeasibleError():
             return NO_SCHEDULE, "infeasible", str(error)

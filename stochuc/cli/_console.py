@@ -8,7 +8,7 @@ import sys
 import warnings
 from collections.abc import Iterable, Mapping
 from contextlib import suppress
-from typing import Any, TextIO
+from typing import TextIO
 
 from stochuc._errors import InputError, StochucWarning
 from stochuc.report._text import printable
@@ -31,7 +31,7 @@ def prepare_streams(*, as_json: bool) -> None:
 def show_warnings_plainly() -> None:
     shown: set[str] = set()
 
-    def show(message: Warning | str, *_: Any, **__: Any) -> None:
+    def show(message: Warning | str, *_: object, **__: object) -> None:
         if str(message) not in shown:
             shown.add(str(message))
             tell(f"warning: {message}")
@@ -55,7 +55,7 @@ def print_lines(lines: Iterable[str]) -> None:
         raise InputError(f"Standard output cannot be written: {error.strerror}.") from None
 
 
-def print_json(content: Mapping[str, Any]) -> None:
+def print_json(content: Mapping[str, object]) -> None:
     print_lines(json.dumps(_strict(content), indent=2, allow_nan=False).split("\n"))
 
 
@@ -82,7 +82,7 @@ def _write(stream: TextIO, text: str) -> None:
         raise
 
 
-def _strict(value: Any) -> Any:
+def _strict(value: object) -> object:
     if isinstance(value, Mapping):
         return {str(key): _strict(item) for key, item in value.items()}
     if hasattr(value, "tolist"):

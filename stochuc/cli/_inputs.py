@@ -1,34 +1,42 @@
-"""The case, its template and the method that the options ask for."""
+"""The case, its template and the method that the options, or a stored result, ask for."""
 
 from __future__ import annotations
 
 from collections.abc import Sequence
 from contextlib import suppress
+from dataclasses import fields, replace
 from pathlib import Path
-from typing import Any
+from types import UnionType
+from typing import TYPE_CHECKING, TypeVar
 
 import stochuc as su
 from stochuc._errors import InputError
 from stochuc._spelling import spelling_flags
-from stochuc.cli._groups import warn_ignored
-from stochuc.cli._options import Day, Reading, Rules, Running, Search, TableReading
+from stochuc.cli._groups import Group, Options, warn_ignored
+from stochuc.cli._options import Day, MethodOptions, Reading, Rules, Running, TableReading
+from stochuc.cli._rule_files import RuleFiles
+
+if TYPE_CHECKING:
+    from stochuc.io.results._summary import Summary
 
 _TEXT_OPTIONS = ("decimal", "date_order", "encoding")
 
 
-def read_case(name: str, day: Day, reading: Reading, *tables: str | None) -> su.Case:
+def read_case(
+    name: str, day: Day, reading: Reading, *tables: str | None, own: RuleFiles | None = None
+) -> su.Case:
     """`tables` are the command's other files, which the reading options may be meant for."""
     options = reading.given(*_TEXT_OPTIONS)
-    case = su.load_case(name, **options, **day.given())
+    case = su.load_case(name, rules=own.tables if own else (), **options, **day.given())
     if not any(tables):
         if not Path(name).expanduser().exists():
             warn_ignored(options, "a built-in case is used, and no table is read")
         if isinstance(reading, TableReading):
             warn_ignored(reading.given("sheet"), "a case's sheets are found by their names")
-    return case
+    return own.added_to(case) if own else case
 
 
-def table_options(reading: TableReading) -> dict[str, Any]:
+def table_options(reading: TableReading) -> Options:
     return reading.given(*_TEXT_OPTIONS, "sheet")
 
 
@@ -43,22 +51,23 @@ def risk_rules(rules: Rules) -> list[su.Rule]:
     return [su.CVaR(weight=rules.cvar_weight, **level)] if rules.cvar_weight else []
 
 
-def make_methods(names: Sequence[str], search: Search) -> list[su.Method]:
-    from stochuc.methods._solve import as_method
-
-    methods = [as_method(name) for name in names]
+def make_methods(names: Sequence[str], search: MethodOptions, own: RuleFiles) -> list[su.Method]:
+    methods = [own.method(name) for name in names]
     options = search.given("gamma", "reserve_probability")
     if "threshold" not in names:
         warn_ignored(options, "only --method threshold has a gamma")
     elif search.gamma != "auto":
         warn_ignored(search.given("reserve_probability"), "it applies to --gamma auto")
         options = {} if search.gamma is None else {"gamma": _gamma(search.gamma)}
-    return [su.Threshold(**options) if each.name == "threshold" else each for each in methods]
+    return [
+        su.Threshold(**options) if name == "threshold" else method
+        for name, method in zip(names, methods, strict=True)
+    ]
 
 
 def solver_options(
-    search: Search, rules: Rules, running: Running, limit: float | None = None
-) -> dict[str, Any]:
+    search: MethodOptions, rules: Rules, running: Running, limit: float | None = None
+) -> Options:
     """Checked here, so that a slip does not wait for the scenarios."""
     from stochuc.methods._settings import Settings
 
@@ -70,7 +79,7 @@ def solver_options(
     return options
 
 
-def levels(rules: Rules, confidence: float) -> dict[str, Any]:
+def levels(rules: Rules, confidence: float) -> Options:
     """For `assess` and `compare`, checked before the work."""
     from stochuc.studies._assessment import check_levels
 
@@ -104,11 +113,13 @@ def _gamma(text: str) -> float:
         ) from None
 
 
-def case_settings(name: str, day: Day, rules: Rules, template: su.Template) -> dict[str, Any]:
+def case_settings(
+    name: str, day: Day, rules: Rules, template: su.Template, own: RuleFiles
+) -> dict[str, object]:
     """What a result folder keeps, to make the template again."""
     from stochuc.model._soft import firm
 
-    settings = {"case": name, "reserve": rules.reserve} | day.given()
+    settings = {"case": name, "reserve": rules.reserve} | day.given() | own.settings()
     held = firm(template[su.SpinningReserve])
     if isinstance(held, su.SpinningReserve) and held.fraction:
         settings["reserve_share"] = held.fraction
@@ -123,9 +134,50 @@ def unread_columns(name: str, template: su.Template) -> list[str]:
     path = Path(name).expanduser()
     if not (path.suffix.lower() == ".xlsx" or (path.is_dir() and any(path.glob("units.*")))):
         return []
+    if not all(type(firm(rule)).__module__.startswith("stochuc.") for rule in template):
+        return []  # A user's rule may read any.
     read = {*NUMERIC_COLUMNS, *(["bus"] if su.Network in template else [])}
     for rule in map(firm, template):
         read |= {value for value in vars(rule).values() if isinstance(value, str)}
         read |= {"zone"} if getattr(rule, "zone", None) is not None else set()
     unread = [repr(column) for column in template.units.table if column not in read]
     return [f"No rule reads these columns of the units: {', '.join(unread)}."] if unread else []
+
+
+G = TypeVar("G", bound=Group)
+_KINDS: dict[str, type | UnionType] = {
+    **{"date": str, "hours": int, "generator": dict},
+    **dict.fromkeys(("reserve", "voll", "vrns", "cvar_weight", "cvar_level"), int | float),
+}
+
+
+def stored_summary(folder: str | Path) -> Summary:
+    """Empty for anything but a result's folder. Reading the result says what is wrong with it."""
+    from stochuc.io.results._folder import current_file
+    from stochuc.io.results._summary import SUMMARY, read_summary
+
+    try:
+        return read_summary(current_file(Path(folder).expanduser(), SUMMARY))
+    except InputError:
+        return {}
+
+
+def stored_settings(summary: Summary) -> Options:
+    if not isinstance(settings := summary.get("settings"), dict):
+        return {}
+    # A default that rose with the case's costs is found again, and is not the user's word.
+    defaults = settings.get("default_prices")
+    defaults = defaults if isinstance(defaults, list) else []
+    # The file may have been edited, and only the check can say so.
+    return {
+        name: value
+        for name, value in settings.items()
+        if isinstance(value, _KINDS.get(name, object)) and name not in defaults
+    }
+
+
+def filled_in(group: G, stored: Options, *names: str) -> G:
+    """The group, with stored values for the options, or those among `names`, not given now."""
+    given = group.given()
+    wanted = names or [field.name for field in fields(group)]
+    return replace(group, **{n: stored[n] for n in wanted if n in stored and n not in given})

@@ -6,8 +6,7 @@ from typing import Annotated, Any
 
 import typer
 
-from stochuc.cli._groups import Group
-from stochuc.cli._values import PARSERS
+from stochuc.cli._groups import PARSERS, Group
 
 DEFAULT_COUNT = 300
 DEFAULT_ERROR = 0.2
@@ -60,10 +59,18 @@ TimeLimit = Annotated[
 Method = Annotated[
     str,
     choosing(
-        "partition (proved, and fast), threshold (the paper's), extensive (one MILP) or "
-        "forecast (chosen on the forecast alone).",
+        "partition (proved, and fast), threshold (the paper's), extensive (one MILP), "
+        "forecast (chosen on the forecast alone); or one that a file of --rules defines.",
         default="partition",
         metavar="NAME",
+    ),
+]
+RuleFiles = Annotated[
+    list[str] | None,
+    general(
+        "Run this Python file, and add its rules and methods. Repeatable.",
+        "--rules",
+        metavar="FILE.py",
     ),
 ]
 Confidence = Annotated[float, sampling("Of the intervals.", default="0.95", metavar="SHARE")]
@@ -283,7 +290,7 @@ class Rules(Group):
 
 
 @dataclass(frozen=True)
-class Search(Group):
+class MethodOptions(Group):
     gamma: Annotated[
         str | None,
         choosing(

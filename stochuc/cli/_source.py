@@ -1,20 +1,21 @@
-"""Where a command's scenarios come from: a file, the paper's generator or a fitted model."""
+"""Where a command's scenarios come from: a file, the paper's generator or a history."""
 
 from __future__ import annotations
 
+import re
 from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING
 
 import stochuc as su
 from stochuc._errors import InputError
 from stochuc._spelling import spelling_flags
-from stochuc.cli._groups import by_name, warn_ignored
-from stochuc.cli._history import fit_options, read_history
+from stochuc.cli._groups import Options, by_name, warn_ignored
 from stochuc.cli._inputs import table_options
 from stochuc.cli._options import (
     DEFAULT_ERROR,
+    Columns,
     Drawing,
     Fitting,
     Generator,
@@ -37,10 +38,10 @@ class Source:
     reading: TableReading
     reduction: Reduction = field(default_factory=Reduction)
     notes: list[str] = field(default_factory=list)
-    findings: dict[str, Any] = field(default_factory=dict)
+    findings: dict[str, object] = field(default_factory=dict)
 
     @property
-    def given(self) -> dict[str, Any]:
+    def given(self) -> Options:
         groups = (self.sampling, self.generator, self.fitting, self.reduction)
         return {name: value for group in groups for name, value in group.given().items()}
 
@@ -48,7 +49,7 @@ class Source:
     def seed(self) -> int:
         return self.sampling.seed or 0
 
-    def settings(self, file: str | None) -> dict[str, Any]:
+    def settings(self, file: str | None) -> Options:
         """What a result folder keeps, to make the scenarios again."""
         if file is not None:
             return {"seed": None, "scenario_file": file}
@@ -113,7 +114,7 @@ class Source:
             )
 
     @cached_property
-    def _distribution(self) -> dict[str, Any]:
+    def _distribution(self) -> Options:
         matching, model = matching_options(self.sampling), self._model()
         if model is None:
             warn_ignored(self.sampling.given("scale"), "there is no --history or --model")
@@ -141,13 +142,13 @@ class Source:
             return su.fit_errors(
                 record,
                 step_hours=self.case.forecast.step_hours,
-                capacity=by_name(self.sampling.history_capacity, "--history-capacity"),
+                capacity=by_name(self.sampling.history_capacity, "--history-capacity", float),
                 validate=False,
                 **fit_options(self.fitting),
             )
 
 
-def _advice(reduction: dict[str, Any], asked: Reduction) -> str:
+def _advice(reduction: Options, asked: Reduction) -> str:
     narrow = (reduction["spread_ratio"] or 1) < 0.8
     instead = ", in place of --medoids," if asked.medoids else ""
     advice = f" That understates the risk: --weights cluster --tails{instead} keeps more."
@@ -165,17 +166,104 @@ def _relative_error(scenarios: su.ScenarioSet) -> float | None:
     return float(scenarios.probabilities @ squares.mean(axis=1)) ** 0.5
 
 
-def matching_options(sampling: Drawing) -> dict[str, Any]:
-    series: Any = sampling.series or None
-    if series and any("=" in name[1:] for name in series):
-        series = dict(name.split("=", 1) if "=" in name[1:] else (name, name) for name in series)
+def matching_options(sampling: Drawing) -> Options:
+    names = sampling.series or []
+    series: list[str] | dict[str, str] | None = names or None
+    if any("=" in name[1:] for name in names):
+        series = dict(name.split("=", 1) if "=" in name[1:] else [name, name] for name in names)
     return {
         "series": series,
-        "capacity": by_name(sampling.capacity, "--capacity"),
-        "scale": by_name(sampling.scale, "--scale"),
+        "capacity": by_name(sampling.capacity, "--capacity", float),
+        "scale": by_name(sampling.scale, "--scale", float),
     }
 
 
-def generator_options(generator: Generator) -> dict[str, Any]:
+def generator_options(generator: Generator) -> Options:
     options = generator.given()
     return options | {"sudden_changes": not options.pop("no_sudden_changes", False)}
+
+
+if TYPE_CHECKING:
+    from stochuc.io.tables._table import Table
+
+Pairs = dict[str, tuple[str, str]]
+
+
+def read_history(path: str, columns: Columns, reading: TableReading) -> su.History:
+    forecasts, actuals = columns.forecast or ["forecast"], columns.actual or ["actual"]
+    if len(forecasts) != len(actuals):
+        raise InputError(
+            f"There are {len(columns.forecast or [])} of --forecast and "
+            f"{len(columns.actual or [])} of --actual. Give one of each for every series."
+        )
+    options = table_options(reading) | columns.given("time", "drop_suspect")
+    pairs = _named_pairs(forecasts, actuals)
+    if not pairs and len(forecasts) > 1:
+        pairs = _pairs_in_order(_table(path, reading), forecasts, actuals)
+    if not pairs:
+        try:
+            return su.load_history(path, forecast=forecasts[0], actual=actuals[0], **options)
+        except InputError:
+            chosen = columns.forecast or columns.actual
+            if chosen or len(pairs := _pairs_by_title(_table(path, reading))) < 2:
+                raise
+    forecast, actual = ({name: pair[side] for name, pair in pairs.items()} for side in (0, 1))
+    return su.load_history(path, forecast=forecast, actual=actual, **options)
+
+
+def fit_options(fitting: Fitting) -> Options:
+    order = (fitting.order or "1").lower()
+    return {
+        "order": int(order) if order.isdecimal() else order,
+        "kind": by_name(fitting.kind, "--kind", str),
+    }
+
+
+def _table(path: str, reading: TableReading) -> Table:
+    from stochuc.io.tables._options import ReadOptions
+    from stochuc.io.tables._read import read_table
+
+    options = ReadOptions(**table_options(reading))
+    return read_table(path, options, usual_sheet="history", headless=True)
+
+
+def _named_pairs(forecasts: list[str], actuals: list[str]) -> Pairs:
+    """From SERIES=COL. A column's own name may hold "=", so both sides must name the same."""
+    if not all("=" in text[1:] for text in forecasts + actuals):
+        return {}
+    forecast, actual = (dict(text.split("=", 1) for text in side) for side in (forecasts, actuals))
+    if set(forecast) != set(actual):
+        return {}
+    if len(forecast) < len(forecasts):
+        raise InputError("--forecast names a series twice. Give each its own name.")
+    return {name: (forecast[name], actual[name]) for name in forecast}
+
+
+def _pairs_in_order(table: Table, forecasts: list[str], actuals: list[str]) -> Pairs:
+    pairs = {
+        _without(table.select(actual, "--actual").name, "actual") or actual: (forecast, actual)
+        for forecast, actual in zip(forecasts, actuals, strict=True)
+    }
+    if len(pairs) < len(forecasts):
+        raise InputError("Two series would have one name. Name each, as in --forecast SERIES=COL.")
+    return pairs
+
+
+def _pairs_by_title(table: Table) -> Pairs:
+    """Every series, if the titles that say "forecast" and "actual" pair up exactly."""
+    from stochuc.io.inputs._history import power_columns
+
+    table.notes.clear()  # The history's reader tells of the rest.
+    forecast, actual = (
+        [(_without(c.name, word), c.title) for c in power_columns(table, word)]
+        for word in ("forecast", "actual")
+    )
+    titles = {name.lower(): title for name, title in actual}
+    if sorted(name.lower() for name, _ in forecast) != sorted(titles) or len(titles) < len(actual):
+        return {}
+    table.report()
+    return {name: (title, titles[name.lower()]) for name, title in forecast}
+
+
+def _without(title: str, word: str) -> str:
+    return re.sub(rf"[\W_]*{word}s?[\W_]*", " ", title, flags=re.IGNORECASE).strip()

@@ -2,9 +2,9 @@
 
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import replace
-from typing import Any
 
 import pandas as pd
+from numpy.typing import ArrayLike
 
 from stochuc._case import Case
 from stochuc._errors import InputError
@@ -25,7 +25,7 @@ def check_rule(
     case: Case | None = None,
     scenarios: Scenario | ScenarioSet | None = None,
     *,
-    columns: Mapping[str, Any] | None = None,
+    columns: Mapping[str, ArrayLike | Mapping[str, object]] | None = None,
     holds: Callable[[Schedule], bool] | None = None,
     gap: float = 1e-6,
 ) -> pd.DataFrame:
@@ -54,6 +54,14 @@ def check_rule(
 
     Raises:
         AssertionError: The rule fails a check. The message names the system and the check.
+
+    Example:
+        >>> import stochuc as su
+        >>> unit = dict(name=["G"], p_min=0, p_max=90, no_load_cost=0, marginal_cost=10)
+        >>> case = su.Case(unit, {"load": [50, 70]})
+        >>> table = su.testing.check_rule(su.Exchange("import", 20, price=5), case)
+        >>> round(table.loc["case", "extensive"])
+        1000
     """
     if case is None and scenarios is not None:
         raise InputError("Scenarios need their case. Pass both, or neither.")

@@ -7,11 +7,10 @@ from typing import Annotated
 import typer
 
 import stochuc as su
-from stochuc.cli import _clock, _inputs, _options, _printing, _saving
+from stochuc.cli import _inputs, _options, _output, _progress
 from stochuc.cli._groups import Group, warn_ignored
-from stochuc.cli._history import read_history
-from stochuc.cli._progress import progress_display
-from stochuc.cli._source import matching_options
+from stochuc.cli._rule_files import RuleFiles
+from stochuc.cli._source import matching_options, read_history
 
 _SECONDS_TO_SAVE = 2.0
 
@@ -62,7 +61,8 @@ def backtest(
     as_json: _options.Json = False,
     method: _options.Method = "partition",
     time_limit: _options.TimeLimit = None,
-    search: _options.Search,
+    search: _options.MethodOptions,
+    rule_files: _options.RuleFiles = None,
     rules: _options.Rules,
     drawing: DailyDrawing,
     columns: _options.Columns,
@@ -80,32 +80,33 @@ def backtest(
     began = context.obj
     options = _inputs.solver_options(search, rules, running, time_limit)
     options |= rolling.given() | matching_options(drawing) | drawing.given("count", "seed")
-    [chosen] = _inputs.make_methods([method], search)
+    own = RuleFiles(rule_files)
+    [chosen] = _inputs.make_methods([method], search, own)
     if method == "forecast":
         unused = drawing.given("count", "seed") | rolling.given("generator")
         warn_ignored(unused, "--method forecast draws no scenarios")
-    system = _inputs.read_case(case, day, reading, history)
+    system = _inputs.read_case(case, day, reading, history, own=own)
     options["template"] = _inputs.make_template(system, rules)
     record = read_history(history, columns, reading)
-    with _saving.claimed(out, *BACKTEST_FILES) as folder:
-        with progress_display("fitting") as progress:
+    with _output.claimed(out, *BACKTEST_FILES) as folder:
+        with _progress.progress_display("fitting") as progress:
             options |= {"progress": progress, "checkpoint": folder and folder / "checkpoint"}
-            with _clock.time_left(time_limit, began, _SECONDS_TO_SAVE if folder else 0) as left:
+            with _progress.time_left(time_limit, began, _SECONDS_TO_SAVE if folder else 0) as left:
                 result = su.backtest(system, record, method=chosen, time_limit=left, **options)
-            asked = _inputs.case_settings(case, day, rules, options["template"]) | columns.given()
-            asked |= drawing.given("series", "capacity", "scale")
+            asked = _inputs.case_settings(case, day, rules, options["template"], own)
+            asked |= columns.given() | drawing.given("series", "capacity", "scale")
             result = replace(
                 result,
                 settings={**result.settings, **asked, "history": history, "time_limit": time_limit},
-                notes=(*result.notes, *record.notes),
+                notes=(*result.notes, *own.notes, *record.notes),
                 seconds=time.monotonic() - began,
             )
             unsaved = None
             if folder is not None:
                 progress(su.Progress("saving"))
-                unsaved = _saving.save(
+                unsaved = _output.save(
                     lambda report: write_backtest(result, folder, report),
-                    _saving.report_page(result, title=f"Backtest of {system.name}"),
+                    _output.report_page(result, title=f"Backtest of {system.name}"),
                 )
         lines = backtest_lines(result, system.name)
-        _printing.conclude(result.summary(), lines, as_json=as_json, saved_to=out, unsaved=unsaved)
+        _output.conclude(result.summary(), lines, as_json=as_json, saved_to=out, unsaved=unsaved)

@@ -6,8 +6,9 @@ from typing import Annotated
 import typer
 
 import stochuc as su
-from stochuc.cli import _inputs, _options, _printing
-from stochuc.cli._stored import filled_in, stored_settings
+from stochuc.cli import _inputs, _options, _output
+from stochuc.cli._inputs import filled_in, stored_settings
+from stochuc.cli._rule_files import RuleFiles
 
 _MOST_SHOWN = 20
 
@@ -23,6 +24,7 @@ def check(
             "The share of the load to hold it to.", default="what it was made with", metavar="SHARE"
         ),
     ] = None,
+    rule_files: _options.RuleFiles = None,
     day: _options.Day,
     reading: _options.Reading,
 ) -> None:
@@ -30,13 +32,16 @@ def check(
 
     Example: stochuc check mine result
     """
-    stored = stored_settings(folder)
+    summary, own = _inputs.stored_summary(folder), RuleFiles(rule_files)
+    stored = stored_settings(summary)
     day = day if day.given() else filled_in(day, stored)
-    system = _inputs.read_case(case, day, reading)
+    system = _inputs.read_case(case, day, reading, own=own)
     if risk := _inputs.risk_rules(filled_in(_options.Rules(), stored)):
         system = replace(system, rules=(*system.rules, *risk))
     report = su.check_folder(system, folder, reserve=reserve)
-    _printing.conclude(report.summary(), _lines(report, folder), as_json=as_json)
+    lacking = own.differences(summary, system.template())
+    report = replace(report, notes=(*report.notes, *own.notes, *lacking))
+    _output.conclude(report.summary(), _lines(report, folder), as_json=as_json)
     if not report.ok:
         raise typer.Exit(1)
 

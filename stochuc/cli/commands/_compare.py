@@ -7,9 +7,9 @@ import typer
 
 import stochuc as su
 from stochuc._errors import InputError, warn
-from stochuc.cli import _clock, _inputs, _options, _printing, _saving
+from stochuc.cli import _inputs, _options, _output, _progress
 from stochuc.cli._groups import warn_ignored
-from stochuc.cli._progress import progress_display
+from stochuc.cli._rule_files import RuleFiles
 from stochuc.cli._source import Source
 
 
@@ -28,7 +28,8 @@ def compare(
         ),
     ] = None,
     time_limit: _options.TimeLimit = None,
-    search: _options.Search,
+    search: _options.MethodOptions,
+    rule_files: _options.RuleFiles = None,
     rules: _options.Rules,
     scenarios: _options.ScenarioFile = None,
     fresh: Annotated[
@@ -62,13 +63,16 @@ def compare(
     _refuse_slips(fresh, foresight)
     options = _inputs.solver_options(search, rules, running, time_limit)
     options |= _inputs.levels(rules, confidence) | {"foresight_draws": foresight}
-    methods = _inputs.make_methods(names, search)
-    system = _inputs.read_case(case, day, reading, scenarios, sampling.history)
+    own = RuleFiles(rule_files)
+    methods = _inputs.make_methods(names, search, own)
+    system = _inputs.read_case(case, day, reading, scenarios, sampling.history, own=own)
     if out is not None:
-        _saving.refuse_to_overwrite(out, case, scenarios, sampling.history, sampling.model)
+        _output.refuse_to_overwrite(
+            out, case, scenarios, sampling.history, sampling.model, *rule_files or ()
+        )
     template = _inputs.make_template(system, rules, shows_cvar=True)
     source = Source(system, sampling, generator, fitting, reading, reduction)
-    with progress_display("scenarios") as progress:
+    with _progress.progress_display("scenarios") as progress:
         if scenarios is not None:
             unused = sampling.given("count") | reduction.given()
             warn_ignored(unused, f"the methods choose on {scenarios}")
@@ -81,15 +85,15 @@ def compare(
         used = source.generate() if scenarios is None else source.read(scenarios)
         if len(draws := source.draw(fresh)) < 2:
             raise InputError("Nothing varies, so there is nothing to compare. Try --load-error.")
-        with _clock.time_left(time_limit, context.obj, 0) as left:
+        with _progress.time_left(time_limit, context.obj, 0) as left:
             comparison = su.compare(
                 template, used, draws, methods, time_limit=left, progress=progress, **options
             )
-    notes = [*_inputs.unread_columns(case, template), *source.notes, *comparison.notes]
-    unsaved = None if out is None else _saving.save(lambda _: _write(comparison, out), None)
+    notes = [*own.notes, *_inputs.unread_columns(case, template), *source.notes, *comparison.notes]
+    unsaved = None if out is None else _output.save(lambda _: _write(comparison, out), None)
     content = comparison.summary() | {"scenarios": len(used), "fresh": len(draws), "notes": notes}
     lines = comparison_lines(comparison, system.name) + note_section(notes)
-    _printing.conclude(content, lines, as_json=as_json, saved_to=out, unsaved=unsaved)
+    _output.conclude(content, lines, as_json=as_json, saved_to=out, unsaved=unsaved)
 
 
 def _write(comparison: "su.Comparison", out: str) -> None:

@@ -3,16 +3,21 @@
 import time
 from dataclasses import replace
 from pathlib import Path
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 import stochuc as su
 from stochuc._errors import InputError, warn
-from stochuc.cli import _inputs, _options, _printing, _saving
+from stochuc.cli import _inputs, _options, _output
+from stochuc.cli._groups import Options
+from stochuc.cli._inputs import filled_in, stored_settings
 from stochuc.cli._progress import progress_display
+from stochuc.cli._rule_files import RuleFiles
 from stochuc.cli._source import Source
-from stochuc.cli._stored import filled_in, stored_settings
+
+if TYPE_CHECKING:
+    from stochuc.data._arrays import Array
 
 _MATCHING = ("history", "model", "history_capacity", "series", "capacity", "scale")
 _GIVEN = "Intervals are stated only for fresh draws: leave out --scenarios."
@@ -30,6 +35,7 @@ def evaluate(
     ],
     out: _options.OutFolder = None,
     as_json: _options.Json = False,
+    rule_files: _options.RuleFiles = None,
     rules: _options.Rules,
     scenarios: _options.ScenarioFile = None,
     confidence: _options.Confidence = 0.95,
@@ -44,24 +50,30 @@ def evaluate(
 
     Fresh scenarios are independent draws of equal weight, and never those of `solve`. A result
     folder, or a table in one, brings the reserve, prices and errors that it was made with, unless
-    you give others.
+    you give others. With a folder, all that its rules decided beforehand is held too.
 
     Example: stochuc evaluate mine --commitment result --count 2000
     """
     from stochuc.report.terminal._studies import assessment_lines
 
     path = Path(commitment).expanduser()
-    path = path / "commitment.csv" if path.is_dir() else path
-    stored = stored_settings(str(path.parent))
+    is_result = path.is_dir()
+    path = path / "commitment.csv" if is_result else path
+    summary, own = _inputs.stored_summary(path.parent), RuleFiles(rule_files)
+    stored = stored_settings(summary)
     rules, day = filled_in(rules, stored), day if day.given() else filled_in(day, stored)
     if scenarios is None:
         sampling, generator, fitting = _errors_as_stored(stored, sampling, generator, fitting)
     levels = _inputs.levels(rules, confidence)
-    system = _inputs.read_case(case, day, reading, commitment)
+    system = _inputs.read_case(case, day, reading, commitment, own=own)
     template = _inputs.make_template(system, rules, shows_cvar=True)
     on = su.load_commitment(path, system, **_inputs.table_options(reading))
+    for difference in (differences := own.differences(summary, template)):
+        warn(difference)
+    has_decisions = is_result and summary.get("decisions")
+    decisions = _decisions(path.parent, template, system) if has_decisions else None
     source = Source(system, sampling, generator, fitting, reading)
-    with _saving.claimed(out) as folder:
+    with _output.claimed(out) as folder:
         with progress_display("scenarios") as progress:
             used = (
                 source.draw_alone(sampling.scenario_count)
@@ -69,12 +81,17 @@ def evaluate(
                 else source.read_alone(scenarios)
             )
             options = rules.given("voll", "vrns") | running.given()
-            schedule = su.evaluate(template, on, used, progress=progress, **options)
-            asked = _inputs.case_settings(case, day, rules, template) | source.settings(scenarios)
+            schedule = su.evaluate(
+                template, on, used, decisions=decisions, progress=progress, **options
+            )
+            asked = _inputs.case_settings(case, day, rules, template, own) | source.settings(
+                scenarios
+            )
+            notes = [*own.notes, *differences, *_inputs.unread_columns(case, template)]
             schedule = replace(
                 schedule,
                 settings={**schedule.settings, **asked, "commitment": commitment},
-                notes=(*schedule.notes, *_inputs.unread_columns(case, template), *source.notes),
+                notes=(*schedule.notes, *notes, *source.notes),
                 seconds=time.monotonic() - context.obj,
             )
             found = su.assess(schedule, **levels)
@@ -84,15 +101,27 @@ def evaluate(
                     found, cost_interval=None, loss_of_load_interval=None, notes=(_GIVEN,)
                 )
             progress(su.Progress("saving"))
-            unsaved = _saving.save_schedule(schedule, template, system.name, folder, running)
+            unsaved = _output.save_schedule(schedule, template, system.name, folder, running)
         title = "Out of sample" if scenarios is None else "On the given scenarios"
-        lines = _printing.schedule_lines(schedule, system.name, assessment_lines(title, found))
+        lines = _output.schedule_lines(schedule, system.name, assessment_lines(title, found))
         content = schedule.summary() | {"fresh": scenarios is None, "assessment": found.summary()}
-        _printing.conclude(content, lines, as_json=as_json, saved_to=out, unsaved=unsaved)
+        _output.conclude(content, lines, as_json=as_json, saved_to=out, unsaved=unsaved)
+
+
+def _decisions(folder: Path, template: "su.Template", case: "su.Case") -> "dict[str, Array]":
+    """What the result's rules decided beforehand, as far as the template has those rules."""
+    from stochuc.io.results._load import read_decisions
+    from stochuc.model.compiled._compile import compile_rules
+
+    stored = read_decisions(folder)
+    made = compile_rules(template.rules, template.units, case.forecast).matrices.decisions
+    if unused := [name for name in stored if name not in made]:
+        warn(f"No rule here decides the result's {', '.join(unused)}, so that is left out.")
+    return {name: values for name, values in stored.items() if name in made}
 
 
 def _errors_as_stored(
-    stored: dict[str, Any],
+    stored: Options,
     sampling: _options.Sampling,
     generator: _options.Generator,
     fitting: _options.Fitting,

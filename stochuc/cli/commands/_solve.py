@@ -3,14 +3,14 @@
 import time
 from dataclasses import replace
 from functools import partial
-from typing import Annotated, Any
+from typing import Annotated
 
 import typer
 
 import stochuc as su
-from stochuc.cli import _clock, _inputs, _options, _printing, _saving
+from stochuc.cli import _inputs, _options, _output, _progress
 from stochuc.cli._groups import warn_ignored
-from stochuc.cli._progress import progress_display
+from stochuc.cli._rule_files import RuleFiles
 from stochuc.cli._source import Source
 
 
@@ -22,11 +22,12 @@ def solve(
     as_json: _options.Json = False,
     method: _options.Method = "partition",
     time_limit: _options.TimeLimit = None,
-    search: _options.Search,
+    search: _options.MethodOptions,
     sweep: Annotated[
         bool,
         _options.choosing("For threshold: add cost and risk at the paper's gammas.", "--sweep"),
     ] = False,
+    rule_files: _options.RuleFiles = None,
     rules: _options.Rules,
     scenarios: _options.ScenarioFile = None,
     sampling: _options.Sampling,
@@ -43,42 +44,48 @@ def solve(
     """
     began = context.obj
     options = _inputs.solver_options(search, rules, running, time_limit)
-    [chosen] = _inputs.make_methods([method], search)
+    own = RuleFiles(rule_files)
+    [chosen] = _inputs.make_methods([method], search, own)
     if sweep and (method != "threshold" or search.gamma == "auto"):
         warn_ignored(["sweep"], "it applies to --method threshold with a fixed gamma")
         sweep = False
-    system = _inputs.read_case(case, day, reading, scenarios, sampling.history)
+    system = _inputs.read_case(case, day, reading, scenarios, sampling.history, own=own)
     template = _inputs.make_template(system, rules)
     source = Source(system, sampling, generator, fitting, reading, reduction)
-    with _saving.claimed(out) as folder:
-        with progress_display("scenarios") as progress:
+    with _output.claimed(out) as folder:
+        with _progress.progress_display("scenarios") as progress:
             if scenarios is None and method == "forecast" and not source.given:
                 used, origin = su.ScenarioSet(system.forecast), {"seed": None}
             else:
                 used = source.generate() if scenarios is None else source.read_alone(scenarios)
                 origin = source.settings(scenarios)
             options |= {"progress": progress, "checkpoint": folder and folder / "checkpoint"}
-            to_save = _clock.seconds_to_save(template, used) if folder else 0
-            with _clock.time_left(time_limit, began, to_save) as left:
+            to_save = _progress.seconds_to_save(template, used) if folder else 0
+            with _progress.time_left(time_limit, began, to_save) as left:
                 schedule = su.solve(template, used, chosen, time_limit=left, **options)
             if sweep:
                 progress(su.Progress("gamma sweep"))
-                left = _clock.seconds_left(time_limit, began)
+                left = _progress.seconds_left(time_limit, began)
                 schedule = _with_sweep(schedule, template, running, left)
             asked = (
-                _inputs.case_settings(case, day, rules, template)
+                _inputs.case_settings(case, day, rules, template, own)
                 | origin
                 | {"time_limit": time_limit}
             )
             schedule = replace(
                 schedule,
                 settings={**schedule.settings, **asked},
-                notes=(*schedule.notes, *_inputs.unread_columns(case, template), *source.notes),
+                notes=(
+                    *schedule.notes,
+                    *own.notes,
+                    *_inputs.unread_columns(case, template),
+                    *source.notes,
+                ),
                 seconds=time.monotonic() - began,
             )
-            left = _clock.seconds_left(time_limit, began)
+            left = _progress.seconds_left(time_limit, began)
             progress(su.Progress("saving"))
-            unsaved = _saving.save_schedule(schedule, template, system.name, folder, running, left)
+            unsaved = _output.save_schedule(schedule, template, system.name, folder, running, left)
         _print(schedule, system.name, source.findings, as_json, out, unsaved)
 
 
@@ -89,13 +96,13 @@ def _with_sweep(
         warn_ignored(["sweep"], "the run was stopped before it")
         return schedule
     sweep = partial(su.sweep_gamma, template, schedule, **running.given())
-    return replace(schedule, gamma_sweep=_saving.optional("the sweep", sweep))
+    return replace(schedule, gamma_sweep=_output.optional("the sweep", sweep))
 
 
 def _print(
     schedule: "su.Schedule",
     name: str,
-    findings: dict[str, Any],
+    findings: dict[str, object],
     as_json: bool,
     out: str | None,
     unsaved: str | None,
@@ -107,5 +114,5 @@ def _print(
         content["gamma"] = chosen_gamma(schedule)
     if schedule.gamma_sweep is not None:
         content["gamma_sweep"] = schedule.gamma_sweep.reset_index().to_dict("records")
-    lines = _printing.schedule_lines(schedule, name)
-    _printing.conclude(content, lines, as_json=as_json, saved_to=out, unsaved=unsaved)
+    lines = _output.schedule_lines(schedule, name)
+    _output.conclude(content, lines, as_json=as_json, saved_to=out, unsaved=unsaved)

@@ -1,18 +1,20 @@
 """Verify a result folder: that it is as it was written, and that it keeps a case's rules."""
 
+from collections.abc import Iterable
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from stochuc._case import Case
 from stochuc._errors import InputError
-from stochuc._spelling import either
+from stochuc._spelling import either, shell_word
 from stochuc.data._schedule import Schedule
 from stochuc.io._arguments import FilePath, as_path, require_type
+from stochuc.io.cases._load import with_rules
 from stochuc.io.results._load import StoredResult, read_stored_result
+from stochuc.model._rule import Rule
 from stochuc.studies.checker._check import built_in_rules_lacking, check
 from stochuc.studies.checker._findings import TOLERANCE, Findings
 from stochuc.studies.checker._report import CheckReport, violation_table
@@ -27,7 +29,9 @@ _HEADLINES = (
 )
 
 
-def check_folder(case: Case, folder: FilePath, *, reserve: float | None = None) -> CheckReport:
+def check_folder(
+    case: Case, folder: FilePath, *, reserve: float | None = None, rules: Rule | Iterable[Rule] = ()
+) -> CheckReport:
     """Verify a result folder against a case, without a solver.
 
     Beside what `check` finds, it names every table that was edited or lost, figures that do not
@@ -39,11 +43,25 @@ def check_folder(case: Case, folder: FilePath, *, reserve: float | None = None) 
         folder: What `save_schedule` or `stochuc solve --out` wrote.
         reserve: The spinning reserve to hold it to, as a share of the load. By default, the one
             in the result's settings, or else the case's.
+        rules: Rules that the result was made with beside the case's. Each takes the place of the
+            case's own of its kind and name, or of the standard one.
+
+    Returns:
+        The violations, the rules that were and were not checked, and the recomputed costs.
 
     Raises:
         InputError: The folder holds no readable summary, or is the result of other units.
+
+    Example:
+        >>> import stochuc as su
+        >>> unit = dict(name=["G"], p_min=0, p_max=90, no_load_cost=0, marginal_cost=10)
+        >>> case, store = su.Case(unit, {"load": [50, 70]}), su.Storage("battery", 20, 10)
+        >>> su.save_schedule(su.solve(case.template() + store, case.forecast), "result")
+        >>> su.check_folder(case, "result", rules=[store]).ok, su.check_folder(case, "result").ok
+        (True, False)
     """
     require_type(case, Case, "a case", "Use load_case")
+    case = with_rules(case, rules if isinstance(rules, Iterable) else [rules])
     stored = read_stored_result(folder)
     rows = [
         {
@@ -89,9 +107,10 @@ def check_folder(case: Case, folder: FilePath, *, reserve: float | None = None) 
 
 def _other_case(schedule: Schedule) -> str:
     name = schedule.settings.get("case")
+    how = either(python="as rules=[...]", command="in a file, with --rules FILE.py")
     return (
         f"Give the case that the result was made from{f' ({name}, as it was then)' * bool(name)}. "
-        "If rules were added to it in Python, use check(template, load_schedule(folder))."
+        f"If rules were added to it, give them {how}."
     )
 
 
@@ -99,7 +118,8 @@ def _edited_commitment(folder: Path) -> str:
     path, scenarios = folder / "commitment.csv", folder / "scenarios.csv"
     call = either(
         python=f"evaluate(template, load_commitment({str(path)!r}), scenarios)",
-        command=f"`stochuc evaluate CASE --commitment {path} --scenarios {scenarios}`",
+        command=f"`stochuc evaluate CASE --commitment {shell_word(path)} "
+        f"--scenarios {shell_word(scenarios)}`",
     )
     return (
         "The stored dispatch was made for the commitment as it was written. To dispatch and "
@@ -113,7 +133,7 @@ def _what_became_of(path: Path) -> str:
 
 def _compare_forecast(findings: Findings, case: Case, schedule: Schedule) -> None:
     used, own = schedule.scenarios.forecast, case.forecast
-    layouts: list[Any] = [(len(f), f.step_hours, set(f.series)) for f in (used, own)]
+    layouts = [(len(f), f.step_hours, set(f.series)) for f in (used, own)]
     if layouts[0] != layouts[1]:
         findings.note_violation(_FOLDER, "the forecast has other periods or series than the case's")
     else:

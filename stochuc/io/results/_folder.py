@@ -14,7 +14,6 @@ from collections.abc import Collection, Iterable, Iterator, Mapping
 from contextlib import ExitStack, contextmanager, suppress
 from itertools import count
 from pathlib import Path
-from typing import Any
 
 from stochuc._errors import InputError, warn
 from stochuc._spelling import either
@@ -22,6 +21,7 @@ from stochuc.io._arguments import FilePath, as_path
 from stochuc.io._files import cannot_write, replacing, write_new_file
 from stochuc.io.results._summary import (
     SUMMARY,
+    Summary,
     digested,
     file_digest,
     is_edited,
@@ -73,7 +73,7 @@ def claim_folder(folder: FilePath, names: Collection[str] = RESULT_FILES) -> Ite
 
 
 def write_result(
-    folder: Path, content: Mapping[str, Any], files: Mapping[str, Iterable[bytes]]
+    folder: Path, content: Mapping[str, object], files: Mapping[str, Iterable[bytes]]
 ) -> None:
     """Replace a claimed folder's result by these files and a summary.json that holds `content`."""
     draft, digests = folder / _DRAFT, {}
@@ -102,7 +102,7 @@ def write_result(
         _remove_draft(folder)
 
 
-def current_summary(folder: Path) -> dict[str, Any]:
+def current_summary(folder: Path) -> Summary:
     if not (path := current_file(folder, SUMMARY)).exists():
         fault = f"has no {SUMMARY}" if folder.is_dir() else "is not a folder"
         writer = either(python="save_schedule or save_backtest", command="--out")

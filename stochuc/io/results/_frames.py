@@ -3,12 +3,12 @@
 import csv
 from collections.abc import Callable, Iterator, Mapping
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from stochuc.data._arrays import Array, read_only
+from stochuc.io.results._summary import Summary
 from stochuc.io.tables._names import OwnName, unescaped
 from stochuc.io.tables._numbers import EXACT_FLOATS
 from stochuc.io.tables._read import read_table
@@ -24,7 +24,7 @@ def frame_csv(frame: pd.DataFrame, file: str = "") -> Iterator[bytes]:
     return csv_chunks(frame_columns(frame.rename_axis(frame.index.name or "row"), title))
 
 
-def frame_types(frame: pd.DataFrame) -> dict[str, Any]:
+def frame_types(frame: pd.DataFrame) -> dict[str, object]:
     types = [str(dtype) for dtype in frame.dtypes]
     return {
         "index_name": frame.index.name,
@@ -34,7 +34,7 @@ def frame_types(frame: pd.DataFrame) -> dict[str, Any]:
     }
 
 
-def read_frame(path: Path, types: Mapping[str, Any], read: ColumnReader) -> pd.DataFrame:
+def read_frame(path: Path, types: Summary, read: ColumnReader) -> pd.DataFrame:
     """`types` is from `frame_types`, where a single type stands for every column."""
     kinds = types["types"]
     text = [0, *(at + 1 for at, kind in enumerate(kinds) if not _is_number(kind))]

@@ -1,10 +1,9 @@
 """Read a result folder back."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -26,6 +25,7 @@ from stochuc.io.results._frames import (
 )
 from stochuc.io.results._summary import (
     SUMMARY,
+    Summary,
     damaged,
     file_digest,
     is_edited,
@@ -57,7 +57,7 @@ class StoredResult:
     """
 
     schedule: Schedule | None
-    summary: Mapping[str, Any]
+    summary: Summary
     expected_output: pd.DataFrame | None
     changed: tuple[str, ...]
     fault: str | None = None
@@ -69,9 +69,20 @@ def load_schedule(folder: FilePath) -> Schedule:
     Args:
         folder: What `save_schedule` or `stochuc solve --out` wrote.
 
+    Returns:
+        The schedule as it was saved, with every float exact.
+
     Raises:
         InputError: There is no result, it is from a newer release, or a table is missing, damaged
             or edited. `load_commitment` reads an edited commitment.csv.
+
+    Example:
+        >>> import stochuc as su
+        >>> unit = dict(name=["G"], p_min=0, p_max=90, no_load_cost=0, marginal_cost=10)
+        >>> case = su.Case(unit, {"load": [50, 70]})
+        >>> su.save_schedule(su.solve(case.template(), case.forecast), "result")
+        >>> round(su.load_schedule("result").expected_cost)
+        1200
     """
     reader = _Reader(folder)
     if reader.changed:

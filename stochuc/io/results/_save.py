@@ -32,6 +32,14 @@ def save_schedule(schedule: Schedule, folder: FilePath) -> None:
     Raises:
         InputError: The folder cannot be written, another run holds it, or it has someone else's
             file under a name that the result needs.
+
+    Example:
+        >>> import pathlib, stochuc as su
+        >>> unit = dict(name=["G"], p_min=0, p_max=90, no_load_cost=0, marginal_cost=10)
+        >>> case = su.Case(unit, {"load": [50, 70]})
+        >>> su.save_schedule(su.solve(case.template(), case.forecast), "result")
+        >>> pathlib.Path("result/commitment.csv").read_text().split()
+        ['hour,G', '1,1', '2,1']
     """
     require_type(schedule, Schedule, "a schedule", "Pass the result of solve or evaluate")
     write_schedule(schedule, folder, None)

@@ -15,19 +15,22 @@ from stochuc.data._limits import refuse_large_file
 from stochuc.io._files import cannot_read
 
 SUMMARY = "summary.json"
+# Parsed JSON that may have been edited, so its readers turn a wrong type into `damaged`.
+Summary = Mapping[str, Any]
 _FORMAT = "stochuc-result"
 # Version 2 has first-stage decisions, which a reader of version 1 would drop.
 _FORMAT_VERSION = 2
 _CHECKPOINT = "checkpoint"
 
 
-def summary_text(content: Mapping[str, Any], digests: Mapping[str, str]) -> bytes:
+def summary_text(content: Mapping[str, object], digests: Mapping[str, str]) -> bytes:
     head = {"format": _FORMAT, "format_version": 2 if "decisions" in content else 1}
-    summary = _as_json({**head, **content, "files": digests})
+    whole = {**head, **content, "files": digests}
+    summary = {key: _as_json(value) for key, value in whole.items()}
     return (json.dumps(summary | {"digest": _digest_of(summary)}, indent=2) + "\n").encode()
 
 
-def read_summary(path: Path) -> dict[str, Any]:
+def read_summary(path: Path) -> Summary:
     try:
         refuse_large_file(path.stat().st_size, str(path))
         text = path.read_bytes()
@@ -52,12 +55,12 @@ def read_summary(path: Path) -> dict[str, Any]:
     return summary
 
 
-def is_edited(summary: Mapping[str, Any]) -> bool:
+def is_edited(summary: Summary) -> bool:
     content = {key: value for key, value in summary.items() if key != "digest"}
     return summary.get("digest") != _digest_of(content)
 
 
-def digested(name: str, chunks: Iterable[bytes], digest: Any) -> Iterator[bytes]:
+def digested(name: str, chunks: Iterable[bytes], digest: "hashlib._Hash") -> Iterator[bytes]:
     """Pass a file's chunks on, and add them to `digest`."""
     for chunk in chunks:
         # Copying between systems may change the line ends of text, and not its content.
@@ -93,11 +96,11 @@ def _is_result_name(name: str) -> bool:
     return bool(plain) and name.lower() not in (SUMMARY, _CHECKPOINT)
 
 
-def _digest_of(summary: Mapping[str, Any]) -> str:
+def _digest_of(summary: Summary) -> str:
     return hashlib.sha256(json.dumps(summary, sort_keys=True).encode()).hexdigest()
 
 
-def _as_json(value: Any) -> Any:
+def _as_json(value: object) -> object:
     if isinstance(value, Mapping):
         return {str(key): _as_json(item) for key, item in value.items()}
     if isinstance(value, np.ndarray | np.generic):

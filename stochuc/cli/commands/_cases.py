@@ -1,4 +1,4 @@
-"""`stochuc export`."""
+"""`stochuc init` and `stochuc export`, which write a case in another form."""
 
 from dataclasses import replace
 from typing import Annotated
@@ -7,9 +7,11 @@ import typer
 
 import stochuc as su
 from stochuc._errors import InputError
-from stochuc.cli import _inputs, _options, _saving
+from stochuc._spelling import shell_word
+from stochuc.cli import _inputs, _options, _output
 from stochuc.cli._console import print_lines
 from stochuc.cli._groups import warn_ignored
+from stochuc.cli._rule_files import RuleFiles
 from stochuc.cli._source import Source
 
 
@@ -25,6 +27,7 @@ def export(
     ] = None,
     *,
     out: Annotated[str | None, _options.general("The same as FILE.", metavar="FILE")] = None,
+    rule_files: _options.RuleFiles = None,
     rules: _options.Rules,
     allow_shortfall: Annotated[
         bool, _options.pricing("Price lost load and lacking reserve.", "--allow-shortfall")
@@ -51,8 +54,11 @@ def export(
         )
     if file and model_format(file) is None and not file.lower().endswith(".json"):
         raise InputError(f"{file}: end the name in .lp or .mps, or in .json for pglib-uc.")
-    system = _inputs.read_case(case, day, reading, scenarios, sampling.history)
-    _saving.refuse_to_overwrite(target, case, scenarios, sampling.history, sampling.model)
+    own = RuleFiles(rule_files)
+    system = _inputs.read_case(case, day, reading, scenarios, sampling.history, own=own)
+    _output.refuse_to_overwrite(
+        target, case, scenarios, sampling.history, sampling.model, *rule_files or ()
+    )
     source = Source(system, sampling, generator, fitting, reading, reduction)
     if model_format(target) is None:
         unused = [*source.given, *rules.given("voll", "vrns", "cvar_weight", "cvar_level")]
@@ -60,7 +66,7 @@ def export(
         warn_ignored(unused, "the pglib-uc format holds the case alone")
         template = _inputs.make_template(system, replace(rules, cvar_weight=None, cvar_level=None))
         su.save_pglib(replace(system, rules=tuple(template)), target)
-        print_lines([f"Wrote {system.name} to {target} in the pglib-uc format."])
+        print_lines([f"Wrote {system.name} to {target} in the pglib-uc format.", *own.notes])
         return
 
     template, prices = _inputs.make_template(system, rules), rules.given("voll", "vrns")
@@ -75,4 +81,53 @@ def export(
     template.extensive_form(used).export(target)
     about = f"{len(used):,} scenario{'s' * (len(used) > 1)}"
     about = about if scenarios or source.given else "the forecast"
-    print_lines([f"Wrote the problem of {system.name} on {about} to {target}.", *source.notes])
+    print_lines(
+        [f"Wrote the problem of {system.name} on {about} to {target}.", *own.notes, *source.notes]
+    )
+
+
+_LEGEND = """
+units.csv has a row per unit. Only the first five columns are needed.
+  name
+  p_min, p_max                  MW while running
+  no_load_cost, marginal_cost   per hour of running, and per MWh
+  ramp_up, ramp_down            MW per hour
+  startup_ramp, shutdown_ramp   the most MW in the first and last period of a run
+  min_up, min_down              hours
+  initial_hours                 hours on before the first period; if off, negative
+  initial_power                 MW just before the first period
+  hot_start_cost                per start, within min_down + cold_start_hours off
+  cold_start_cost               per start after that
+  shutdown_cost                 per stop
+  quadratic_cost                per hour, times MW squared
+  must_run, gives_reserve       1 or 0
+
+forecast.csv has a row per period: hour or time, then load. Every other column
+is a renewable source, in MW.
+
+Optional tables go beside them: storage, outages, cost_curves, startup_costs,
+sources, buses and lines. See "Your own tables" in docs/formats.md.
+
+"""
+
+
+def init(
+    folder: Annotated[str, typer.Argument(metavar="FOLDER", help="Made if it does not exist.")],
+    *,
+    source: Annotated[
+        str, _options.general("The case to copy.", "--from", default="ten-unit", metavar="CASE")
+    ] = "ten-unit",
+) -> None:
+    """Write a case to edit: units.csv and forecast.csv.
+
+    Example: stochuc init mine
+    """
+    case = su.load_case(source)
+    su.save_case(case, folder)
+    print_lines(
+        [
+            f"Wrote {case.name} to {folder}.",
+            *_LEGEND.splitlines(),
+            f"Edit them, then run: stochuc solve {shell_word(folder)}",
+        ]
+    )

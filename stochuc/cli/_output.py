@@ -1,20 +1,25 @@
-"""Save a result. Nothing that comes after the solve may lose it."""
+"""Save a result and print it. Nothing that comes after the solve may lose it."""
 
 from __future__ import annotations
 
 import math
+import shutil
 import signal
+import sys
+import textwrap
 import threading
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import AbstractContextManager, contextmanager, nullcontext
 from pathlib import Path
 from typing import Any, TypeVar
 
+import typer
+
 import stochuc as su
 from stochuc._errors import InputError, warn
 from stochuc.cli import _console
-from stochuc.cli._clock import seconds_to_price
 from stochuc.cli._options import Running
+from stochuc.cli._progress import seconds_to_price
 
 T = TypeVar("T")
 REPORT = "report.html"
@@ -108,3 +113,39 @@ def refuse_to_overwrite(out: str, *inputs: str | None) -> None:
         tables = [*path.glob("units.*"), *path.glob("forecast.*")] if path.is_dir() else [path]
         if target.is_file() and any(t.exists() and target.samefile(t) for t in tables):
             raise InputError(f"--out {out} is a file that this command reads. Choose another.")
+
+
+def schedule_lines(schedule: su.Schedule, name: str, more: Sequence[str] = ()) -> list[str]:
+    from stochuc.report.terminal import _grid, _schedule
+
+    marks = _grid.BLOCKS if _console.can_print(_grid.BLOCKS) else _grid.ASCII
+    return _schedule.schedule_lines(schedule, name, shutil.get_terminal_size().columns, marks, more)
+
+
+def conclude(
+    content: Mapping[str, object],
+    lines: Sequence[str],
+    *,
+    as_json: bool,
+    saved_to: object = None,
+    unsaved: str | None = None,
+) -> None:
+    """Print the result. If it could not be saved, say so afterwards and exit with 2."""
+    if as_json:
+        _console.print_json({**content, **({"error": unsaved} if unsaved else {})})
+    else:
+        saved = [] if saved_to is None or unsaved else ["", f"Saved to {saved_to}"]
+        _console.print_lines([*_wrapped(lines), *saved])
+    if unsaved:
+        _console.tell(f"error: {unsaved}")
+        raise typer.Exit(2)
+
+
+def _wrapped(lines: Sequence[str]) -> Iterator[str]:
+    """On a terminal, notes break between words. In a file each stays one line, to be searched."""
+    width = shutil.get_terminal_size().columns
+    for line in lines:
+        if line.startswith("  - ") and sys.stdout.isatty():
+            yield from textwrap.wrap(line, width, subsequent_indent="    ", break_on_hyphens=False)
+        else:
+            yield line
