@@ -32,7 +32,9 @@ from .io.results._load import load_schedule as load_schedule
 from .io.results._save import save_schedule as save_schedule
 from .methods._extensive import Extensive as Extensive
 from .methods._extensive import Forecast as Forecast
+from .methods._first_stage import Choice as Choice
 from .methods._method import Method as Method
+from .methods._method import Run as Run
 from .methods._settings import Progress as Progress
 from .methods._settings import RunOptions as RunOptions
 from .methods._solve import evaluate as evaluate

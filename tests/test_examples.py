@@ -18,6 +18,7 @@ RUNS = {
     "history_to_schedule": ("--count 10", r"SYNTHETIC(.|\n)*Expected cost: 5\d\d,\d{3}"),
     "new_resource": ("", r"Flexibility saves [1-9]"),
     "paper_method": ("--count 2", r"eq\. 28(.|\n)*reserve_met_probability"),
+    "progressive_hedging": ("", r"hedging +\w+ +cost ([\d,]+),.*\npartition +optimal +cost \1,"),
     "quick_start": ("--count 30", r"Expected cost 5\d\d,\d{3}, within 0\.(0\d\d|100)%"),
     "reproduce_paper": ("--quick", r"figure7(.|\n)*The tables and figures are in"),
     "risk_aversion": ("", r"\n +0 +0 .*\n.*\n +0\.9 +[1-6] "),

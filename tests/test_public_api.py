@@ -23,6 +23,7 @@ PACKAGES = ("stochuc", "stochuc.report", "stochuc.scenarios", "stochuc.testing")
 RECEIVED = {
     *("Assessment", "Backtest", "CheckReport", "Commitment", "Comparison", "Dispatch"),
     *("ErrorModel", "Prices", "Problem", "Progress", "Quantity", "ReductionReport", "Schedule"),
+    "Run",
 }
 OPERATORS = {"__add__", "__call__", "__contains__", "__getitem__", "__iter__", "__len__"}
 

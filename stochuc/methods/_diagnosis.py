@@ -10,8 +10,9 @@ from stochuc._errors import InfeasibleError, NoScheduleError, OutOfTimeError, un
 from stochuc._spelling import either, option
 from stochuc.data._arrays import Array
 from stochuc.data._scenario_set import net_load
-from stochuc.methods._evaluation import Evaluation, FirstStage, cost_as_chosen, evaluate_first_stage
-from stochuc.methods._run import Run
+from stochuc.methods._evaluation import Evaluation, cost_as_chosen, evaluate_first_stage
+from stochuc.methods._first_stage import FirstStage
+from stochuc.methods._run import RunState
 from stochuc.model.compiled._matrices import CompiledModel, Matrices
 from stochuc.model.compiled._stack import stack
 from stochuc.model.compiled._violations import Relaxation, describe, relax
@@ -21,7 +22,7 @@ _SECONDS_PER_QUESTION = 20.0
 _MOST_SCENARIOS = 12
 
 
-def explain_infeasibility(run: Run, suspects: Sequence[int]) -> str:
+def explain_infeasibility(run: RunState, suspects: Sequence[int]) -> str:
     """Grow a set of scenarios until no commitment serves them all, and say what gives way."""
     model = run.priced if run.settings.allow_shortfall else run.firm
     chosen = list(suspects) or [int(np.argmax(net_load(run.scenarios).max(axis=1)))]
@@ -41,7 +42,7 @@ def explain_infeasibility(run: Run, suspects: Sequence[int]) -> str:
     )
 
 
-def explain_dispatch(run: Run, evaluation: Evaluation) -> str:
+def explain_dispatch(run: RunState, evaluation: Evaluation) -> str:
     failed = np.flatnonzero(~evaluation.dispatched.feasible)
     trial = _Trial(run, run.priced, [int(failed[0])], evaluation.first)
     return (
@@ -54,7 +55,7 @@ class _Trial:
     """The extensive form on a few scenarios, asked which rules would have to give way."""
 
     def __init__(
-        self, run: Run, model: CompiledModel, chosen: Sequence[int], first: Array | None = None
+        self, run: RunState, model: CompiledModel, chosen: Sequence[int], first: Array | None = None
     ):
         self._run, self._matrices = run, model.matrices
         self._names = [run.scenarios.names[position] for position in chosen]
@@ -152,7 +153,7 @@ def _with_plain_logic(program: Program, on_columns: int) -> Program:
     return program.adding_rows(rows, np.full(len(upper), -np.inf), upper)
 
 
-def no_schedule(run: Run, status: Status, suspects: list[int] | None = None) -> BaseException:
+def no_schedule(run: RunState, status: Status, suspects: list[int] | None = None) -> BaseException:
     """The error for a search that ended with nothing."""
     if status == "infeasible":
         return InfeasibleError(explain_infeasibility(run, suspects or []))

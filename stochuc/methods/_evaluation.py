@@ -1,41 +1,22 @@
 """Dispatch a commitment in every scenario of a run."""
 
-from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, replace
-from functools import partial
+from collections.abc import Sequence
+from dataclasses import dataclass
 
 import numpy as np
 
-from stochuc._errors import unbounded_cost
 from stochuc.data._arrays import Array
 from stochuc.data._schedule import SHORTFALL_TOLERANCE
-from stochuc.methods._run import Run
-from stochuc.methods._search import with_grace
+from stochuc.methods._first_stage import FirstStage
+from stochuc.methods._run import RunState
 from stochuc.methods._settings import Progress
 from stochuc.methods.workers._backlog import KeepsFailingError
-from stochuc.model._shortfalls import DefaultPrice
 from stochuc.model.compiled._dispatcher import Dispatched, Dispatcher
-from stochuc.model.compiled._fixed import first_stage, state_vector
-from stochuc.model.compiled._matrices import Matrices
-from stochuc.search._milp import solve_program
-from stochuc.solvers._program import Program, Search
+from stochuc.model.compiled._violations import first_stage, state_vector
 
 # A batch is a task for a worker. Its size does not depend on their number, and so neither does
 # the choice between equally cheap dispatches.
 _BATCH_ENTRIES = 2_500_000
-
-
-@dataclass(frozen=True, eq=False)
-class FirstStage:
-    """Everything that is decided beforehand: the commitment, and the rules' own decisions."""
-
-    on: Array
-    decisions: Mapping[str, Array]
-
-    def is_same(self, other: "FirstStage") -> bool:
-        return np.array_equal(self.on, other.on) and all(
-            np.array_equal(values, other.decisions[name]) for name, values in self.decisions.items()
-        )
 
 
 @dataclass(frozen=True, eq=False)
@@ -58,46 +39,7 @@ class Evaluation:
     objective: float
 
 
-def first_stage_of(matrices: Matrices, x: Array, build: Callable[[], Program]) -> FirstStage:
-    """The first stage in a solution of a program that begins with the matrices' first columns."""
-    if matrices.decisions and not (program := build()).cones and program.integer.any():
-        # A MILP's solution keeps its rows only roughly, which the dispatch would find infeasible.
-        whole = np.flatnonzero(program.integer)
-        exact = solve_program(program.fixing(whole, np.round(x[whole]))).x
-        x = x if exact is None else exact
-    return FirstStage(matrices.commitment(x), matrices.decided(x))
-
-
-def completed(run: Run, on: Array, given: Mapping[str, Array] | None = None) -> FirstStage:
-    """The commitment, with the decisions that are not given at their best for the scenarios.
-
-    Raises:
-        InfeasibleError: It breaks a commitment rule.
-    """
-    given, matrices = dict(given or {}), run.priced.matrices
-    if matrices.decisions.keys() <= given.keys():
-        return FirstStage(on, given)
-    states = state_vector(on, run.units.initially_on)
-    x = first_stage(matrices, states, run.periods, given)
-    lenient = run.settings.allow_shortfall or not _default_priced(run)
-    for model in [run.priced] if lenient else [run.firm, run.priced]:
-        whole = run.extensive_form(model).fixing(np.arange(len(states)), states)
-        for name, values in given.items():
-            whole = whole.fixing(matrices.decisions[name].ravel(), np.ravel(values))
-        best = solve_program(whole, search=Search(deadline=with_grace(run.deadline)))
-        if best.status == "unbounded":
-            raise unbounded_cost()
-        if best.status == "interrupted" and best.x is None:
-            raise KeyboardInterrupt
-        if best.x is not None:
-            return first_stage_of(model.matrices, best.x, partial(replace, whole))
-        if best.status == "time_limit":
-            run.notes.append("The time ran out before the rules' own decisions were optimised.")
-            break
-    return FirstStage(on, matrices.decided(x))
-
-
-def evaluate_first_stage(run: Run, chosen: FirstStage) -> Evaluation:
+def evaluate_first_stage(run: RunState, chosen: FirstStage) -> Evaluation:
     """Dispatch a first stage in every scenario, with priced shortfalls.
 
     A default price is never a reason to fall short: a scenario that can be served firm, is.
@@ -107,11 +49,11 @@ def evaluate_first_stage(run: Run, chosen: FirstStage) -> Evaluation:
     """
     states = state_vector(chosen.on, run.units.initially_on)
     first = first_stage(run.priced.matrices, states, run.periods, chosen.decisions)
-    everything, firm = np.arange(len(run.scenarios)), firm_rules(run)
+    everything, firm = np.arange(len(run.scenarios)), run.firm_rules
     dispatched = _dispatch(run, first, everything)
     unservable = np.zeros(len(everything), bool)
     if not run.settings.allow_shortfall:
-        stated = np.setdiff1d(firm, _default_priced(run)).astype(int)
+        stated = np.setdiff1d(firm, run.default_priced_rules).astype(int)
         again = np.flatnonzero(_uses_slack(dispatched, firm) & ~_uses_slack(dispatched, stated))
         if len(again):
             served = _dispatch(run, first, again, firm)
@@ -128,7 +70,7 @@ def evaluate_first_stage(run: Run, chosen: FirstStage) -> Evaluation:
     return Evaluation(chosen, first, dispatched, short, unservable, premium, objective)
 
 
-def cost_as_chosen(run: Run, evaluation: Evaluation) -> tuple[float, Array]:
+def cost_as_chosen(run: RunState, evaluation: Evaluation) -> tuple[float, Array]:
     """The objective on the model that schedules are chosen on, and the scenarios unserved.
 
     Those come worst first, and make the objective infinite.
@@ -137,7 +79,7 @@ def cost_as_chosen(run: Run, evaluation: Evaluation) -> tuple[float, Array]:
     served = dispatched.feasible & ~evaluation.unservable
     if not run.settings.allow_shortfall and len(again := np.flatnonzero(evaluation.short & served)):
         # Paying a stated price may only have been cheaper than avoiding the shortfall.
-        firm = _dispatch(run, evaluation.first, again, firm_rules(run))
+        firm = _dispatch(run, evaluation.first, again, run.firm_rules)
         costs = dispatched.costs.sum(axis=1)
         costs[again], served[again] = firm.costs.sum(axis=1), firm.feasible
         if served.all():
@@ -148,23 +90,11 @@ def cost_as_chosen(run: Run, evaluation: Evaluation) -> tuple[float, Array]:
     return np.inf if len(unserved) else objective, worst_first
 
 
-def firm_rules(run: Run) -> list[int]:
-    """The positions in the priced model of the requirements that the template holds firm."""
-    rules = run.priced.matrices.rules
-    return [n for n, r in enumerate(rules) if r.shortfall and run.template.rules[r.label].shortfall]
-
-
-def _default_priced(run: Run) -> list[int]:
-    prices = {"energy": run.settings.voll, "reserve": run.settings.vrns}
-    kinds = [str(rule.shortfall) for rule in run.priced.matrices.rules]
-    return [n for n in firm_rules(run) if isinstance(prices[kinds[n]], DefaultPrice)]
-
-
 def _uses_slack(dispatched: Dispatched, rules: Sequence[int] | Array) -> Array:
     return dispatched.slack[:, rules].sum(axis=1) > SHORTFALL_TOLERANCE
 
 
-def _dispatch(run: Run, first: Array, which: Array, firm: Sequence[int] = ()) -> Dispatched:
+def _dispatch(run: RunState, first: Array, which: Array, firm: Sequence[int] = ()) -> Dispatched:
     model = run.priced
     size = max(_BATCH_ENTRIES // model.matrices.program.matrix.nnz, 1)
     size = min(size, 500 if model.recompile is None else 10)

@@ -9,11 +9,13 @@ from stochuc._interrupt import finishing
 from stochuc.data._arrays import Array
 from stochuc.data._scenario_set import ScenarioSet
 from stochuc.methods._diagnosis import no_schedule
-from stochuc.methods._evaluation import Evaluation, evaluate_first_stage, first_stage_of
-from stochuc.methods._method import Choice, Method
-from stochuc.methods._run import Run
-from stochuc.methods._search import solve_commitment
+from stochuc.methods._evaluation import Evaluation, evaluate_first_stage
+from stochuc.methods._first_stage import first_stage_of
+from stochuc.methods._make_schedule import Verdict
+from stochuc.methods._method import BuiltInMethod
+from stochuc.methods._run import RunState
 from stochuc.methods._settings import Progress
+from stochuc.methods._unit_commitment import solve_commitment
 from stochuc.model.compiled._matrices import CompiledModel
 from stochuc.model.compiled._stack import stack
 from stochuc.rules._cvar import CVaR
@@ -21,30 +23,30 @@ from stochuc.solvers._program import Outcome, Program, Search
 
 
 @dataclass(frozen=True)
-class Extensive(Method):
+class Extensive(BuiltInMethod):
     """The stochastic program as one MILP, with a dispatch for every scenario: eq. 47-68."""
 
     name = "extensive"
 
-    def _choose(self, run: Run) -> Choice:
+    def _verdict(self, run: RunState) -> Verdict:
         outcome = _solve(run, run.extensive_form)
         if outcome.x is None:
             raise no_schedule(run, outcome.status)
         evaluation = _evaluated(run, run.extensive_form, outcome.x)
-        return Choice(evaluation, outcome.status, outcome.bound)
+        return Verdict(evaluation, outcome.status, outcome.bound)
 
 
 @dataclass(frozen=True)
-class Forecast(Method):
+class Forecast(BuiltInMethod):
     """The deterministic unit commitment on the forecast, dispatched on the scenarios."""
 
     name = "forecast"
 
-    def _choose(self, run: Run) -> Choice:
+    def _verdict(self, run: RunState) -> Verdict:
         forecast = ScenarioSet(run.scenarios.forecast)
         is_certain = bool((run.scenarios.values == forecast.values).all())
         if is_certain and run.risk is not None and type(run.risk) is not CVaR:
-            return Extensive()._choose(run)  # its premium may tell equal scenarios apart
+            return Extensive()._verdict(run)  # its premium may tell equal scenarios apart
 
         def build(model: CompiledModel) -> Program:
             return stack(model, forecast.values, forecast.probabilities).program
@@ -54,12 +56,12 @@ class Forecast(Method):
             raise no_schedule(run, outcome.status)
         evaluation = _evaluated(run, build, outcome.x)
         if is_certain:
-            return Choice(evaluation, outcome.status, outcome.bound)
+            return Verdict(evaluation, outcome.status, outcome.bound)
         # What was proved of the forecast says nothing of the scenarios.
-        return Choice(evaluation, "feasible" if outcome.status == "optimal" else outcome.status)
+        return Verdict(evaluation, "feasible" if outcome.status == "optimal" else outcome.status)
 
 
-def _solve(run: Run, build: Callable[[CompiledModel], Program]) -> Outcome:
+def _solve(run: RunState, build: Callable[[CompiledModel], Program]) -> Outcome:
     run.report(Progress("unit commitment"))
     search = Search(
         gap=run.settings.gap,
@@ -71,7 +73,7 @@ def _solve(run: Run, build: Callable[[CompiledModel], Program]) -> Outcome:
     return solve_commitment(build, run.choice, run.folding, run.solver, search)
 
 
-def _evaluated(run: Run, build: Callable[[CompiledModel], Program], x: Array) -> Evaluation:
+def _evaluated(run: RunState, build: Callable[[CompiledModel], Program], x: Array) -> Evaluation:
     with finishing():
         chosen = first_stage_of(run.choice.matrices, x, lambda: build(run.choice))
         return evaluate_first_stage(run, chosen)

@@ -1,7 +1,8 @@
-"""Turn a method's choice into a schedule, stating only what is proved."""
+"""Turn a method's verdict into a schedule, stating only what is proved."""
 
 import time
-from dataclasses import asdict
+from collections.abc import Mapping
+from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
@@ -12,8 +13,8 @@ from stochuc.data._commitment import commitment_table
 from stochuc.data._schedule import SHORTFALLS, Quantity, Schedule
 from stochuc.methods._diagnosis import explain_dispatch
 from stochuc.methods._evaluation import Evaluation
-from stochuc.methods._method import GAP_TOLERANCE, Choice, Method
-from stochuc.methods._run import Run
+from stochuc.methods._run import RunState
+from stochuc.methods._settings import GAP_TOLERANCE
 from stochuc.model._shortfalls import DefaultPrice
 from stochuc.rules._cvar import CVaR
 from stochuc.solvers._program import relative_gap
@@ -22,12 +23,27 @@ from stochuc.solvers._program import relative_gap
 PROOF_TOLERANCE = 1e-6
 
 
-def make_schedule(run: Run, choice: Choice, method: Method | None = None) -> Schedule:
-    evaluation, scenarios, matrices = choice.evaluation, run.scenarios, run.priced.matrices
+@dataclass(frozen=True, eq=False)
+class Verdict:
+    """`status` is why the search ended; `bound` is on the problem over all the run's scenarios."""
+
+    evaluation: Evaluation
+    status: str = "feasible"
+    bound: float = -np.inf
+    commitment_probability: pd.DataFrame | None = None
+    gamma_sweep: pd.DataFrame | None = None
+    bound_history: pd.DataFrame | None = None
+
+
+def make_schedule(
+    run: RunState, verdict: Verdict, method: str = "", about: Mapping[str, object] | None = None
+) -> Schedule:
+    """`method` is its name, or empty for a given first stage, and `about` its settings."""
+    evaluation, scenarios, matrices = verdict.evaluation, run.scenarios, run.priced.matrices
     dispatched, notes = evaluation.dispatched, list(run.notes)
     if not dispatched.feasible.all():
         raise InfeasibleError(explain_dispatch(run, evaluation))
-    status, bound, gap, doubt = _proved(run, choice) if method else ("feasible", None, None, "")
+    status, bound, gap, doubt = _proved(run, verdict) if method else ("feasible", None, None, "")
     notes += [doubt] if doubt else []
     if status == "time_limit" and run.settings.time_limit is None:
         status = "feasible"  # A limit among the solver's options ended the search.
@@ -44,7 +60,7 @@ def make_schedule(run: Run, choice: Choice, method: Method | None = None) -> Sch
     settings |= {name: float(price) for name, price in run.prices.items()}
     settings["default_prices"] = [n for n, p in run.prices.items() if isinstance(p, DefaultPrice)]
     return Schedule(
-        method="evaluate" if method is None else method.name,
+        method=method or "evaluate",
         status=status,
         commitment=commitment_table(evaluation.chosen.on, run.units, run.periods),
         decisions={name: read_only(x) for name, x in evaluation.chosen.decisions.items()},
@@ -57,18 +73,18 @@ def make_schedule(run: Run, choice: Choice, method: Method | None = None) -> Sch
         solver=run.solver.name if method else "scip" if matrices.program.cones else "highs",
         seconds=time.monotonic() - run.began,
         rules=tuple(run.template.rules),
-        settings=settings | (asdict(method) if method else {}),
+        settings={**(about or {}), **settings},
         notes=tuple(notes),
-        commitment_probability=choice.commitment_probability,
-        gamma_sweep=choice.gamma_sweep,
-        bound_history=choice.bound_history,
+        commitment_probability=verdict.commitment_probability,
+        gamma_sweep=verdict.gamma_sweep,
+        bound_history=verdict.bound_history,
     )
 
 
-def _proved(run: Run, choice: Choice) -> tuple[str, float | None, float | None, str]:
+def _proved(run: RunState, verdict: Verdict) -> tuple[str, float | None, float | None, str]:
     """The status, bound and gap that the reported dispatch bears out, and any doubt about them."""
-    evaluation, bound = choice.evaluation, float(choice.bound)
-    unproved = "feasible" if choice.status == "optimal" else choice.status
+    evaluation, bound = verdict.evaluation, float(verdict.bound)
+    unproved = "feasible" if verdict.status == "optimal" else verdict.status
     if run.risk is not None and _rewards_waste(run, evaluation):
         doubt = (
             f"With {run.risk.label}, the objective rises when a scenario gets cheaper. The search "
@@ -88,20 +104,20 @@ def _proved(run: Run, choice: Choice) -> tuple[str, float | None, float | None, 
         return unproved, None if is_above else bound, None, doubt
     if is_above:
         doubt = (
-            f"The search's lower bound of {choice.bound:,.2f} is above this schedule's own cost of "
-            f"{evaluation.objective:,.2f}, so nothing is proved. Look for a rule that keeps state "
-            "between calls, or for very large numbers in the data."
+            f"The search's lower bound of {verdict.bound:,.2f} is above this schedule's own cost "
+            f"of {evaluation.objective:,.2f}, so nothing is proved. Look for a rule that keeps "
+            "state between calls, or for very large numbers in the data."
         )
         warn(doubt)
         return unproved, None, None, doubt
     gap, asked = relative_gap(evaluation.objective, bound), run.settings.gap
-    if choice.status == "optimal" and gap > asked + PROOF_TOLERANCE:
+    if verdict.status == "optimal" and gap > asked + PROOF_TOLERANCE:
         return unproved, bound, gap, f"The search ended with a gap of {gap:.4%}, above {asked:.4%}."
-    closed = gap <= asked + GAP_TOLERANCE and choice.status in ("feasible", "time_limit")
-    return "optimal" if closed else choice.status, bound, gap, ""
+    closed = gap <= asked + GAP_TOLERANCE and verdict.status in ("feasible", "time_limit")
+    return "optimal" if closed else verdict.status, bound, gap, ""
 
 
-def _rewards_waste(run: Run, evaluation: Evaluation) -> bool:
+def _rewards_waste(run: RunState, evaluation: Evaluation) -> bool:
     """Whether a user's premium outweighs a saving in the cheapest scenario, as a variance may."""
     if type(run.risk) is CVaR:
         return False

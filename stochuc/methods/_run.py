@@ -46,7 +46,9 @@ class _cached(Generic[_T]):
         return value
 
 
-class Run:
+class RunState:
+    """What the built-in methods work on. A user's method sees it through `Run`."""
+
     def __init__(self, template: Template, scenarios: ScenarioSet, settings: Settings):
         self.began = time.monotonic()
         self.template, self.scenarios, self.settings = template, scenarios, settings
@@ -109,6 +111,19 @@ class Run:
             program = with_premium(self.risk, one, self.choice.matrices, weights, group)
         return choose_solver(self.settings.milp_solver, program)
 
+    @_cached
+    def firm_rules(self) -> list[int]:
+        """The positions in the priced model of the requirements that the template holds firm."""
+        rules, given = self.priced.matrices.rules, self.template.rules
+        return [n for n, r in enumerate(rules) if r.shortfall and given[r.label].shortfall]
+
+    @_cached
+    def default_priced_rules(self) -> list[int]:
+        """Those of them whose price the user did not state."""
+        prices = {"energy": self.settings.voll, "reserve": self.settings.vrns}
+        kinds = [str(rule.shortfall) for rule in self.priced.matrices.rules]
+        return [n for n in self.firm_rules if isinstance(prices[kinds[n]], DefaultPrice)]
+
     @property
     def search_deadline(self) -> float:
         """When a search must end, for every scenario to be dispatched within the time limit."""
@@ -134,6 +149,10 @@ class Run:
         settings = self.settings.affecting_the_answer()
         return Checkpoint(self.settings.checkpoint, fingerprint(settings, *parts))
 
+    def note(self, text: str) -> None:
+        if text not in self.notes:
+            self.notes.append(text)
+
     def report(self, progress: Progress) -> None:
         if self.settings.progress is not None:
             self.settings.progress(progress)
@@ -154,7 +173,7 @@ class Run:
             )
         return compile_rules(template.rules, self.units, self.scenarios.forecast)
 
-    def __enter__(self) -> "Run":
+    def __enter__(self) -> "RunState":
         return self
 
     def __exit__(self, *_: object) -> None:

@@ -17,6 +17,8 @@ from stochuc.solvers._backends import check_search_options, checked_solver
 from stochuc.solvers._solver import OptionValue, Solver
 
 GAP = 1e-4
+# A solver proves its gap only to within its feasibility tolerance.
+GAP_TOLERANCE = 1e-7
 _P = ParamSpec("_P")
 _R = TypeVar("_R")
 

@@ -145,9 +145,9 @@ class Dispatch(Stage):
             )
         if not x.is_affine():
             raise InputError(f"what it records as {name!r} is not linear. Give it a variable.")
-        if name in self._emission.records:
+        if name in self._contribution.records:
             raise InputError(f"it records {name!r} twice. Record it once, or under two names.")
-        self._emission.records[name] = (x, labels)
+        self._contribution.records[name] = (x, labels)
 
     def _sum(
         self, key: Hashable, shape: tuple[int, ...]
@@ -159,10 +159,10 @@ class Dispatch(Stage):
 
     def _record_by_rule(self, name: str, power: cp.Expression) -> None:
         """Keep each rule's total, so that the checker can allow for the rules it does not know."""
-        records, total = self._emission.records, cp.sum(power, axis=1)[:, None]
+        records, total = self._contribution.records, cp.sum(power, axis=1)[:, None]
         if name in records:
             total = total + records[name][0]
-        records[name] = (total, (self._emission.rule,))
+        records[name] = (total, (self._contribution.rule,))
 
     def _by_period(self, x: Any) -> cp.Expression:
         x = cp.Expression.cast_to_const(x)

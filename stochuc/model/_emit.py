@@ -7,21 +7,21 @@ from contextlib import contextmanager
 from stochuc._errors import InputError, RuleError, warn
 from stochuc.model._commitment import Commitment
 from stochuc.model._dispatch import Dispatch
-from stochuc.model._emission import Emission
 from stochuc.model._explain import explain
 from stochuc.model._mistakes import refuse_unsound
 from stochuc.model._rule import Hard, Lazy, Rule, each_constraint
+from stochuc.model._stage import Contribution
 from stochuc.model._watch import CodeError, is_users, place, watching
 
 
-def emit(rules: Mapping[str, Rule], stage: Commitment | Dispatch) -> list[Emission]:
+def emit(rules: Mapping[str, Rule], stage: Commitment | Dispatch) -> list[Contribution]:
     """Each rule's share of the stage, after the template's own."""
-    emissions = [_emit_one(label, rule, stage) for label, rule in rules.items()]
-    return [stage._close(), *emissions]
+    contributions = [_emit_one(label, rule, stage) for label, rule in rules.items()]
+    return [stage._close(), *contributions]
 
 
-def _emit_one(label: str, rule: Rule, stage: Commitment | Dispatch) -> Emission:
-    emission = stage._emission = Emission(label)
+def _emit_one(label: str, rule: Rule, stage: Commitment | Dispatch) -> Contribution:
+    contribution = stage._contribution = Contribution(label)
     with blaming(label):
         with watching(stage) as written:
             if isinstance(stage, Commitment):
@@ -31,14 +31,16 @@ def _emit_one(label: str, rule: Rule, stage: Commitment | Dispatch) -> Emission:
             items = list(each_constraint(yielded))
         for item in items:
             constraint = item.constraint if isinstance(item, Hard | Lazy) else item
-            emission.constraints.append(constraint)
+            contribution.constraints.append(constraint)
             if isinstance(item, Hard | Lazy):
-                (emission.hard if isinstance(item, Hard) else emission.lazy).add(constraint.id)
-        refuse_unsound(emission, stage)
-    kept = {constraint.id for constraint in emission.constraints} | emission.softened
+                (contribution.hard if isinstance(item, Hard) else contribution.lazy).add(
+                    constraint.id
+                )
+        refuse_unsound(contribution, stage)
+    kept = {constraint.id for constraint in contribution.constraints} | contribution.softened
     if lost := [where for number, where in written.items() if number not in kept]:
         warn(f"Rule {label} ({lost[0]}): this constraint has no effect. Put `yield` before it.")
-    return emission
+    return contribution
 
 
 @contextmanager

@@ -17,8 +17,7 @@ import scipy.sparse as sp
 from stochuc._errors import InputError
 from stochuc.data._arrays import Array
 from stochuc.model._dispatch import Dispatch
-from stochuc.model._emission import Emission
-from stochuc.model._stage import TEMPLATE
+from stochuc.model._stage import TEMPLATE, Contribution
 from stochuc.model.compiled._canonical import Canonical
 from stochuc.solvers._files import lp_lines, mps_lines, word
 
@@ -72,7 +71,7 @@ class Names:
 
     def __init__(
         self,
-        stages: Sequence[Sequence[Emission]],
+        stages: Sequence[Sequence[Contribution]],
         dispatches: Sequence[Dispatch],
         scenarios: Sequence[object],
         constraints: Mapping[str, Sequence[cp.Constraint]],
@@ -83,7 +82,7 @@ class Names:
         self._rows: dict[int, _Origin] = {}
         named = _words(scenarios, "s") if len(scenarios) > 1 else [""]
         first = counted = self._number(stages[0], "", Counter(), {})
-        for emissions, dispatch, scenario in zip(stages[1:], dispatches, named, strict=True):
+        for contributions, dispatch, scenario in zip(stages[1:], dispatches, named, strict=True):
             known = {v.id: "headroom" for v in dispatch.available.variables()}
             known |= {v.id: "above_minimum" for v in dispatch.power.variables()}
             known |= {
@@ -91,10 +90,10 @@ class Names:
                 for key, (total, _) in dispatch._sums.items()
                 if isinstance(key, str)
             }
-            counted = counted | self._number(emissions, scenario, first.copy(), known)
-        rest = [Emission(rule, list(listed)) for rule, listed in constraints.items()]
-        for emission in (each for each in rest if each.rule in costs):
-            emission.costs.append((emission.rule, costs[emission.rule]))
+            counted = counted | self._number(contributions, scenario, first.copy(), known)
+        rest = [Contribution(rule, list(listed)) for rule, listed in constraints.items()]
+        for contribution in (each for each in rest if each.rule in costs):
+            contribution.costs.append((contribution.rule, costs[contribution.rule]))
         self._number(rest, "", counted, {})
 
     def of(self, canonical: Canonical) -> tuple[list[str], list[str]]:
@@ -126,7 +125,7 @@ class Names:
 
     def _number(
         self,
-        emissions: Sequence[Emission],
+        contributions: Sequence[Contribution],
         scenario: str,
         counted: Counter[str],
         known: dict[int, str],
@@ -137,19 +136,19 @@ class Names:
             counted[stem] += 1
             return f"{stem}{counted[stem]}"
 
-        labelled = {key: e for e in emissions for key in e.labels}
+        labelled = {key: e for e in contributions for key in e.labels}
         # The template's own constraints only close the sums of the rules' variables.
-        for emission in sorted(emissions, key=lambda each: each.rule == TEMPLATE):
-            for constraint in emission.constraints:
+        for contribution in sorted(contributions, key=lambda each: each.rule == TEMPLATE):
+            for constraint in contribution.constraints:
                 if constraint.id not in self._rows:
-                    stem = numbered(f"{word(emission.rule) or 'Rule'}.")
+                    stem = numbered(f"{word(contribution.rule) or 'Rule'}.")
                     self._rows[constraint.id] = _Origin(stem, scenario)
-            recorded = {_bare(x): (name, own) for name, (x, own) in emission.records.items()}
-            parts = [*emission.constraints, *(cost for _, cost in emission.costs)]
+            recorded = {_bare(x): (name, own) for name, (x, own) in contribution.records.items()}
+            parts = [*contribution.constraints, *(cost for _, cost in contribution.costs)]
             for variable in (variable for part in parts for variable in part.variables()):
                 if variable.id in self._variables:
                     continue
-                owner = labelled.get(variable.id, emission)
+                owner = labelled.get(variable.id, contribution)
                 name, labels = recorded.get(variable.id, ("", ()))
                 rule = word(owner.rule) or "Rule"
                 stem = _own_name(variable) or known.get(variable.id, "")

@@ -1,6 +1,7 @@
 """Per-unit and per-period data, and shifts and windows along time."""
 
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from typing import Any, overload
 
 import cvxpy as cp
@@ -31,6 +32,7 @@ class Horizon:
         self.units = units
         self.periods = forecast.periods
         self.step_hours = forecast.step_hours
+        self._position = {name: at for at, name in enumerate(units.names)}
         self._initial_states: dict[int, Array] = {}
         self._hours_since: dict[int, Array] = {}
 
@@ -47,23 +49,31 @@ class Horizon:
         elif isinstance(data, str):
             optional = default is not None and not np.any(pd.isna(default))
             absent = optional and data not in self.units
-            values = [np.nan] * len(names) if absent else list(self.units[data])
+            values = [np.nan] * len(names) if absent else self.units[data]
+            if (
+                isinstance(values, np.ndarray)
+                and values.dtype == float
+                and not np.isnan(values).any()
+            ):
+                return values.copy()
         elif np.shape(data) not in ((), (len(names),)):
             raise InputError(f"it gives {len(data)} numbers for {len(names)} units.")
         else:
             values = list(np.broadcast_to(data, len(names)))
-        if default is not None:
-            # Not `Series.where`, which changes the warning filters of every thread.
-            defaults = pd.Series(default, names)
-            values = [d if pd.isna(v) else v for v, d in zip(values, defaults, strict=True)]
-        numbers = pd.to_numeric(pd.Series(values, names), errors="coerce")
-        if numbers.isna().any():
+        fallback = dict(default) if isinstance(default, Mapping | pd.Series) else {}
+        if default is not None and not fallback:
+            fallback = dict(zip(names, np.broadcast_to(default, len(names)), strict=True))
+        numbers = np.full(len(names), np.nan)
+        for at, (name, value) in enumerate(zip(names, values, strict=True)):
+            with suppress(TypeError, ValueError):
+                numbers[at] = float(fallback.get(name, np.nan) if pd.isna(value) else value)
+        if np.isnan(numbers).any():
             what = data if isinstance(data, str) else "value"
             raise InputError(
-                f"unit {numbers.index[numbers.isna()][0]} has no number as its {what}. "
+                f"unit {names[np.isnan(numbers).argmax()]} has no number as its {what}. "
                 "Fill it in, or give per_unit a default."
             )
-        return numbers.to_numpy(dtype=float)
+        return numbers
 
     def per_period(self, data: Any) -> Array:
         """One row per period: from a number, a sequence, or a table labelled by period."""
@@ -94,7 +104,7 @@ class Horizon:
         if isinstance(names, str):
             return int(self.positions([names])[0])
         names = list(names)
-        found = pd.Index(self.units.names).get_indexer(names)
+        found = np.array([self._position.get(name, -1) for name in names], int)
         if (found < 0).any():
             raise InputError(f"there is no unit named {names[int(np.argmin(found))]!r}.")
         return found

@@ -1,32 +1,34 @@
-"""Refuse what a rule emits if it is not convex, or is broadcast against the wrong axis."""
+"""Refuse a rule that would in part never run, is not convex, or is broadcast wrongly."""
 
+import difflib
 from collections.abc import Iterator
+from inspect import isfunction, unwrap
 
 import cvxpy as cp
 import numpy as np
 from cvxpy.atoms.affine.vstack import Vstack
 
-from stochuc._errors import InputError
+from stochuc._errors import InputError, RuleError
 from stochuc.model._dispatch import Dispatch
-from stochuc.model._emission import Emission
 from stochuc.model._explain import AS_A_COLUMN
-from stochuc.model._stage import Stage
+from stochuc.model._rule import Rule
+from stochuc.model._stage import Contribution, Stage
 
 
-def refuse_unsound(emission: Emission, stage: Stage) -> None:
+def refuse_unsound(contribution: Contribution, stage: Stage) -> None:
     remedy = "Keep it linear, or convex by CVXPY's rules; a product of two variables is neither."
-    for number, constraint in enumerate(emission.constraints, 1):
+    for number, constraint in enumerate(contribution.constraints, 1):
         if not constraint.is_dcp():
             raise InputError(f"constraint {number} is not convex. {remedy}")
-    costs = [cost for _, cost in emission.costs]
+    costs = [cost for _, cost in contribution.costs]
     if not all(cp.Minimize(cost).is_dcp() for cost in costs):
         raise InputError(f"its cost is not convex. {remedy}")
     count = len(stage.periods)
-    for operands in _square_broadcasts([*emission.constraints, *costs], count):
+    for operands in _square_broadcasts([*contribution.constraints, *costs], count):
         vectors = [x for x in operands if x.shape == (count,)]
         if count == len(stage.units):
             # A vector is then taken as one value a unit, which is sound unless it is by period.
-            if any(_is_by_period(x, emission, stage) for x in vectors):
+            if any(_is_by_period(x, contribution, stage) for x in vectors):
                 raise InputError(
                     f"there are {count} periods and {count} units, so its data by period would be "
                     f"spread over the units. {AS_A_COLUMN}"
@@ -53,7 +55,7 @@ def _square_broadcasts(
                 yield [x.args[0] if isinstance(x, cp.broadcast_to) else x for x in node.args]
 
 
-def _is_by_period(vector: cp.Expression, emission: Emission, stage: Stage) -> bool:
+def _is_by_period(vector: cp.Expression, contribution: Contribution, stage: Stage) -> bool:
     """Whether it is made of the scenario's series, or is what `per_period` gave."""
     if isinstance(stage, Dispatch):
         variables, data = vector.variables(), stage._data
@@ -63,4 +65,28 @@ def _is_by_period(vector: cp.Expression, emission: Emission, stage: Stage) -> bo
         return False
     value = np.abs(vector.value)
     varies = bool((value != value[0]).any())
-    return varies and any(np.array_equal(value, abs(given)) for given in emission.by_period)
+    return varies and any(np.array_equal(value, abs(given)) for given in contribution.by_period)
+
+
+def check_declaration(rule: Rule) -> None:
+    if rule.shortfall not in (None, "energy", "reserve"):
+        raise RuleError(
+            f"Rule {rule.label}: shortfall is {rule.shortfall!r}. Give 'energy' or 'reserve'."
+        )
+    stages = ("commitment_constraints", "dispatch_constraints")
+    unused = [stage for stage in stages if getattr(type(rule), stage) is getattr(Rule, stage)]
+    own = [name for name in dir(type(rule)) if name not in stages and not name.startswith("_")]
+    for stage in unused:
+        if near := difflib.get_close_matches(stage, own, n=1, cutoff=0.85):
+            raise RuleError(f"Rule {rule.label}: nothing calls {near[0]}. Rename it to {stage}.")
+    methods = [vars(kind).get(stage) for kind in type(rule).__mro__ for stage in stages]
+    called = {name for m in methods if isfunction(m) for name in unwrap(m).__code__.co_names}
+    if hasattr(rule, "constraints") and "constraints" not in called:
+        remedy = (
+            "Subclass CommitmentRule or DispatchRule."
+            if len(unused) == len(stages)
+            else f"Rename `constraints` to {' or '.join(stages)}."
+        )
+        raise RuleError(
+            f"Rule {rule.label} does not say at which stage its constraints hold. {remedy}"
+        )

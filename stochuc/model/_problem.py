@@ -25,17 +25,16 @@ from stochuc.data._units import Units
 from stochuc.model._broadcasts import BroadcastRemover
 from stochuc.model._commitment import Commitment
 from stochuc.model._dispatch import Dispatch
-from stochuc.model._emission import Emission
 from stochuc.model._emit import emit
 from stochuc.model._export import Names, model_format, write_model
 from stochuc.model._rule import RiskRule, Rule
-from stochuc.model._stage import TEMPLATE
+from stochuc.model._stage import TEMPLATE, Contribution
 from stochuc.model.compiled._canonical import Canonical, canonicalise
 from stochuc.model.compiled._capacity import with_capacity_rows
 from stochuc.model.compiled._compile import compile_rules
-from stochuc.model.compiled._fixed import first_stage, state_vector
 from stochuc.model.compiled._matrices import Matrices
 from stochuc.model.compiled._risk import premium_expression
+from stochuc.model.compiled._violations import first_stage, state_vector
 from stochuc.search._milp import solve_program
 from stochuc.solvers._backends import check_search_options, checked_solver
 from stochuc.solvers._program import Search
@@ -75,7 +74,7 @@ class Problem:
         self.dispatches: list[Dispatch] = []
         self._costs: dict[str, cp.Expression] = {}
         self._data: list[cp.Expression] = []
-        self._stages: list[list[Emission]] = []
+        self._stages: list[list[Contribution]] = []
         # Some solver interfaces drop rows without variables, even false ones.
         self._zero = cp.Variable(bounds=[0, 0], name="zero")
 
@@ -216,13 +215,13 @@ class Problem:
         self, rules: Mapping[str, Rule], stage: Commitment | Dispatch, weight: float
     ) -> cp.Expression:
         total = cp.Constant(0.0)
-        self._stages.append(emissions := emit(rules, stage))
-        for emission in emissions:
-            self.constraints.setdefault(emission.rule, []).extend(
+        self._stages.append(contributions := emit(rules, stage))
+        for contribution in contributions:
+            self.constraints.setdefault(contribution.rule, []).extend(
                 c if c.variables() else c.copy([c.args[0] + self._zero, *c.args[1:]])
-                for c in emission.constraints
+                for c in contribution.constraints
             )
-            for part, cost in emission.costs:
+            for part, cost in contribution.costs:
                 self._costs[part] = self._costs.get(part, 0) + weight * cost
                 total = total + cost
         return total

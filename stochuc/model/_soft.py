@@ -74,7 +74,7 @@ class Soft(Rule):
     def _with_slack(self, constraint: cp.Constraint, stage: Stage) -> cp.Constraint:
         if not isinstance(constraint, Equality | Inequality):
             raise InputError("Soft can only soften <=, >= and == constraints.")
-        stage._emission.softened.add(constraint.id)
+        stage._contribution.softened.add(constraint.id)
         left, right = constraint.args
         shortfall = self._slack("shortfall", constraint.shape, stage)
         if isinstance(constraint, Inequality):
@@ -85,7 +85,7 @@ class Soft(Rule):
         slack = cp.Variable(shape, nonneg=True, name=f"{self.label}.{part}")
         hours = stage.step_hours if self.rule.measure == "MW" else 1.0
         stage.add_cost(self.price * hours * slack, part)
-        stage._emission.slacks.append((part, slack))
+        stage._contribution.slacks.append((part, slack))
         return slack
 
 

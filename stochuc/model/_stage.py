@@ -1,6 +1,7 @@
 """What a rule sees and adds to in either stage."""
 
 from collections.abc import Hashable, Mapping, Sequence
+from dataclasses import dataclass, field
 from typing import Any
 
 import cvxpy as cp
@@ -11,7 +12,6 @@ from stochuc._errors import InputError, warn
 from stochuc.data._arrays import Array
 from stochuc.data._scenario import Scenario
 from stochuc.data._units import Units
-from stochuc.model._emission import Emission
 from stochuc.model._horizon import Horizon
 from stochuc.model._rule import Rule
 from stochuc.model._soft import firm
@@ -41,6 +41,27 @@ class Unknown(cp.Variable):
         self.save_value(self._validate_value(value))
 
 
+@dataclass(eq=False)
+class Contribution:
+    """What one rule adds to one stage.
+
+    `hard` and `lazy` hold the ids of the constraints so marked; `labels` is by variable id.
+
+    `softened` holds the ids of those that `Soft` replaced, and `by_period` what `per_period` gave.
+    """
+
+    rule: str
+    constraints: list[cp.Constraint] = field(default_factory=list)
+    hard: set[int] = field(default_factory=set)
+    lazy: set[int] = field(default_factory=set)
+    costs: list[tuple[str, cp.Expression]] = field(default_factory=list)
+    records: dict[str, tuple[cp.Expression, tuple[str, ...]]] = field(default_factory=dict)
+    slacks: list[tuple[str, cp.Variable]] = field(default_factory=list)
+    labels: dict[int, tuple[str, ...]] = field(default_factory=dict)
+    softened: set[int] = field(default_factory=set)
+    by_period: list[Array] = field(default_factory=list)
+
+
 class Stage(Horizon):
     """What the two stages have in common.
 
@@ -59,7 +80,7 @@ class Stage(Horizon):
     def __init__(self, units: Units, forecast: Scenario, rules: Sequence[Rule]):
         super().__init__(units, forecast)
         self._forecast, self._rules = forecast, rules
-        self._own = self._emission = Emission(TEMPLATE)
+        self._own = self._contribution = Contribution(TEMPLATE)
         self._sums: dict[Hashable, tuple[cp.Variable, list[cp.Expression]]] = {}
         self._totals_read: set[Hashable] = set()
 
@@ -96,18 +117,18 @@ class Stage(Horizon):
         bounds = [np.broadcast_to(bound, shape).astype(float) for bound in (lower, upper)]
         variable = Unknown(self._model, shape, bounds=bounds, integer=integer)
         if columns is not None:
-            self._emission.labels[variable.id] = as_labels(columns)
+            self._contribution.labels[variable.id] = as_labels(columns)
         return variable
 
     def per_period(self, data: Any) -> Array:
         """One row per period: from a number, a sequence, or a table labelled by period."""
-        self._emission.by_period.append(values := super().per_period(data))
+        self._contribution.by_period.append(values := super().per_period(data))
         return values
 
     def add_cost(self, cost: Any, part: str = "") -> None:
         """Add the sum of a convex expression, in money. It is reported as "Rule.part"."""
-        name = f"{self._emission.rule}.{part}" if part else self._emission.rule
-        self._emission.costs.append((name, cp.sum(cp.Expression.cast_to_const(cost))))
+        name = f"{self._contribution.rule}.{part}" if part else self._contribution.rule
+        self._contribution.costs.append((name, cp.sum(cp.Expression.cast_to_const(cost))))
 
     def contribute(self, key: Hashable, term: cp.Expression) -> None:
         """Add a linear term to the sum that rules share under `key`."""
@@ -140,7 +161,7 @@ class Stage(Horizon):
             raise InputError(f"{key} has shape {known}, and it gives shape {shape}.")
         return self._sums[key]
 
-    def _close(self) -> Emission:
+    def _close(self) -> Contribution:
         for key, (total, terms) in self._sums.items():
             if not terms:
                 warn(f"No rule contributes to the sum {key!r}, so it is zero. Check its spelling.")

@@ -1,5 +1,6 @@
 """A set of rules, and the three problems that it specialises into."""
 
+from collections import Counter
 from collections.abc import Iterable, Iterator, Mapping
 from html import escape
 from types import MappingProxyType
@@ -10,10 +11,9 @@ from stochuc.data._commitment import commitment_array
 from stochuc.data._scenario import Scenario
 from stochuc.data._scenario_set import ScenarioSet, as_scenario_set
 from stochuc.data._units import Units
-from stochuc.model._declaration import check_declaration
+from stochuc.model._mistakes import check_declaration
 from stochuc.model._problem import Problem
-from stochuc.model._rule import Rule
-from stochuc.model._selection import Selector, clash, grouped, labelled, matches, related
+from stochuc.model._rule import CommitmentRule, DispatchRule, RiskRule, Rule
 from stochuc.model._shortfalls import (
     VOLL,
     VRNS,
@@ -24,6 +24,9 @@ from stochuc.model._shortfalls import (
 )
 from stochuc.model._soft import Soft, firm
 from stochuc.model.compiled._compile import compile_rules
+
+_BASES = (Rule, CommitmentRule, DispatchRule)
+Selector = type[Rule] | Rule | str
 
 
 class Template:
@@ -177,3 +180,54 @@ def _single(scenario: Scenario) -> ScenarioSet:
     if len(scenarios) != 1:
         raise InputError("This problem takes one scenario, such as scenarios[0] or case.forecast.")
     return scenarios
+
+
+def clash(rules: Iterable[Rule]) -> Rule | None:
+    """A rule that may stand in a template only once, and is there twice."""
+    for (_, name), group in grouped(rules).items():
+        if len(group) > 1 and (name or not firm(group[0]).repeatable):
+            return group[0]
+    return None
+
+
+def related(one: type, other: type) -> bool:
+    return issubclass(one, other) or issubclass(other, one)
+
+
+def matches(which: Selector, label: str, rule: Rule) -> bool:
+    if isinstance(which, type):
+        return isinstance(rule, which) or isinstance(firm(rule), which)
+    if isinstance(which, str):
+        return which == label
+    try:
+        return which is rule or which is firm(rule) or which in (rule, firm(rule))
+    except ValueError:  # fields that are tables have no one truth value
+        return False
+
+
+def grouped(rules: Iterable[Rule]) -> dict[tuple[type, Any], list[Rule]]:
+    """By kind, which is the class just beneath stochuc's base classes, and by name."""
+    groups: dict[tuple[type, Any], list[Rule]] = {}
+    for rule in rules:
+        inner = firm(rule)
+        lineage = [c for c in type(inner).__mro__ if issubclass(c, Rule) and c not in _BASES]
+        name = None if isinstance(inner, RiskRule) else getattr(inner, "name", None)
+        groups.setdefault((lineage[-1] if lineage else Rule, name), []).append(rule)
+    return groups
+
+
+def labelled(rules: Iterable[Rule]) -> dict[str, Rule]:
+    rules = list(rules)
+    counts = Counter(rule.label for rule in rules)
+    # Sorting makes the compiled model, and so the answer, independent of the order given.
+    rules.sort(key=lambda rule: (rule.label, _settings(rule) if counts[rule.label] > 1 else ()))
+    by_label, seen = {}, Counter[str]()
+    for rule in rules:
+        seen[rule.label] += 1
+        by_label[rule.label + (f"#{seen[rule.label]}" if seen[rule.label] > 1 else "")] = rule
+    return by_label
+
+
+def _settings(rule: Rule) -> tuple[str, float]:
+    """Softening comes last, so that it leaves a rule its number."""
+    return repr(firm(rule)), rule.price if isinstance(rule, Soft) else -1.0

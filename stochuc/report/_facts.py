@@ -7,7 +7,7 @@ import pandas as pd
 
 from stochuc._case import STANDARD_RULES
 from stochuc.data._schedule import SHORTFALL_TOLERANCE, Schedule
-from stochuc.methods.threshold._gamma import cheapest_gamma
+from stochuc.methods.threshold._vote import cheapest_gamma
 from stochuc.report._text import counted, number, percent
 
 _MOST_NAMES = 5

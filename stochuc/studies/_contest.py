@@ -15,7 +15,7 @@ from stochuc.data._schedule import Schedule
 from stochuc.methods._method import Method
 from stochuc.methods._settings import Progress, Settings
 from stochuc.methods._solve import as_method, evaluate, solve, start_run
-from stochuc.methods.threshold._scenario_commitment import ScenarioCommitment
+from stochuc.methods._unit_commitment import ScenarioCommitment
 from stochuc.model._template import Template
 from stochuc.studies._assessment import without_risk
 

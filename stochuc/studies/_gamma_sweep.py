@@ -10,7 +10,7 @@ from stochuc._errors import InputError
 from stochuc.data._schedule import Schedule
 from stochuc.methods._settings import Settings, shortfall_prices
 from stochuc.methods._solve import start_run
-from stochuc.methods.threshold._gamma import sweep_rows
+from stochuc.methods.threshold._vote import sweep_rows
 from stochuc.model._template import Template
 from stochuc.studies.checker._books import require_same_units
 

@@ -11,14 +11,14 @@ import scipy.sparse as sp
 from stochuc._errors import InputError
 from stochuc.data._arrays import Array
 from stochuc.data._schedule import Schedule
-from stochuc.methods._evaluation import firm_rules
-from stochuc.methods._run import Run
+from stochuc.methods._first_stage import given_first_stage
+from stochuc.methods._run import RunState
 from stochuc.methods._settings import Settings, shortfall_prices
-from stochuc.methods._solve import given_first_stage, start_run
+from stochuc.methods._solve import start_run
 from stochuc.model._rule import Rule
 from stochuc.model._soft import firm
 from stochuc.model._template import Template
-from stochuc.model.compiled._fixed import first_stage, state_vector
+from stochuc.model.compiled._violations import first_stage, state_vector
 from stochuc.rules._power_balance import PowerBalance
 from stochuc.rules._reserve import Reserve
 from stochuc.studies._duals import Duals, same_cost
@@ -167,7 +167,7 @@ def _caveats(schedule: Schedule, shadow: ShadowPrices, unchecked: Sequence[str])
         yield f"The costs of {', '.join(costly)} are not counted in the units' profits."
 
 
-def _shadow_prices(run: Run, schedule: Schedule) -> ShadowPrices:
+def _shadow_prices(run: RunState, schedule: Schedule) -> ShadowPrices:
     model, scenarios = run.priced, run.scenarios
     if model.matrices.dispatch_program.cones:
         raise InputError(
@@ -180,7 +180,7 @@ def _shadow_prices(run: Run, schedule: Schedule) -> ShadowPrices:
     states = state_vector(chosen.on, run.units.initially_on)
     first = first_stage(model.matrices, states, run.periods, chosen.decisions)
     stated = schedule.scenario_costs.to_numpy().sum(axis=1)
-    task, starts = Duals(model, first, firm_rules(run)), range(0, len(scenarios), _BATCH)
+    task, starts = Duals(model, first, run.firm_rules), range(0, len(scenarios), _BATCH)
     batches = [(scenarios.values[at : at + _BATCH], stated[at : at + _BATCH]) for at in starts]
     names = [f"the prices of the scenarios from {scenarios.names[at]}" for at in starts]
     found = dict(run.workers.map(task, batches, names))

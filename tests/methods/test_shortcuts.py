@@ -157,12 +157,13 @@ def test_the_guards_outlast_a_solve_inside_a_rule(in_a_thread):
 
 def test_solves_in_threads_leave_cvxpy_and_the_warning_filters_as_they_were(monkeypatch):
     solve(*two_units(load=[80, 90]), "partition")  # Importing a library may add filters.
+    problems = [two_units(load=[50, mw]) for mw in range(60, 66)]
     make = cp.Constant.__init__
     monkeypatch.setattr(cp.Constant, "__init__", lambda *a, **k: make(*a, **k))
     classes, filters = (cp.Expression, cp.Constant, cp.Constraint), list(warnings.filters)
     before = [dict(vars(each)) for each in classes]
     with ThreadPoolExecutor(4) as pool:
-        found = pool.map(lambda mw: solve(*two_units(load=[50, mw]), "partition"), range(60, 66))
+        found = pool.map(lambda problem: solve(*problem, "partition"), problems)
         assert [each.expected_cost for each in found] == [close(1100 + 10 * n) for n in range(6)]
     assert [dict(vars(each)) for each in classes] == before
     assert warnings.filters == filters

@@ -4,8 +4,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import stochuc as su
-from stochuc.methods.threshold._gamma import candidate_gammas
-from stochuc.methods.threshold._repair import repair_minimum_times
+from stochuc.methods.threshold._vote import candidate_gammas, repair_minimum_times
 from tests.systems import (
     OFF,
     backup,

@@ -9,10 +9,11 @@ import time
 import pytest
 
 import stochuc as su
-from stochuc.methods._evaluation import completed, evaluate_first_stage
+from stochuc.methods._evaluation import evaluate_first_stage
+from stochuc.methods._first_stage import completed
 from stochuc.methods._settings import Settings
 from stochuc.methods._solve import start_run
-from stochuc.methods.threshold._scenario_commitment import ScenarioCommitment
+from stochuc.methods._unit_commitment import ScenarioCommitment
 from stochuc.methods.workers._backlog import Backlog
 from stochuc.methods.workers._batch import Answer, pack
 from stochuc.methods.workers._workers import Workers

@@ -7,7 +7,7 @@ import scipy.sparse as sp
 
 from stochuc.data._arrays import Array
 from stochuc.data._scenario_set import net_load
-from stochuc.methods._run import Run
+from stochuc.methods._run import RunState
 from stochuc.methods.partition._cuts import Cuts, Separator, shortfall_cuts
 from stochuc.methods.partition._groups import clusters, group_means, quantile_means
 from stochuc.model.compiled._matrices import CompiledModel
@@ -31,7 +31,7 @@ class Master:
     add to that of the group means.
     """
 
-    def __init__(self, run: Run, model: CompiledModel):
+    def __init__(self, run: RunState, model: CompiledModel):
         self._run, self.model, self.matrices = run, model, model.matrices
         self._cuts = Cuts.joined(self.matrices, [])
         self._shortfalls = shortfall_cuts(

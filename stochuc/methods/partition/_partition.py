@@ -8,13 +8,15 @@ import numpy as np
 from stochuc._errors import InfeasibleError, NoScheduleError, warn
 from stochuc.data._arrays import Array
 from stochuc.data._scenario_set import net_load
+from stochuc.methods._bounds import Bounds, Candidate
 from stochuc.methods._diagnosis import no_schedule
-from stochuc.methods._evaluation import first_stage_of
 from stochuc.methods._extensive import Extensive
-from stochuc.methods._method import GAP_TOLERANCE, Choice, Method
-from stochuc.methods._run import Run
-from stochuc.methods._search import split_counts
-from stochuc.methods.partition._bounds import Bounds, Candidate
+from stochuc.methods._first_stage import first_stage_of
+from stochuc.methods._make_schedule import Verdict
+from stochuc.methods._method import BuiltInMethod
+from stochuc.methods._run import RunState
+from stochuc.methods._settings import GAP_TOLERANCE
+from stochuc.methods._unit_commitment import split_counts
 from stochuc.methods.partition._master import Master
 from stochuc.methods.workers._backlog import KeepsFailingError
 from stochuc.model._stage import TEMPLATE
@@ -33,7 +35,7 @@ _FIRST_SAMPLE = 400
 
 
 @dataclass(frozen=True)
-class Partition(Method):
+class Partition(BuiltInMethod):
     """Solves the same problem as `Extensive`, and proves it, with a few scenarios' worth of model.
 
     The extensive form on the means of groups of scenarios gives a lower bound, and dispatching
@@ -42,7 +44,7 @@ class Partition(Method):
 
     name = "partition"
 
-    def _choose(self, run: Run) -> Choice:
+    def _verdict(self, run: RunState) -> Verdict:
         if len(run.scenarios) > 1 and (obstacle := _obstacle(run)):
             run.notes.append(
                 f"{obstacle}, so the extensive form was solved instead of a partition."
@@ -50,10 +52,10 @@ class Partition(Method):
             warn(run.notes[-1])
         elif len(run.scenarios) > 1:
             return _Search(run).choose()
-        return Extensive()._choose(run)
+        return Extensive()._verdict(run)
 
 
-def _obstacle(run: Run) -> str:
+def _obstacle(run: RunState) -> str:
     """Why a group's mean would not bound its cost, or give no duals to refine by."""
     model = run.choice
     dispatch = model.matrices.dispatch_program
@@ -72,7 +74,7 @@ def _obstacle(run: Run) -> str:
 
 
 class _Search:
-    def __init__(self, run: Run):
+    def __init__(self, run: RunState):
         self._run, self._gap = run, run.settings.gap
         self._full = Master(run, run.choice)
         self._master = self._full if run.folding is None else Master(run, run.folding.model)
@@ -80,7 +82,7 @@ class _Search:
         self._bounds = Bounds(run, lambda: self._master.group)
         self._suspects: list[int] = []
 
-    def choose(self) -> Choice:
+    def choose(self) -> Verdict:
         run, bounds = self._run, self._bounds
         try:
             status = self._close_gap()
@@ -104,7 +106,7 @@ class _Search:
         # Only the bounds say what is proved, whatever a solver's tolerances let it conclude.
         stopped = status in ("time_limit", "interrupted")
         verdict = status if stopped else "optimal" if bounds.are_closed else "feasible"
-        return Choice(bounds.best.evaluation, verdict, bounds.lower, bound_history=bounds.history)
+        return Verdict(bounds.best.evaluation, verdict, bounds.lower, bound_history=bounds.history)
 
     @property
     def _deadline(self) -> float:

@@ -12,18 +12,24 @@ from stochuc._interrupt import finishing, was_interrupted
 from stochuc.data._arrays import Array
 from stochuc.data._commitment import commitment_table
 from stochuc.methods._diagnosis import no_schedule
-from stochuc.methods._method import Choice, Method
-from stochuc.methods._run import Run
+from stochuc.methods._make_schedule import Verdict
+from stochuc.methods._method import BuiltInMethod
+from stochuc.methods._run import RunState
 from stochuc.methods._settings import Progress
-from stochuc.methods.threshold._gamma import candidate_gammas, cheapest_gamma, sweep_rows
-from stochuc.methods.threshold._repair import evaluate_nearest, thresholded
-from stochuc.methods.threshold._scenario_commitment import ScenarioCommitment, Solved
+from stochuc.methods._unit_commitment import ScenarioCommitment, Solved
+from stochuc.methods.threshold._vote import (
+    candidate_gammas,
+    cheapest_gamma,
+    evaluate_nearest,
+    sweep_rows,
+    thresholded,
+)
 from stochuc.model.compiled._risk import least_objective
 from stochuc.solvers._program import Status
 
 
 @dataclass(frozen=True)
-class Threshold(Method):
+class Threshold(BuiltInMethod):
     """The paper's method: a unit commitment per scenario, eq. 28, a threshold, and a repair.
 
     Args:
@@ -43,12 +49,12 @@ class Threshold(Method):
         if not 0 <= self.reserve_probability <= 1:
             raise InputError(f"The reserve probability is {self.reserve_probability}. Give 0 to 1.")
 
-    def _choose(self, run: Run) -> Choice:
+    def _verdict(self, run: RunState) -> Verdict:
         solved, status = _solve_scenarios(run)
         with finishing():
             return self._commit(run, solved, status)
 
-    def _commit(self, run: Run, solved: dict[int, Solved], status: Status) -> Choice:
+    def _commit(self, run: RunState, solved: dict[int, Solved], status: Status) -> Verdict:
         weights = run.scenarios.probabilities
         found = {n: result.on for n, result in sorted(solved.items()) if result.on is not None}
         if not weights[list(found)].any():
@@ -71,11 +77,11 @@ class Threshold(Method):
         evaluation, note = evaluate_nearest(run, thresholded(run, probability, gamma), probability)
         run.notes += [note] if note else []
         table = commitment_table(probability, run.units, run.periods)
-        return Choice(
+        return Verdict(
             evaluation, "feasible" if status == "optimal" else status, bound, table, sweep
         )
 
-    def _sweep(self, run: Run, probability: Array) -> tuple[float, pd.DataFrame]:
+    def _sweep(self, run: RunState, probability: Array) -> tuple[float, pd.DataFrame]:
         rows, gammas, longest, before = [], candidate_gammas(probability), 0.0, time.monotonic()
         for row in sweep_rows(run, probability, list(gammas)):
             rows.append(row)
@@ -102,7 +108,7 @@ def check_gamma(gamma: object) -> None:
         raise InputError(f"Gamma is {gamma!r}. Give a probability above 0 and up to 1, or 'auto'.")
 
 
-def _solve_scenarios(run: Run) -> tuple[dict[int, Solved], Status]:
+def _solve_scenarios(run: RunState) -> tuple[dict[int, Solved], Status]:
     scenarios, checkpoint = run.scenarios, run.checkpoint("threshold")
     solved = {
         position: Solved("optimal", saved["on"], float(saved["bound"]))

@@ -9,8 +9,8 @@ import scipy.sparse as sp
 
 from stochuc._errors import RuleError
 from stochuc.data._arrays import Array
-from stochuc.model._emission import Emission
 from stochuc.model._emit import blaming
+from stochuc.model._stage import Contribution
 from stochuc.model.compiled._canonical import Canonical, canonicalise
 from stochuc.model.compiled._matrices import NONE, LinearMap, Matrices, RuleInfo, row_ranges
 from stochuc.solvers._program import EAGER, Program
@@ -18,15 +18,17 @@ from stochuc.solvers._program import EAGER, Program
 
 @dataclass(frozen=True, eq=False)
 class Piece:
-    emission: Emission
+    contribution: Contribution
     canonical: Canonical
 
 
-def compile_piece(emission: Emission, holding: Iterable[cp.Variable] = ()) -> Piece:
-    """The variables of `holding` get columns, even if nothing in the emission uses them."""
-    expressions = [cost for _, cost in emission.costs] + [x for x, _ in emission.records.values()]
-    with blaming(emission.rule):
-        return Piece(emission, canonicalise(emission.constraints, [*expressions, *holding]))
+def compile_piece(contribution: Contribution, holding: Iterable[cp.Variable] = ()) -> Piece:
+    """The variables of `holding` get columns, even if nothing in the contribution uses them."""
+    expressions = [cost for _, cost in contribution.costs] + [
+        x for x, _ in contribution.records.values()
+    ]
+    with blaming(contribution.rule):
+        return Piece(contribution, canonicalise(contribution.constraints, [*expressions, *holding]))
 
 
 class _Columns:
@@ -72,20 +74,20 @@ def assemble(
     for piece in second:
         unnamed = [v for v in piece.canonical.variables if v.id in early - named and v.id in used]
         for number, variable in enumerate(sorted(unnamed, key=lambda v: v.id), 1):
-            decisions[f"{piece.emission.rule}.{number}"] = variable
+            decisions[f"{piece.contribution.rule}.{number}"] = variable
             named.add(variable.id)
 
     periods = states[0].shape[0]
     costs = _costs(pieces, columns)
     program = _program(pieces, columns, costs, states)
-    labels = {n: names for piece in pieces for n, names in piece.emission.labels.items()}
+    labels = {n: names for piece in pieces for n, names in piece.contribution.labels.items()}
     items = tuple(dict.fromkeys(name for names in labels.values() for name in names))
     column_period, column_item = _describe_columns(columns, periods, labels, items)
     column_rule = np.full(columns.count, NONE)
     position = {label: number for number, label in enumerate(rules)}
     for piece in pieces:
-        slacks = [slack for _, slack in piece.emission.slacks if slack.size]
-        column_rule[columns.of(*slacks)] = position[piece.emission.rule]
+        slacks = [slack for _, slack in piece.contribution.slacks if slack.size]
+        column_rule[columns.of(*slacks)] = position[piece.contribution.rule]
 
     described = [_describe_rows(piece, states[0].shape) for piece in pieces]
     row_constraint, row_hard, row_period = map(np.concatenate, zip(*described, strict=True))
@@ -108,7 +110,7 @@ def assemble(
         records=_records(second, columns),
         rules=tuple(rules.values()),
         items=items,
-        row_rule=np.repeat([position[piece.emission.rule] for piece in pieces], sizes),
+        row_rule=np.repeat([position[piece.contribution.rule] for piece in pieces], sizes),
         row_constraint=row_constraint,
         row_hard=row_hard,
         row_period=np.where(row_period != NONE, row_period, np.where(whole_horizon, NONE, latest)),
@@ -134,8 +136,8 @@ def _program(
         lower[where], upper[where], integer[where] = part.lower, part.upper, part.integer
         cones += [where[cone] for cone in part.cones]
         lazy.append(part.lazy.copy())
-        for constraint in piece.emission.constraints:
-            if constraint.id in piece.emission.lazy:
+        for constraint in piece.contribution.constraints:
+            if constraint.id in piece.contribution.lazy:
                 # A limit that binds in one period tends to bind in others.
                 rows = piece.canonical.rows[constraint.id]
                 height = constraint.shape[0] if constraint.ndim == 2 else 1
@@ -164,7 +166,7 @@ def _costs(pieces: Sequence[Piece], columns: _Columns) -> LinearMap:
     nothing = sp.csr_array((1, columns.count))
     for piece in pieces:
         compiled = piece.canonical.expressions
-        for (name, _), (matrix, constant) in zip(piece.emission.costs, compiled, strict=False):
+        for (name, _), (matrix, constant) in zip(piece.contribution.costs, compiled, strict=False):
             if matrix.shape[0]:
                 rows[name] = rows.get(name, nothing) + columns.place(matrix, piece)
                 constants[name] = constants.get(name, 0.0) + float(constant[0])
@@ -176,14 +178,14 @@ def _costs(pieces: Sequence[Piece], columns: _Columns) -> LinearMap:
 def _records(pieces: Sequence[Piece], columns: _Columns) -> dict[str, LinearMap]:
     records: dict[str, LinearMap] = {}
     for piece in pieces:
-        compiled = piece.canonical.expressions[len(piece.emission.costs) :]
-        recorded = piece.emission.records.items()
+        compiled = piece.canonical.expressions[len(piece.contribution.costs) :]
+        recorded = piece.contribution.records.items()
         for (name, (_, labels)), (matrix, constant) in zip(recorded, compiled, strict=True):
             matrix = columns.place(matrix, piece)
             if earlier := records.get(name):
                 if repeated := set(earlier.names) & set(labels):
                     raise RuleError(
-                        f"Rule {piece.emission.rule}: {name!r} already has a column "
+                        f"Rule {piece.contribution.rule}: {name!r} already has a column "
                         f"{min(repeated)!r}. Record it under another name or label."
                     )
                 matrix = sp.vstack([earlier.matrix, matrix], "csr")
@@ -209,9 +211,9 @@ def _describe_columns(
 def _describe_rows(piece: Piece, shape: tuple[int, int]) -> tuple[Array, Array, Array]:
     count, (periods, units) = len(piece.canonical.program.lazy), shape
     number, hard, period = np.full(count, NONE), np.ones(count, bool), np.full(count, NONE)
-    for position, constraint in enumerate(piece.emission.constraints):
+    for position, constraint in enumerate(piece.contribution.constraints):
         rows = piece.canonical.rows[constraint.id]
-        number[rows], hard[rows] = position, constraint.id in piece.emission.hard
+        number[rows], hard[rows] = position, constraint.id in piece.contribution.hard
         could_be_by_unit = constraint.shape == (units,)
         if constraint.shape[:1] == (periods,) and not could_be_by_unit:
             period[rows] = np.arange(len(rows)) % periods

@@ -16,11 +16,10 @@ from stochuc.data._scenario import Scenario
 from stochuc.data._units import Units
 from stochuc.model._commitment import Commitment
 from stochuc.model._dispatch import Dispatch
-from stochuc.model._emission import Emission
 from stochuc.model._emit import emit
 from stochuc.model._rule import Rule
 from stochuc.model._soft import firm
-from stochuc.model._stage import TEMPLATE
+from stochuc.model._stage import TEMPLATE, Contribution
 from stochuc.model._watch import CodeError, watched_stage
 from stochuc.model.compiled._assemble import assemble, compile_piece
 from stochuc.model.compiled._matrices import CompiledModel, Matrices, RuleInfo
@@ -43,7 +42,7 @@ class _Data(cp.Variable):
     def value(self) -> None:
         stage = watched_stage()
         if isinstance(stage, Dispatch) and stage._data is self:
-            raise _NeedsNumbers(stage._emission.rule)
+            raise _NeedsNumbers(stage._contribution.rule)
 
     @value.setter
     def value(self, _: object) -> None:
@@ -85,20 +84,22 @@ def _compile(
 ) -> Matrices:
     commitment = Commitment(units, forecast, list(rules.values()))
     first = emit(rules, commitment)
-    for emission in first[1:]:
-        may_give_way = {constraint.id for constraint in emission.constraints} - emission.hard
-        if may_give_way and firm(rules[emission.rule]).shortfall:
+    for contribution in first[1:]:
+        may_give_way = {
+            constraint.id for constraint in contribution.constraints
+        } - contribution.hard
+        if may_give_way and firm(rules[contribution.rule]).shortfall:
             raise RuleError(
-                f"Rule {emission.rule}: a shortfall is priced in the dispatch, and this rule "
+                f"Rule {contribution.rule}: a shortfall is priced in the dispatch, and this rule "
                 "constrains the commitment. Unset `shortfall`, or use Soft(rule, price)."
             )
     data = _Data(forecast.values.shape, nonneg=True)
     dispatch = Dispatch(commitment, data if values is None else cp.Constant(values))
     second = emit(rules, dispatch)
     balance = _balance(second[1:], rules, dispatch)
-    for emission in second[1:]:
-        buses = dispatch.buses if emission is balance else ()
-        _record_slacks(emission, firm(rules[emission.rule]), len(forecast), buses)
+    for contribution in second[1:]:
+        buses = dispatch.buses if contribution is balance else ()
+        _record_slacks(contribution, firm(rules[contribution.rule]), len(forecast), buses)
     described = {TEMPLATE: RuleInfo(TEMPLATE)} | {
         label: RuleInfo(label, firm(rule).measure, firm(rule).shortfall)
         for label, rule in rules.items()
@@ -130,26 +131,28 @@ def _shared_variables(
 
 
 def _balance(
-    emissions: Sequence[Emission], rules: Mapping[str, Rule], dispatch: Dispatch
-) -> Emission | None:
+    contributions: Sequence[Contribution], rules: Mapping[str, Rule], dispatch: Dispatch
+) -> Contribution | None:
     """The energy requirement whose slacks are by bus: one on the supply, an equality if any is."""
     supply = {total.id for key, (total, _) in dispatch._sums.items() if key == "supply"}
 
-    def standing(emission: Emission) -> tuple[bool, bool]:
-        used = {v.id for constraint in emission.constraints for v in constraint.variables()}
-        return bool(supply & used), any(part == "surplus" for part, _ in emission.slacks)
+    def standing(contribution: Contribution) -> tuple[bool, bool]:
+        used = {v.id for constraint in contribution.constraints for v in constraint.variables()}
+        return bool(supply & used), any(part == "surplus" for part, _ in contribution.slacks)
 
-    priced = [e for e in emissions if e.slacks and firm(rules[e.rule]).shortfall == "energy"]
+    priced = [e for e in contributions if e.slacks and firm(rules[e.rule]).shortfall == "energy"]
     return max(priced, key=standing, default=None)
 
 
-def _record_slacks(emission: Emission, rule: Rule, periods: int, buses: tuple[str, ...]) -> None:
+def _record_slacks(
+    contribution: Contribution, rule: Rule, periods: int, buses: tuple[str, ...]
+) -> None:
     """Record what load and reserve go without: by bus, and by requirement."""
     for (kind, part), name in _SHORTFALL_RECORDS.items():
-        slacks = [s for p, s in emission.slacks if p == part and s.shape[:1] == (periods,)]
+        slacks = [s for p, s in contribution.slacks if p == part and s.shape[:1] == (periods,)]
         if kind == rule.shortfall and slacks:
             table = cp.hstack([slack if slack.ndim == 2 else slack[:, None] for slack in slacks])
             if table.shape[1] == len(buses):
-                emission.records[name] = (table, buses)
+                contribution.records[name] = (table, buses)
             else:
-                emission.records[name] = (cp.sum(table, axis=1)[:, None], (emission.rule,))
+                contribution.records[name] = (cp.sum(table, axis=1)[:, None], (contribution.rule,))

@@ -1,16 +1,18 @@
-"""Solve a commitment problem, on counts of alike units where there are any."""
+"""Solve one unit commitment MILP, with alike units aggregated. Workers need no CVXPY for it."""
 
 import time
 from collections.abc import Callable
-from dataclasses import replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
 from stochuc._interrupt import finishing, was_interrupted
+from stochuc.data._arrays import Array
 from stochuc.model.compiled._matrices import CompiledModel
+from stochuc.model.compiled._stack import stack
 from stochuc.model.compiled._symmetry import Folding
 from stochuc.search._milp import solve_program
-from stochuc.solvers._program import Outcome, Program, Search, relative_gap
+from stochuc.solvers._program import Outcome, Program, Search, Status, relative_gap
 from stochuc.solvers._solver import Solver
 
 _LEAST_SECONDS = 5.0
@@ -89,3 +91,45 @@ def split_counts(
     program = full.adding_rows(folding.summing[: len(counts)], counts, counts)
     better = solve_program(program, solver, replace(search, start=outcome.x))
     return replace(min(better, outcome, key=lambda found: found.objective), status=better.status)
+
+
+@dataclass(frozen=True, eq=False)
+class Solved:
+    status: Status
+    on: Array | None = None
+    bound: float = -np.inf
+    decisions: dict[str, Array] = field(default_factory=dict)
+
+
+@dataclass(frozen=True, eq=False)
+class ScenarioCommitment:
+    """`ends_at` is on the wall clock, which unlike the monotonic one is shared between machines."""
+
+    model: CompiledModel
+    folding: Folding | None
+    solver: Solver
+    gap: float
+    ends_at: float
+
+    def __call__(self, values: Array) -> Solved:
+        return self.with_costs((values, None))
+
+    def with_costs(self, scenario: tuple[Array, Array | None]) -> Solved:
+        """The scenario's values come with any extra costs of `on`, which tell like units apart."""
+        if (left := self.ends_at - time.time()) <= 0:
+            return Solved("time_limit")
+        (values, extra), matrices = scenario, self.model.matrices
+
+        def build(model: CompiledModel) -> Program:
+            program = stack(model, values[None], np.ones(1)).program
+            if extra is not None:
+                program.cost[: extra.size] += extra.ravel(order="F")
+            return program
+
+        search = Search(gap=self.gap, deadline=time.monotonic() + left, shape=matrices.shape)
+        folding = self.folding if extra is None or not extra.any() else None
+        extra = None if folding else extra
+        outcome = solve_commitment(build, self.model, folding, self.solver, search)
+        if (x := outcome.x) is None:
+            return Solved(outcome.status, None, outcome.bound)
+        return Solved(outcome.status, matrices.commitment(x), outcome.bound, matrices.decided(x))

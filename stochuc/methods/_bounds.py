@@ -1,4 +1,4 @@
-"""The best commitment and the lower bound of a partition run, reported and saved as they move."""
+"""The incumbent and the lower bound of a run, reported and saved as they move."""
 
 import time
 from collections.abc import Callable
@@ -10,16 +10,11 @@ import pandas as pd
 from stochuc._interrupt import finishing, was_interrupted
 from stochuc.data._arrays import Array
 from stochuc.data._schedule import SHORTFALL_TOLERANCE, SHORTFALLS
-from stochuc.methods._evaluation import (
-    Evaluation,
-    FirstStage,
-    completed,
-    cost_as_chosen,
-    evaluate_first_stage,
-)
-from stochuc.methods._method import GAP_TOLERANCE
-from stochuc.methods._run import Run
-from stochuc.methods._settings import Progress
+from stochuc.methods._checkpoint import Checkpoint
+from stochuc.methods._evaluation import Evaluation, cost_as_chosen, evaluate_first_stage
+from stochuc.methods._first_stage import FirstStage, completed
+from stochuc.methods._run import RunState
+from stochuc.methods._settings import GAP_TOLERANCE, Progress
 from stochuc.solvers._program import relative_gap
 
 _PERIODS_AROUND = 3
@@ -46,14 +41,14 @@ class Candidate:
 
 
 class Bounds:
-    """`groups` gives the scenarios' groups at the moment, which are saved with the bounds."""
+    """A run that gives its scenarios' `groups` is saved with them, and can resume."""
 
-    def __init__(self, run: Run, groups: Callable[[], Array]):
+    def __init__(self, run: RunState, groups: Callable[[], Array] | None = None):
         self._run, self._groups = run, groups
         self.best: Candidate | None = None
         self.lower = -np.inf
         self._history: list[tuple[float, float, float]] = []
-        self._checkpoint = run.checkpoint("partition")
+        self._checkpoint = run.checkpoint("partition") if groups else Checkpoint(None, "")
 
     @property
     def upper(self) -> float:
@@ -91,7 +86,7 @@ class Bounds:
             self._note()
 
     def save(self) -> None:
-        if self.best is not None:
+        if self.best is not None and self._groups is not None:
             chosen = self.best.evaluation.chosen
             decided = {f"decision_{n}": x for n, x in enumerate(chosen.decisions.values())}
             self._checkpoint.save(
