@@ -9,8 +9,7 @@ from stochuc.data._arrays import Array
 from stochuc.data._commitment import unit_states
 from stochuc.data._scenario import Scenario
 from stochuc.data._units import Units
-from stochuc.model._rule import Rule
-from stochuc.model._stage import Stage, Unknown
+from stochuc.model._stage import Stage, Staged, Unknown
 from stochuc.model._watch import CodeError
 from stochuc.model.compiled._canonical import canonicalise
 from stochuc.model.compiled._matrices import activity_range
@@ -20,7 +19,7 @@ class Commitment(Stage):
     """The first stage, as a `CommitmentRule` sees it."""
 
     def __init__(
-        self, units: Units, forecast: Scenario, rules: Sequence[Rule], fixed: Array | None = None
+        self, units: Units, forecast: Scenario, rules: Sequence[Staged], fixed: Array | None = None
     ):
         super().__init__(units, forecast, rules)
         self._model = object()

@@ -47,6 +47,10 @@ class Soft(Rule):
     def label(self) -> str:
         return self.rule.label
 
+    @property
+    def _wrapped(self) -> Rule:
+        return self.rule
+
     def for_window(self, window: Window) -> Mapping[str, Any]:
         return {"rule": window.moved(self.rule)}
 

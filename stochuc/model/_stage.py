@@ -2,7 +2,7 @@
 
 from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, Protocol, TypeVar
 
 import cvxpy as cp
 import numpy as np
@@ -13,13 +13,20 @@ from stochuc.data._arrays import Array
 from stochuc.data._scenario import Scenario
 from stochuc.data._units import Units
 from stochuc.model._horizon import Horizon
-from stochuc.model._rule import Rule
-from stochuc.model._soft import firm
 from stochuc.model._watch import CodeError, watched_stage
 
 # Owns what no rule does: the units' variables and the closing of shared sums.
 TEMPLATE = "Template"
 NO_VALUE = "A variable has no .value before the solve. Write the logic as constraints."
+
+
+_Kind = TypeVar("_Kind")
+
+
+class Staged(Protocol):
+    """What a stage asks of a rule. Rules name the stages, so a stage cannot name `Rule`."""
+
+    def load_by_bus(self) -> pd.Series | pd.DataFrame | None: ...
 
 
 class Unknown(cp.Variable):
@@ -77,7 +84,7 @@ class Stage(Horizon):
     # Stands for the problem that the stage is part of, since a rule may solve another.
     _model: object
 
-    def __init__(self, units: Units, forecast: Scenario, rules: Sequence[Rule]):
+    def __init__(self, units: Units, forecast: Scenario, rules: Sequence[Staged]):
         super().__init__(units, forecast)
         self._forecast, self._rules = forecast, rules
         self._own = self._contribution = Contribution(TEMPLATE)
@@ -144,13 +151,14 @@ class Stage(Horizon):
         self._totals_read.add(key)
         return self._sum(key, shape)[0]
 
-    def enforces(self, kind: type[Rule]) -> Any:
+    def enforces(self, kind: type[_Kind]) -> _Kind | None:
         """The template's firm rule of exactly this class, or None. A shortcut may rest on it."""
-        return next((rule for rule in self._rules if type(rule) is kind), None)
+        return next((r for r in self._rules if isinstance(r, kind) and type(r) is kind), None)
 
-    def rules_of(self, kind: type[Rule]) -> list[Any]:
+    def rules_of(self, kind: type[_Kind]) -> list[_Kind]:
         """The template's rules of this class or a subclass, whether firm or softened."""
-        return [rule for rule in map(firm, self._rules) if isinstance(rule, kind)]
+        inner = (getattr(rule, "_wrapped", rule) for rule in self._rules)
+        return [rule for rule in inner if isinstance(rule, kind)]
 
     def _sum(
         self, key: Hashable, shape: tuple[int, ...]

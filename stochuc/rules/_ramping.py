@@ -159,7 +159,7 @@ def stop_after_window(
 
     `margin` is the MW by which the named units would keep the limit if they stopped next.
     """
-    columns = [f"{dispatch._emission.rule}: {name}" for name in names]
+    columns = [f"{dispatch._contribution.rule}: {name}" for name in names]
     dispatch.record(_MARGIN, margin, columns)
     lacking = -np.array([before.get(column, 0.0) for column in columns])
     if (short := np.flatnonzero(lacking > 1e-6)).size:

@@ -10,11 +10,13 @@ import scipy.sparse as sp
 
 from stochuc._errors import InputError
 from stochuc.data._arrays import Array
+from stochuc.data._scenario import Scenario
 from stochuc.data._schedule import Schedule
 from stochuc.methods._first_stage import given_first_stage
 from stochuc.methods._run import RunState
 from stochuc.methods._settings import Settings, shortfall_prices
 from stochuc.methods._solve import start_run
+from stochuc.model._horizon import Horizon
 from stochuc.model._rule import Rule
 from stochuc.model._soft import firm
 from stochuc.model._template import Template
@@ -142,6 +144,9 @@ def prices(
     }
 
     weights, periods = scenarios.probabilities, scenarios.forecast.periods
+    per_mwh = _per_weighted_period(template, scenarios.forecast)
+    energy = energy * per_mwh[:, None]
+    reserve = {label: price * per_mwh for label, price in reserve.items()}
     units = pd.Index(books.names, name="unit")
     names = pd.Index(scenarios.names, name="scenario")
     index = pd.MultiIndex.from_product([names, periods])
@@ -193,6 +198,14 @@ def _shadow_prices(run: RunState, schedule: Schedule) -> ShadowPrices:
         )
     duals = sp.vstack([found[at][1] for at in range(len(batches))], "csr")
     return ShadowPrices(model.matrices, scenarios, duals)
+
+
+def _per_weighted_period(template: Template, forecast: Scenario) -> Array:
+    """Turns a dual into a price, where a period counts several times in the costs."""
+    balance = firm(template.rules[_balance(template)])
+    given = balance.weights if isinstance(balance, PowerBalance) else 1.0
+    weights = Horizon(template.units, forecast).per_period(given)
+    return np.divide(1, weights, out=np.zeros(len(weights)), where=weights > 0)
 
 
 def _balance(template: Template) -> str:

@@ -84,3 +84,20 @@ def test_load_is_not_shed_to_hold_reserve():
     schedule = su.evaluate(template, [[1]], forecast)
     assert schedule.expected_energy_not_served == 0
     assert schedule.expected_reserve_not_served == close(10)
+
+
+def test_a_day_that_stands_for_a_year_is_served_and_priced_per_mwh():
+    pypsa = pytest.importorskip("pypsa")
+    pypsa.options.general.allow_network_requests = False
+    network = pypsa.Network()
+    network.set_snapshots(range(2))
+    network.snapshot_weightings["objective"] = [365.0, 100.0]
+    network.add("Bus", "b")
+    network.add("Load", "l", bus="b", p_set=[120, 120])
+    network.add("Generator", ["coal", "gas"], bus="b", p_nom=100, marginal_cost=[20, 60])
+    network.add("StorageUnit", "s", bus="b", p_nom=10)
+    case = su.load_case(network)
+    schedule = solve(case.template(), case.forecast)
+    assert schedule.expected_cost == close(465 * (100 * 20 + 20 * 60))
+    prices = su.prices(case.template(), schedule, jobs=1)
+    assert prices.expected_energy.to_numpy() == pytest.approx(60)

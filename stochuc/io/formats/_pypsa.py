@@ -21,6 +21,7 @@ from stochuc.io.formats._pypsa_branches import add_network
 from stochuc.io.formats._pypsa_components import Asset, assets, refuse_other_kinds
 from stochuc.io.formats._pypsa_generators import add_generators
 from stochuc.rules._budgets import Budget
+from stochuc.rules._power_balance import PowerBalance
 from stochuc.rules._spinning_reserve import SpinningReserve
 from stochuc.rules._storage import Storage
 
@@ -121,6 +122,8 @@ def read_pypsa(network: "pypsa.Network", source: str, name: str) -> Case:
         builder.rules.append(_store(label, asset, weights, builder.step_hours))
     load = add_network(builder, network, weights)
     builder.rules += [*budgets, SpinningReserve(0)]
+    if (weights != 1).any():
+        builder.rules.append(PowerBalance(weights=compact(weights)))
     return builder.case(name, load)
 
 

@@ -2,7 +2,6 @@
 
 import time
 from collections.abc import Iterable, Iterator
-from dataclasses import asdict
 from typing import Any
 
 import numpy as np
@@ -66,7 +65,7 @@ class Roll:
             status = "time_limit"
         if not ledger.settled_count:
             raise self._nothing_settled(ledger, status)
-        asked = settings.affecting_the_answer() | asdict(self.method)
+        asked = settings.affecting_the_answer() | self.method._settings
         return Backtest(
             method=self.method.name,
             status=status,
@@ -123,7 +122,7 @@ class Roll:
                 window.name,
                 window.actual,
                 window.filled_hours,
-                [self.method.name, asdict(self.method)],
+                [self.method.name, self.method._settings],
                 [run.units.names, matrices.costs.names, list(template.rules)],
                 {name: record.names for name, record in matrices.records.items()},
                 run.priced,

@@ -204,7 +204,7 @@ class _Steering(DispatchRule):
 
         def dispatch_constraints(dispatch: Dispatch) -> Iterator[Any]:
             yield from each_constraint(rule.dispatch_constraints(dispatch))
-            records = dispatch._emission.records
+            records = dispatch._contribution.records
             for name in rule.carries.values():
                 if name not in records:
                     raise InputError(f"it carries {name!r}. Keep that with dispatch.record.")
