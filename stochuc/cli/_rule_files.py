@@ -42,7 +42,7 @@ class RuleFiles:
     def added_to(self, case: su.Case) -> su.Case:
         """`case` was loaded with `tables`."""
         from stochuc.io.cases._load import with_rules
-        from stochuc.model._selection import clash
+        from stochuc.model._template import clash
 
         for file in self._files:
             before, read = list(case.template()), [r for r in case.rules if type(r) in file.tables]

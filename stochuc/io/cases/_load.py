@@ -27,8 +27,7 @@ from stochuc.io.tables._decoding import is_workbook
 from stochuc.io.tables._options import ReadOptions, keyword
 from stochuc.io.tables._read import find_table
 from stochuc.model._rule import Rule
-from stochuc.model._selection import clash
-from stochuc.model._template import Template
+from stochuc.model._template import Template, clash
 
 if TYPE_CHECKING:
     from pypsa import Network
