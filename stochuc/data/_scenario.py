@@ -1,7 +1,7 @@
-"""One trajectory of the load and the renewable sources."""
+"""One trajectory of the load, the renewable sources and the series with roles."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from typing import NoReturn
 
 import numpy as np
@@ -12,6 +12,16 @@ from stochuc.data._arrays import Array, TableLike, read_only
 from stochuc.data._column_names import Needed, missing_columns, other_quantity
 from stochuc.data._limits import MAX_PERIODS, refuse_above
 from stochuc.data._periods import LocalClock, period_length, period_name, with_period_index
+from stochuc.data._roles import (
+    ROLES,
+    SIGNED,
+    WITHOUT_CASE_VALUE,
+    has_role,
+    is_power,
+    meant_role,
+    role_advice,
+    role_of,
+)
 
 LOAD = Needed(
     "the demand to be met, in MW",
@@ -27,6 +37,9 @@ _NOT_POWER = re.compile(
 
 class Scenario:
     """One trajectory of `load` and of each renewable source, in MW. A forecast is one too.
+
+    A column called `ROLE:NAME` is not power. The roles are `in_service`, `p_max`,
+    `marginal_cost`, `inflow`, `limit`, `price` and `data`.
 
     Args:
         table: A DataFrame, or anything that makes one, with a row per period. Periods are
@@ -64,6 +77,8 @@ class Scenario:
         _check_series(frame, source)
         self._name = name
         self._clock: LocalClock | None = None
+        # The series that a set of scenarios added to its forecast.
+        self._filled: tuple[str, ...] = ()
         self._periods = frame.index
         self._series = tuple(map(str, frame.columns))
         self._step_hours = period_length(frame.index, step_hours, source)
@@ -82,7 +97,7 @@ class Scenario:
 
     @property
     def series(self) -> tuple[str, ...]:
-        """The column names: `load` and the sources."""
+        """The column names: `load`, the sources and the series with roles."""
         return self._series
 
     @property
@@ -92,7 +107,7 @@ class Scenario:
 
     @property
     def values(self) -> Array:
-        """MW, as periods by series."""
+        """Periods by series. Power is in MW."""
         return self._values
 
     @property
@@ -123,33 +138,97 @@ class Scenario:
         return str(self.table.to_html(max_rows=30, max_cols=12))
 
     def _with_values(self, values: Array, name: str) -> "Scenario":
+        return self._changed(_values=values, _name=name, _filled=())
+
+    def _changed(self, **attributes: object) -> "Scenario":
         other = object.__new__(Scenario)
-        vars(other).update(vars(self), _values=values, _name=name)
+        vars(other).update(vars(self), **attributes)
         return other
+
+    def _filled_with(self, series: Sequence[str], values: Array) -> "Scenario":
+        """With further series, which only its scenarios give. `values` is periods by those."""
+        return self._changed(
+            _series=(*self._series, *series),
+            _values=read_only(np.hstack([self._values, values])),
+            _filled=(*self._filled, *series),
+        )
+
+    def _without(self, series: Collection[str]) -> "Scenario":
+        kept = [at for at, name in enumerate(self._series) if name not in series]
+        if len(kept) == len(self._series):
+            return self
+        return self._changed(
+            _series=tuple(self._series[at] for at in kept),
+            _values=read_only(self._values[:, kept]),
+            _filled=tuple(name for name in self._filled if name not in series),
+        )
+
+    @property
+    def _own(self) -> "Scenario":
+        """Without the filled series for which the case has a value of its own."""
+        return self._without([s for s in self._filled if not has_role(s, *WITHOUT_CASE_VALUE)])
 
 
 def _check_series(frame: pd.DataFrame, source: str) -> None:
-    """Every column but the load gives free power, so one that is something else would mislead."""
-    for name, kind in frame.dtypes.items():
-        if _ROW_NUMBERS.fullmatch(str(name)) or pd.api.types.is_timedelta64_dtype(kind):
+    """A column with no role gives free power, so one that is something else would mislead."""
+    for label, kind in frame.dtypes.items():
+        name = str(label)
+        if _ROW_NUMBERS.fullmatch(name) or pd.api.types.is_timedelta64_dtype(kind):
             raise InputError(
-                f"{source}: column {name!r} would count as a renewable source. "
+                f"{source}: column {label!r} would count as a renewable source. "
                 "Drop it, or rename it to 'hour' if it gives each period's hour."
             )
-        if name != "load" and (_NOT_POWER.search(str(name)) or other_quantity(str(name))):
+        if not is_power(name):
+            check_role_name(name, source)
+        elif (meant := meant_role(name)) and meant[1]:
+            raise InputError(
+                f"{source}: column {name!r}: {role_advice(name)} If it is a renewable source, "
+                "name it without the colon."
+            )
+        elif meant:
+            warn(
+                f"{source}: column {name!r} counts as a renewable source, in MW, because "
+                f"{role_advice(name)}"
+            )
+        elif name != "load" and (_NOT_POWER.search(name) or other_quantity(name)):
             warn(
                 f"{source}: column {name!r} counts as a renewable source, in MW. If it is none, "
                 "remove it."
             )
 
 
-def check_values(values: Array, layout: Scenario, places: Sequence[str]) -> None:
-    faulty = ~np.isfinite(values) | (values < 0)
-    if faulty.any():
-        scenario, period, series = np.unravel_index(np.argmax(faulty), values.shape)
-        value = values[scenario, period, series]
-        fault = "missing or not a number" if np.isnan(value) else f"{value:g} MW"
+def check_role_name(series: str, source: str) -> None:
+    if (found := role_of(series)) and not found[1].strip():
         raise InputError(
-            f"{places[int(scenario)]}, {period_name(layout.periods, int(period))}: "
-            f"{layout.series[series]} is {fault}. Give a finite number, zero or more."
+            f"{source}: column {series!r} has no name after its colon. Write it as "
+            f"{found[0]}:{ROLES[found[0]]}."
         )
+
+
+def check_values(
+    values: Array, layout: Scenario, places: Sequence[str], *, accepted: Array | None = None
+) -> None:
+    """`accepted` values pass as they are: a mean of `in_service` lies between 0 and 1."""
+    signed = np.array([has_role(name, *SIGNED) for name in layout.series])
+    flags = np.array([has_role(name, "in_service") for name in layout.series])
+    faulty = ~np.isfinite(values) | ((values < 0) & ~signed)
+    if flags.any():
+        partial = flags & (values != 0) & (values != 1)
+        faulty |= partial if accepted is None else partial & (values != accepted)
+    if not faulty.any():
+        return
+    scenario, period, series = np.unravel_index(np.argmax(faulty), values.shape)
+    value = values[scenario, period, series]
+    if flags[series]:
+        fault, remedy = f"{value:g}", "Give 1 while the unit works and 0 while it is out."
+        if 0 < value < 1:
+            remedy += f" For a lower ceiling, use p_max:{layout.series[series].partition(':')[2]}."
+    elif signed[series]:
+        fault, remedy = f"{value:g}", "Give a finite number."
+    else:
+        fault, remedy = f"{value:g} MW", "Give a finite number, zero or more."
+    raise InputError(
+        f"{places[int(scenario)]}, {period_name(layout.periods, int(period))}: "
+        f"{layout.series[series]} is {'missing or not a number' if np.isnan(value) else fault}. "
+        f"{remedy}"
+    )

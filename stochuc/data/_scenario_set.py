@@ -11,6 +11,7 @@ from stochuc._errors import InputError
 from stochuc.data._arrays import Array, TableLike, read_only
 from stochuc.data._limits import refuse_oversized_set
 from stochuc.data._periods import is_unlabelled
+from stochuc.data._roles import is_source
 from stochuc.data._scenario import Scenario, check_values
 from stochuc.data._scenario_tables import values_and_names
 
@@ -26,7 +27,8 @@ class ScenarioSet:
     Args:
         forecast: Gives the periods and the series: `case.forecast`, or a table like it.
         values: MW, in any of these forms. Tables are aligned by label, and a series that is
-            left out keeps its forecast. By default, the forecast alone.
+            left out keeps its forecast. A series with a role, such as `in_service:G1`, need
+            not be in the forecast. By default, the forecast alone.
 
             - A list of tables, or a mapping from each scenario's name to its table.
             - One table with a `scenario` column or index level, as `table` is.
@@ -56,7 +58,7 @@ class ScenarioSet:
         forecast = _as_forecast(forecast)
         if values is None:
             values, names = forecast.values[None], names or [forecast.name]
-        values, own_names = values_and_names(values, forecast, source)
+        values, own_names, forecast = values_and_names(values, forecast, source)
         names = own_names if names is None else names
         try:
             shape = np.shape(values)
@@ -68,22 +70,36 @@ class ScenarioSet:
                 f"{len(forecast)} periods by {len(forecast.series)} series, as in the forecast."
             )
         refuse_oversized_set(shape[0], shape[1], shape[2], source)
-        self._forecast = forecast
         self._values = read_only(values)
         self._names = tuple(map(str, range(1, shape[0] + 1) if names is None else names))
         if len(set(self._names)) != shape[0] or len(self._names) != shape[0]:
             raise InputError(f"{source}: give {shape[0]} different names, one per scenario.")
-        check_values(self._values, forecast, [f"{source}, scenario {n}" for n in self._names])
+        places = [f"{source}, scenario {name}" for name in self._names]
+        check_values(self._values, forecast, places, accepted=forecast.values)
         self._probabilities = _probabilities(probabilities, self._names, source)
+        if (unknown := np.isnan(forecast.values)).any():
+            mean = np.einsum("s,spk->pk", self._probabilities, self._values)
+            forecast = forecast._changed(
+                _values=read_only(np.where(unknown, mean, forecast.values))
+            )
+        self._forecast: Scenario = forecast
 
     @property
     def forecast(self) -> Scenario:
-        """The forecast that the scenarios vary."""
+        """The forecast that the scenarios vary. Its series label the last axis of `values`.
+
+        Where only the scenarios gave a series, it holds 1 for `in_service`, and else their mean.
+        """
         return self._forecast
 
     @property
+    def _own_forecast(self) -> Scenario:
+        """What a deterministic method plans on: no mean stands in for the case's own value."""
+        return self._forecast._own
+
+    @property
     def values(self) -> Array:
-        """MW, as scenarios by periods by series."""
+        """Scenarios by periods by series. Power is in MW."""
         return self._values
 
     @property
@@ -201,9 +217,9 @@ def _probabilities(given: Weights | None, names: Sequence[str], source: str) -> 
 
 
 def net_load(scenarios: ScenarioSet, sources: Sequence[str] | None = None) -> Array:
-    """Load less the sources, as scenarios by periods. By default every other series is one."""
+    """Load less the sources, as scenarios by periods. By default, all of them."""
     series = scenarios.forecast.series
-    taken = series if sources is None else sources
+    taken = set(filter(is_source, series if sources is None else sources))
     signs = np.array([1.0 if name == "load" else -float(name in taken) for name in series])
     # Unlike a matrix product, this gives the same last digit on any number of threads.
     return np.einsum("spk,k->sp", scenarios.values, signs)

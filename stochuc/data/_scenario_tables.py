@@ -8,27 +8,48 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from stochuc._errors import InputError
-from stochuc.data._arrays import Array, TableLike
+from stochuc.data._arrays import Array
 from stochuc.data._periods import is_unlabelled, period_name, plain_labels
-from stochuc.data._scenario import Scenario
+from stochuc.data._roles import has_role, is_power, role_advice
+from stochuc.data._scenario import Scenario, check_role_name
 
 
-def values_and_names(given: Any, forecast: Scenario, source: str) -> tuple[Any, list[str] | None]:
-    """Scenarios by periods by series, and the scenarios' names if `given` holds them."""
+def values_and_names(
+    given: Any, forecast: Scenario, source: str
+) -> tuple[Any, list[str] | None, Scenario]:
+    """Scenarios by periods by series, their names if `given` holds them, and their layout.
+
+    The layout is the forecast, followed by the series with roles that only `given` has.
+    """
     if isinstance(given, pd.DataFrame):
         given = _by_scenario(given, source)
     if isinstance(given, Mapping) and _is_wide(given, forecast):
         given = _by_column(given, source)
     if isinstance(given, Mapping) and not all(map(_is_table, given.values())):
-        return _from_series(given, forecast, source), None
+        layout = with_roles(forecast, given, source)
+        return _from_series(given, layout, source), None, layout
     if isinstance(given, Mapping):
         tables, names = list(given.values()), list(given)
     elif isinstance(given, list | tuple) and any(map(_is_table, given)):
         tables, names = list(given), None
     else:
-        return given, None
+        return given, None, forecast
     places = [f"{source}, scenario {name}" for name in names or range(1, len(tables) + 1)]
-    return [_aligned(*each, forecast) for each in zip(tables, places, strict=True)], names
+    frames = [each.table if isinstance(each, Scenario) else pd.DataFrame(each) for each in tables]
+    layout = with_roles(forecast, (name for frame in frames for name in frame), source)
+    return [_aligned(*each, layout) for each in zip(frames, places, strict=True)], names, layout
+
+
+def with_roles(forecast: Scenario, names: Iterable[object], source: str) -> Scenario:
+    """The forecast with the roles among `names` that it lacks: in service, and else unknown."""
+    distinct = dict.fromkeys(map(str, names))
+    new = [name for name in distinct if name not in forecast.series and not is_power(name)]
+    if not new:
+        return forecast
+    for name in new:
+        check_role_name(name, source)
+    row = [1.0 if has_role(name, "in_service") else np.nan for name in new]
+    return forecast._filled_with(new, np.tile(row, (len(forecast), 1)))
 
 
 def _is_table(value: object) -> bool:
@@ -37,9 +58,10 @@ def _is_table(value: object) -> bool:
 
 def _is_wide(given: Mapping[str, ArrayLike], forecast: Scenario) -> bool:
     return bool(given) and all(
-        series in forecast.series
+        (series in forecast.series or ":" in str(series))
         and isinstance(table, pd.DataFrame)
         and not set(table) & set(forecast.series)
+        and all(is_power(str(name)) for name in table)
         for series, table in given.items()
     )
 
@@ -81,11 +103,9 @@ def _from_series(given: Mapping[str, ArrayLike], forecast: Scenario, source: str
     return values
 
 
-def _aligned(given: Scenario | TableLike, place: str, forecast: Scenario) -> Array:
+def _aligned(table: pd.DataFrame, place: str, forecast: Scenario) -> Array:
     """A series that is left out keeps its forecast."""
-    table = (given.table if isinstance(given, Scenario) else pd.DataFrame(given)).rename(
-        columns=str
-    )
+    table = table.rename(columns=str)
     periods = forecast.periods
     if periods.name in table:
         table = table.set_index(periods.name)
@@ -108,5 +128,6 @@ def _refuse_unknown(names: Iterable[str], forecast: Scenario, place: str) -> Non
     if unknown := [name for name in names if name not in forecast.series]:
         raise InputError(
             f"{place}: {unknown[0]!r} is not a series of the forecast, which has "
-            f"{list(forecast.series)}. Rename or drop it."
+            f"{list(forecast.series)}. "
+            + (role_advice(str(unknown[0])) if ":" in str(unknown[0]) else "Rename or drop it.")
         )
