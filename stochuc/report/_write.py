@@ -34,6 +34,13 @@ def write_report(
 
     Raises:
         InputError: The file cannot be written, or the template or prices are of another schedule.
+
+    Example:
+        >>> import stochuc as su
+        >>> unit = dict(name=["G"], p_min=0, p_max=90, no_load_cost=0, marginal_cost=10)
+        >>> case = su.Case(unit, {"load": [50, 70]})
+        >>> schedule = su.solve(case.template(), case.forecast)
+        >>> su.report.write_report(schedule, "report.html", template=case.template())
     """
     require_kind(result, Schedule, Backtest)
     if (suffix := Path(path).suffix.lower()) in (".pdf", ".png", ".docx", ".xlsx", ".csv"):

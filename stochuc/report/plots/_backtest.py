@@ -12,7 +12,18 @@ _PENALTIES = (".shortfall", ".surplus")
 
 
 def plot_daily_costs(backtest: Backtest) -> go.Figure:
-    """Each day's realised cost, with the penalties for shortfalls set apart."""
+    """Each day's realised cost, with the penalties for shortfalls set apart.
+
+    Returns:
+        A Plotly figure with a stacked bar for each day.
+
+    Example:
+        >>> import stochuc as su
+        >>> unit = dict(name=["G"], p_min=0, p_max=90, no_load_cost=0, marginal_cost=10)
+        >>> case = su.Case(unit, {"load": [50, 70]})
+        >>> result = su.solve_rolling(case.template(), case.forecast, window=1)
+        >>> figure = su.report.plot_daily_costs(result)
+    """
     require_kind(backtest, Backtest)
     costs = backtest.costs.reindex(backtest.days.index)
     priced = [part for part in costs if part.endswith(_PENALTIES)]
@@ -24,7 +35,18 @@ def plot_daily_costs(backtest: Backtest) -> go.Figure:
 
 
 def plot_daily_shortfalls(backtest: Backtest) -> go.Figure:
-    """The energy and the reserve that were not served on each day."""
+    """The energy and the reserve that were not served on each day.
+
+    Returns:
+        A Plotly figure with a stacked bar for each day.
+
+    Example:
+        >>> import stochuc as su
+        >>> unit = dict(name=["G"], p_min=0, p_max=90, no_load_cost=0, marginal_cost=10)
+        >>> case = su.Case(unit, {"load": [50, 70]})
+        >>> result = su.solve_rolling(case.template(), case.forecast, window=1)
+        >>> figure = su.report.plot_daily_shortfalls(result)
+    """
     require_kind(backtest, Backtest)
     layers = [
         Layer("Energy not served", backtest.days["energy_not_served"], _figure.RED, "/"),
@@ -40,6 +62,16 @@ def plot_forecast_errors(backtest: Backtest, *, series: str | None = None) -> go
         backtest: The result of `backtest`.
         series: The load or a source. By default the one series that differs from its forecast, or
             else the net load.
+
+    Returns:
+        A Plotly figure with the forecast and the actual values, in MW.
+
+    Example:
+        >>> import stochuc as su
+        >>> unit = dict(name=["G"], p_min=0, p_max=90, no_load_cost=0, marginal_cost=10)
+        >>> case = su.Case(unit, {"load": [50, 70]})
+        >>> result = su.solve_rolling(case.template(), case.forecast, window=1)
+        >>> figure = su.report.plot_forecast_errors(result, series="load")
     """
     require_kind(backtest, Backtest)
     forecast, actual = backtest.forecast, backtest.actual

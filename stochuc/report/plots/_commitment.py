@@ -15,7 +15,18 @@ _OFF_TO_ON = ((0, PALE), (1, BLUE))
 
 
 def plot_commitment(result: Schedule | Backtest) -> go.Figure:
-    """Units by periods, dark where a unit runs. Over 30 units are sorted by their hours on."""
+    """Units by periods, dark where a unit runs. Over 30 units are sorted by their hours on.
+
+    Returns:
+        A Plotly figure with a heat map of the units' status.
+
+    Example:
+        >>> import stochuc as su
+        >>> unit = dict(name=["G"], p_min=0, p_max=90, no_load_cost=0, marginal_cost=10)
+        >>> case = su.Case(unit, {"load": [50, 70]})
+        >>> schedule = su.solve(case.template(), case.forecast)
+        >>> figure = su.report.plot_commitment(schedule)
+    """
     require_kind(result, Schedule, Backtest)
     table = with_gaps(result.commitment[_order(result.commitment)])
     title = "Unit" if table.shape[1] <= _MOST_IN_THEIR_OWN_ORDER else "Units, by hours on"
@@ -25,8 +36,18 @@ def plot_commitment(result: Schedule | Backtest) -> go.Figure:
 def plot_commitment_probability(schedule: Schedule) -> go.Figure:
     """How likely each unit is to run in a scenario's own unit commitment: eq. 28.
 
+    Returns:
+        A Plotly figure with a heat map of the probabilities.
+
     Raises:
         InputError: The schedule is not from the threshold method.
+
+    Example:
+        >>> import stochuc as su
+        >>> unit = dict(name=["G"], p_min=0, p_max=90, no_load_cost=0, marginal_cost=10)
+        >>> case = su.Case(unit, {"load": [50, 70]})
+        >>> schedule = su.solve(case.template(), case.forecast, "threshold")
+        >>> figure = su.report.plot_commitment_probability(schedule)
     """
     require_kind(schedule, Schedule)
     if schedule.commitment_probability is None:

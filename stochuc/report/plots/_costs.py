@@ -22,7 +22,18 @@ _MOST_BINS = 40
 
 
 def plot_cost_distribution(schedule: Schedule) -> go.Figure:
-    """The probability of each range of total cost, with the mean and the 95th percentile."""
+    """The probability of each range of total cost, with the mean and the 95th percentile.
+
+    Returns:
+        A Plotly figure with a histogram of the scenarios' costs.
+
+    Example:
+        >>> import stochuc as su
+        >>> unit = dict(name=["G"], p_min=0, p_max=90, no_load_cost=0, marginal_cost=10)
+        >>> case = su.Case(unit, {"load": [50, 70]})
+        >>> schedule = su.solve(case.template(), case.forecast)
+        >>> figure = su.report.plot_cost_distribution(schedule)
+    """
     require_kind(schedule, Schedule)
     costs = schedule.scenario_costs.to_numpy().sum(axis=1)
     weights = schedule.scenarios.probabilities
@@ -50,8 +61,18 @@ def plot_cost_distribution(schedule: Schedule) -> go.Figure:
 def plot_gamma_sweep(schedule: Schedule) -> go.Figure:
     """Cost against the probability of serving the reserve, with a point for each gamma.
 
+    Returns:
+        A Plotly figure with a point for each gamma.
+
     Raises:
         InputError: The schedule has no sweep.
+
+    Example:
+        >>> import stochuc as su
+        >>> unit = dict(name=["G"], p_min=0, p_max=90, no_load_cost=0, marginal_cost=10)
+        >>> case = su.Case(unit, {"load": [50, 70]})
+        >>> schedule = su.solve(case.template(), case.forecast, su.Threshold(gamma="auto"))
+        >>> figure = su.report.plot_gamma_sweep(schedule)
     """
     require_kind(schedule, Schedule)
     sweep = schedule.gamma_sweep
@@ -77,8 +98,19 @@ def plot_gamma_sweep(schedule: Schedule) -> go.Figure:
 def plot_bounds(schedule: Schedule) -> go.Figure:
     """The best schedule's objective and the proved lower bound, as the search went on.
 
+    Returns:
+        A Plotly figure with both bounds against the time in seconds.
+
     Raises:
         InputError: The schedule's method keeps no such record.
+
+    Example:
+        >>> import stochuc as su
+        >>> unit = dict(name=["G"], p_min=0, p_max=90, no_load_cost=0, marginal_cost=10)
+        >>> case = su.Case(unit, {"load": [50, 70]})
+        >>> scenarios = su.draw_scenarios(case, 3, load_error=0.1, proportional=True)
+        >>> schedule = su.solve(case.template(), scenarios, "partition")
+        >>> figure = su.report.plot_bounds(schedule)
     """
     require_kind(schedule, Schedule)
     if schedule.bound_history is None:

@@ -34,6 +34,16 @@ def plot_dispatch(result: Schedule | Backtest) -> go.Figure:
 
     Over 12 running units are grouped by how much of the time they are on. "Other" is what the
     remaining rules give or take, such as trade or a resource of your own.
+
+    Returns:
+        A Plotly figure with the stacked output and the load, in MW.
+
+    Example:
+        >>> import stochuc as su
+        >>> unit = dict(name=["G"], p_min=0, p_max=90, no_load_cost=0, marginal_cost=10)
+        >>> case = su.Case(unit, {"load": [50, 70]})
+        >>> schedule = su.solve(case.template(), case.forecast)
+        >>> figure = su.report.plot_dispatch(schedule)
     """
     require_kind(result, Schedule, Backtest)
     if isinstance(result, Schedule):

@@ -19,6 +19,13 @@ def plot_scenarios(scenarios: ScenarioSet | Schedule, *, series: str | None = No
         scenarios: A set, or a schedule.
         series: The load or a source. By default the one series that varies, or else the net
             load: the load less a schedule's renewable sources, or less a set's other series.
+
+    Returns:
+        A Plotly figure with the bands and the forecast, in MW.
+
+    Example:
+        >>> import stochuc as su
+        >>> figure = su.report.plot_scenarios(su.draw_scenarios(su.load_case("ten-unit"), 20))
     """
     sources = None
     if isinstance(scenarios, Schedule):
@@ -46,8 +53,18 @@ def plot_scenarios(scenarios: ScenarioSet | Schedule, *, series: str | None = No
 def plot_storage(schedule: Schedule) -> go.Figure:
     """The energy in store at the end of each period: its spread in total, and each store's mean.
 
+    Returns:
+        A Plotly figure with the state of charge, in MWh.
+
     Raises:
         InputError: The schedule has no storage.
+
+    Example:
+        >>> import stochuc as su
+        >>> unit = dict(name=["G"], p_min=0, p_max=90, no_load_cost=0, marginal_cost=10)
+        >>> case = su.Case(unit, {"load": [50, 70]})
+        >>> schedule = su.solve(case.template() + su.Storage("battery", 20, 10), case.forecast)
+        >>> figure = su.report.plot_storage(schedule)
     """
     require_kind(schedule, Schedule)
     if "storage_level" not in schedule.quantities:

@@ -26,8 +26,20 @@ def plot_congestion(schedule: Schedule, *, template: Template) -> go.Figure:
         schedule: The result of a run.
         template: The rules it was made with, which hold the limits.
 
+    Returns:
+        A Plotly figure with a heat map of lines by periods.
+
     Raises:
         InputError: There is no network, or none of its lines has a limit.
+
+    Example:
+        >>> import stochuc as su
+        >>> unit = dict(name=["G"], p_min=0, p_max=90, no_load_cost=0, marginal_cost=10)
+        >>> case = su.Case(unit | {"bus": "A"}, {"load": [50, 70]})
+        >>> lines = dict(name=["AB"], from_bus="A", to_bus="B", reactance=0.1, limit=80)
+        >>> template = case.template() + su.Network(lines, load={"B": 1})
+        >>> schedule = su.solve(template, case.forecast)
+        >>> figure = su.report.plot_congestion(schedule, template=template)
     """
     require_kind(schedule, Schedule)
     require_own_template(template, schedule)

@@ -15,6 +15,16 @@ def plot_prices(prices: Prices) -> go.Figure:
     """Expected prices of energy and of each reserve.
 
     With a network, a band reaches from the cheapest bus to the dearest, around their plain mean.
+
+    Returns:
+        A Plotly figure with the prices by period, per MWh.
+
+    Example:
+        >>> import stochuc as su
+        >>> unit = dict(name=["G"], p_min=0, p_max=90, no_load_cost=0, marginal_cost=10)
+        >>> case = su.Case(unit, {"load": [50, 70]})
+        >>> schedule = su.solve(case.template(), case.forecast)
+        >>> figure = su.report.plot_prices(su.prices(case.template(), schedule))
     """
     require_kind(prices, Prices)
     energy, reserve = prices.expected_energy, prices.expected_reserve

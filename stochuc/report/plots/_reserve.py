@@ -27,6 +27,16 @@ def plot_reserve(schedule: Schedule, *, template: Template | None = None) -> go.
         template: The rules it was made with. With them, the plot shows all that the running units
             could add within their capacities and ramps, against the requirement. Without them it
             shows what the dispatch set aside, which need be no more than was required.
+
+    Returns:
+        A Plotly figure with the reserve by period, in MW.
+
+    Example:
+        >>> import stochuc as su
+        >>> unit = dict(name=["G"], p_min=0, p_max=90, no_load_cost=0, marginal_cost=10)
+        >>> case = su.Case(unit, {"load": [50, 70]})
+        >>> schedule = su.solve(case.template(), case.forecast)
+        >>> figure = su.report.plot_reserve(schedule, template=case.template())
     """
     require_kind(schedule, Schedule)
     figure, x = period_figure(schedule.commitment.index, "Spinning reserve (MW)")
