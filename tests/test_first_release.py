@@ -45,8 +45,10 @@ PAGES = sorted({page for page, _ in COMMANDS} | {p.stem for p in RELEASE.glob("m
 
 
 def run_script(text, folder, arguments=""):
-    script = shutil.copy(text, folder / f"released_{text.stem}.py")
-    command = [sys.executable, script, *arguments.split()]
+    (scripts := folder / "scripts").mkdir()
+    for each in text.parent.glob("*.txt"):  # One example imports another.
+        shutil.copy(each, scripts / f"{each.stem}.py")
+    command = [sys.executable, scripts / f"{text.stem}.py", *arguments.split()]
     done = subprocess.run(command, capture_output=True, text=True, cwd=folder)
     assert done.returncode == 0, done.stderr
     return done.stdout
