@@ -185,13 +185,14 @@ class _File:
         return rules
 
     def methods(self) -> dict[str, su.Method | type[su.Method]]:
-        """By name. One that the file has made, with its settings, comes before its class."""
+        """By name. One that the file has made comes before its class, and under its variable."""
         kinds = self._classes(su.Method)  # type: ignore[type-abstract]
+        made = {key: value for key, value in self._names.items() if isinstance(value, su.Method)}
         found: list[su.Method | type[su.Method]] = [
             *(kind for kind in kinds if not inspect.isabstract(kind)),
-            *(value for value in self._names.values() if isinstance(value, su.Method)),
+            *(each for each in made.values() if not type(each).__module__.startswith("stochuc.")),
         ]
-        return {_method_name(method): method for method in found}
+        return {_method_name(method): method for method in found} | made
 
     @contextmanager
     def blamed(self) -> Iterator[None]:

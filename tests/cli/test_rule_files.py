@@ -38,6 +38,17 @@ class Forward(su.Rule):
         yield su.Hard(taken <= dispatch.shared("bought"))
         dispatch.inject(taken)
 """
+METHODS = """import stochuc as su
+
+class Mine(su.Extensive):
+    name = "mine"
+
+class Broken(su.Method):
+    def choose(self, run):
+        return 1 / 0
+
+bold = su.Threshold(gamma=0.5)
+"""
 SOLVE = "solve small --method forecast --json --rules own.py"
 
 
@@ -143,11 +154,14 @@ def test_a_result_folder_holds_its_decisions_and_a_bare_table_does_not(stochuc):
 
 
 def test_a_method_of_the_file_is_chosen_by_name(stochuc):
-    write("import stochuc as su\nclass Mine(su.Extensive):\n    name = 'mine'")
+    write(METHODS)
     line = "small --scenarios two.csv --json --rules own.py --method"
     assert stochuc(f"solve {line} mine").json["method"] == "mine"
     assert "extensive, forecast, mine" in stochuc(f"solve {line} other").err
-    assert "mine" in stochuc(f"compare {line} Mine --fresh 4 --foresight 0").json["methods"]
+    found = stochuc(f"compare {line} Mine --method bold --fresh 4 --foresight 0").json
+    assert list(found["methods"]) == ["forecast", "Mine", "bold"]
+    ran = stochuc(f"solve {line} broken")
+    assert ran.status == 2 and "own.py, line 8" in ran.err
 
 
 def test_export_and_backtest_take_the_rules(stochuc, history):

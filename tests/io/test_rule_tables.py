@@ -76,7 +76,7 @@ def test_a_cell_names_data_by_period_which_the_solve_uses(tmp_path, notes):
         ("name,flow_mw A,1 B,", "", r"row 3 \(B\): flow_mw is empty"),
         ("name,flow_mw A,1 A,2", "", "row 3: name is 'A', which is repeated"),
         ("name,flow_mw,gates A,1,1.5", "", "a whole number"),
-        ("name,flow_mw,gates A,1,#REF!", "", "spreadsheet's error"),
+        ("name,flow_mw A,#REF!", "", "'#REF!', but a number is needed"),
         ("name,flow_mw,gates A,1,-1", "", "row 2: ValueError: no such gate"),
         ("name,flow_mw,mode A,1,lake", "", "not one of run, pond"),
         ("name,flow_mw A,wind", "", "counts as power. Move it to rivers_by_period"),
@@ -91,6 +91,12 @@ def test_a_fault_in_the_table_is_named(rivers, by_period, message, tmp_path):
     tables = {"rivers": rivers, "rivers_by_period": by_period}
     with pytest.raises(su.InputError, match=message):
         load(tmp_path, **{stem: text.replace(" ", "\n") for stem, text in tables.items() if text})
+
+
+def test_a_row_of_totals_is_no_rule_beside_data_by_period(tmp_path, notes):
+    rivers = "name,flow_mw,size_mwh\nA,up,1\nB,3,2\nTotal,3,3\n"
+    case = load(tmp_path, rivers=rivers, rivers_by_period="hour,up\n1,1\n2,1\n3,1\n")
+    assert [rule.name for rule in case.rules] == ["A", "B"] and "Total" in notes()
 
 
 def test_a_missing_or_misnamed_table_is_warned_of(tmp_path, notes):

@@ -64,7 +64,7 @@ def compare(
     options = _inputs.solver_options(search, rules, running, time_limit)
     options |= _inputs.levels(rules, confidence) | {"foresight_draws": foresight}
     own = RuleFiles(rule_files)
-    methods = _inputs.make_methods(names, search, own)
+    methods = dict(zip(names, _inputs.make_methods(names, search, own), strict=True))
     system = _inputs.read_case(case, day, reading, scenarios, sampling.history, own=own)
     if out is not None:
         _output.refuse_to_overwrite(

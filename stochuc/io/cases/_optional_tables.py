@@ -19,9 +19,10 @@ from stochuc.io.cases._rule_rows import PeriodData, read_rules
 from stochuc.io.cases._table_kinds import SOURCE_MEASURES, TABLE_KINDS, TableKind
 from stochuc.io.formats._builder import NOISE, Pairs
 from stochuc.io.inputs._periods import PERIOD_NAMES
+from stochuc.io.tables._cells import is_word
 from stochuc.io.tables._columns import Columns
 from stochuc.io.tables._layout import NoRowsError
-from stochuc.io.tables._names import folded
+from stochuc.io.tables._names import SUMMARY_LABEL, folded
 from stochuc.io.tables._options import ReadOptions
 from stochuc.io.tables._read import find_table, read_table
 from stochuc.io.tables._workbook import sheet_names
@@ -52,8 +53,8 @@ def with_optional_tables(
         kind = kinds[stem]
         table.table.require_all(kind.needed, known=[*kind.text, *kind.values])
         is_list = stem == "buses" or stem in declared
-        if is_list and "name" in kind.needed and kind.values:
-            table.table.drop_total_row(table.column("name"), table.table.find(kind.values[0]))
+        if is_list and "name" in kind.needed:
+            _drop_total_row(table, kind)
     if "buses" in tables:
         buses = list(tables["buses"].names("name"))
         rules.append(_network(tables["buses"], tables["lines"], buses))
@@ -106,6 +107,18 @@ def _read_tables(
                 )
         except NoRowsError:
             warn(f"{path}: the table {stem!r} has no rows, and was passed over.")
+
+
+def _drop_total_row(table: Columns, kind: TableKind) -> None:
+    """It is known by the first column that holds numbers alone."""
+    found = (column for name in kind.values if (column := table.table.find(name)) is not None)
+    amounts = next((c for c in found if not any(is_word(str(cell)) for cell in c.cells)), None)
+    names = table.column("name")
+    table.table.drop_total_row(names, amounts)
+    if amounts is None and SUMMARY_LABEL.fullmatch(last := str(names.cells[-1]).strip()):
+        table.table.notes.append(
+            f"{last!r} was read like the other rows. Remove it if it is a sum."
+        )
 
 
 def _network(buses: Columns, lines: Columns, names: list[str]) -> Network:

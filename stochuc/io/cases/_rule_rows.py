@@ -158,8 +158,6 @@ class _Reader:
         table, column = self._table.table, self._table.column(wanted.name)
         words: dict[int, Cell] = {}
         for at, cell in enumerate(table.text(column) if column.cells.dtype == object else ()):
-            if "#" in cell and is_missing(cell):
-                raise table.fault(at, column, "which is a spreadsheet's error. Correct it")
             if not is_missing(cell) and (word := self._word(wanted, cell, at, column)) is not None:
                 words[at] = word
         if words:
