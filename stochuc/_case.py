@@ -7,6 +7,7 @@ import numpy as np
 
 from stochuc._errors import InputError, warn
 from stochuc.data._arrays import Array
+from stochuc.data._roles import as_known, is_power, is_source, role_of
 from stochuc.data._scenario import Scenario
 from stochuc.data._units import Units
 from stochuc.model._horizon import Horizon
@@ -15,6 +16,7 @@ from stochuc.model._soft import Soft, firm
 from stochuc.model._template import Template
 from stochuc.rules._generators import Generators
 from stochuc.rules._min_up_down import MinUpDown
+from stochuc.rules._network import Network
 from stochuc.rules._power_balance import PowerBalance
 from stochuc.rules._ramping import Ramping
 from stochuc.rules._renewables import Renewables, sources_among
@@ -52,6 +54,10 @@ class Case:
         if not isinstance(self.forecast, Scenario):
             object.__setattr__(self, "forecast", Scenario(self.forecast))
 
+        spelt = tuple(map(self._as_known, series := self.forecast.series))
+        if spelt != series and len(set(spelt)) == len(series):
+            object.__setattr__(self, "forecast", self.forecast._changed(_series=spelt))
+
         units = {name.casefold() for name in self.units.names} - {"load"}
         if twice := [name for name in self.forecast.series if name.casefold() in units]:
             warn(
@@ -75,21 +81,37 @@ class Case:
         held, wanted = template[SpinningReserve], SpinningReserve(reserve)
         return template.replace(replace(held, rule=wanted) if isinstance(held, Soft) else wanted)
 
+    def _as_known(self, series: str) -> str:
+        """A series with a role, with the name in it spelt as the case spells it."""
+        if (found := role_of(series)) is None or found[0] == "data":
+            return series
+        if found[0] in ("in_service", "p_max", "marginal_cost"):
+            names = [*self.units.names, *self.units._table.get("fuel", ())]
+        else:
+            rules = list(map(firm, self.rules))
+            parts = [
+                *rules,
+                *(line for rule in rules if isinstance(rule, Network) for line in rule.lines),
+            ]
+            names = [getattr(part, "name", "") for part in parts]
+        return as_known(series, {f"{found[0]}:{name}" for name in names})
+
     @property
     def _floors(self) -> Array:
         """The MW that must be taken of each series, which generated scenarios stay above."""
         horizon, series = Horizon(self.units, self.forecast), self.forecast.series
         floors = np.zeros(self.forecast.values.shape)
+        floors[:, [not is_power(name) for name in series]] = -np.inf
         for rule in self.rules:
             for name, least in rule.minimum.items() if isinstance(rule, Renewables) else ():
-                if name in series:
+                if name in series and is_power(name):
                     floors[:, series.index(name)] = horizon.per_period(least)
         return floors
 
     def __repr__(self) -> str:
         title = "case" if self.name == "case" else f"case {self.name}"
         own = [rule for rule in map(firm, self.rules) if isinstance(rule, Renewables)]
-        sources = sources_among(own or [Renewables()], self.forecast.series)
+        sources = sources_among(own or [Renewables()], [*filter(is_source, self.forecast.series)])
         renewables = ", ".join(sources) if len(sources) <= 3 else len(sources)
         return (
             f"<{title}: {len(self.units)} units, {len(self.forecast)} periods, "

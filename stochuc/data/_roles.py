@@ -1,5 +1,8 @@
 """Series that are not power. `ROLE:NAME` says what a series is, and whose."""
 
+import re
+from collections.abc import Collection
+
 from stochuc.data._column_names import kind_in_name, misspelt, plain_name
 
 # What follows the colon.
@@ -60,6 +63,18 @@ def respelt(title: str) -> str:
     return f"{same[0]}:{name.strip()}" if colon and same else title
 
 
+def as_known(series: str, known: Collection[str]) -> str:
+    """The one known series with a role that differs only in letter case and spaces, if any."""
+    if series in known or is_power(series):
+        return series
+    alike = {name for name in known if _unstyled(name) == _unstyled(series)}
+    return alike.pop() if len(alike) == 1 else series
+
+
+def _unstyled(series: str) -> str:
+    return re.sub(r"[\s_]+", " ", series.casefold())
+
+
 def meant_role(series: str) -> tuple[str, bool] | None:
     """The role that an unknown word before a colon is near, and whether it surely means that.
 
@@ -70,7 +85,9 @@ def meant_role(series: str) -> tuple[str, bool] | None:
         return None
     key, like_source = plain_name(word), kind_in_name(name) in ("wind", "solar")
     for role in ROLES:
-        if key == plain_name(role) or key in _OTHER_WORDS.get(role, "").split():
+        if key == plain_name(role):
+            return role, True
+        if key in _OTHER_WORDS.get(role, "").split():
             return role, not like_source
         if misspelt(key, role):
             # One letter parts a short role from a place, such as Prince or Dana.

@@ -169,6 +169,20 @@ class Scenario:
         return self._without([s for s in self._filled if not has_role(s, *WITHOUT_CASE_VALUE)])
 
 
+def stored_forecast(
+    frame: pd.DataFrame, filled: Sequence[str], *, step_hours: float, name: str, source: str
+) -> Scenario:
+    """A forecast that a result was made on. Its names passed the checks of their day."""
+    load = frame[["load"]] if "load" in frame else frame
+    forecast = Scenario(load, step_hours=step_hours, name=name, source=source)._changed(
+        _series=tuple(map(str, frame)),
+        _values=read_only(frame.apply(pd.to_numeric, errors="coerce")),
+        _filled=tuple(filled),
+    )
+    check_values(forecast.values[None], forecast, [source], accepted=forecast.values)
+    return forecast
+
+
 def _check_series(frame: pd.DataFrame, source: str) -> None:
     """A column with no role gives free power, so one that is something else would mislead."""
     for label, kind in frame.dtypes.items():

@@ -79,6 +79,9 @@ _OPTIONAL = (
     ("'shutdown_cost'", "per stop", "stop_cost sd_cost sdc"),
     ("'quadratic_cost'", "per MW squared and hour", "marginal_cost_quadratic quad_cost"),
     ("'must_run'", "as 1 or 0", "always_on forced_on"),
+    ("'forced_outage_rate'", "as a share of the time", "efor eford outage_rate"),
+    ("'repair_hours'", "in hours", "mttr mttr_hr mean_time_to_repair repair_time"),
+    ("'fast_start'", "as 1 or 0", "quick_start"),
 )
 # PyPSA gives these as shares of the capacity.
 _PER_UNIT = {

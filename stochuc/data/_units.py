@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 
 from stochuc._errors import InputError, warn
 from stochuc.data._arrays import Array, TableLike, read_only
+from stochuc.data._column_names import plain_name
 from stochuc.data._limits import MAX_UNITS, refuse_above
 from stochuc.data._unit_columns import LIMIT_COLUMNS, ForeignColumns
 
@@ -31,7 +32,9 @@ DEFAULTS = {
     "gives_reserve": 1.0,
 }
 NUMERIC_COLUMNS = (*REQUIRED_COLUMNS, *DEFAULTS)
-FLAG_COLUMNS = ("must_run", "gives_reserve")
+FLAG_COLUMNS = ("must_run", "gives_reserve", "fast_start")
+# Read only on request, and never added to a table that lacks them.
+ON_REQUEST = ("forced_outage_rate", "repair_hours", "fast_start")
 _TOLERANCE = 1e-6
 YES_NO = {
     **dict.fromkeys(("1", "yes", "y", "true", "on"), 1),
@@ -76,9 +79,10 @@ class Units:
             others = [str(c) for c in frame if c not in ("name", *NUMERIC_COLUMNS)]
             raise foreign.missing(source, missing, others)
         self._table = self._named(frame)
-        absent = [column for column in NUMERIC_COLUMNS if column not in frame]
+        known = (*NUMERIC_COLUMNS, *ON_REQUEST)
+        absent = [column for column in known if column not in frame]
         for column in self._table:
-            if column not in NUMERIC_COLUMNS and column not in advised:
+            if column not in known and column not in advised:
                 self._advise(foreign, str(column), absent)
         for column in LIMIT_COLUMNS if measures is not None else ():
             if foreign.holds_shares(column):
@@ -88,6 +92,7 @@ class Units:
                 )
         for column in NUMERIC_COLUMNS:
             self._table[column] = self._numbers(column)
+        self._look_over_on_request()
         # Some defaults follow other columns, and must follow them again after `assign`.
         self._given = self._table.copy()
         self._fill_dependent_defaults()
@@ -112,8 +117,8 @@ class Units:
         """A copy with columns added or replaced. A mapping changes only the units it names."""
         table = self._given.copy()
         for column, values in columns.items():
-            if column not in table:
-                self._advise(ForeignColumns(table, {}), column, NUMERIC_COLUMNS)
+            if column not in table and column not in ON_REQUEST:
+                self._advise(ForeignColumns(table, {}), column, (*NUMERIC_COLUMNS, *ON_REQUEST))
             if isinstance(values, Mapping | pd.Series):
                 given = dict(values)
                 if unknown := [name for name in given if name not in table.index]:
@@ -131,7 +136,7 @@ class Units:
         return units
 
     def __getitem__(self, column: str) -> Array:
-        if column not in self._table:
+        if (column := self._spelt(column)) not in self._table:
             raise InputError(
                 f"{self._source} has no column {column!r}. Add it to the table, "
                 f"or use units.assign({column}=...)."
@@ -142,7 +147,7 @@ class Units:
         raise InputError(f"Units do not change. Make others with units.assign({column}=...).")
 
     def __contains__(self, column: str) -> bool:
-        return column in self._table
+        return self._spelt(column) in self._table
 
     def __iter__(self) -> NoReturn:
         raise InputError("Loop over units.names, or over the rows of units.table.")
@@ -161,6 +166,46 @@ class Units:
 
     def _repr_html_(self) -> str:
         return str(self._table.to_html(max_rows=30))
+
+    def _spelt(self, column: str) -> str:
+        """A file's "Fast Start" is read as fast_start, and a user's rule may ask for either."""
+        if column in self._table:
+            return column
+        alike = (name for name in ON_REQUEST if plain_name(name) == plain_name(str(column)))
+        return next((name for name in alike if name in self._table), column)
+
+    def _on_request(self, column: str) -> Array:
+        """The checked numbers of a column in `ON_REQUEST`, with 0 where there is none."""
+        values = np.nan_to_num(self._numbers(column))
+        if column == "forced_outage_rate":
+            self._refuse(
+                values >= 1,
+                lambda u: f"{column} is {u[column]}. Give a share below 1, such as 0.04 for 4%.",
+            )
+        return values
+
+    def _outage_rates(self) -> tuple[Array, Array]:
+        """Each unit's forced outage rate, and its mean time to repair in hours."""
+        rates, hours = self._on_request("forced_outage_rate"), self._on_request("repair_hours")
+        self._refuse(
+            (rates > 0) & (hours == 0),
+            lambda _: (
+                "there is a forced_outage_rate and no repair_hours. Give the mean time to repair."
+            ),
+        )
+        return rates, hours
+
+    def _look_over_on_request(self) -> None:
+        """A fault stops only a run that needs the column: a user's rule may read it otherwise."""
+        for column in (column for column in ON_REQUEST if column in self._table):
+            try:
+                values = self._on_request(column)
+            except InputError as error:
+                warn(f"{error} Until then, only your own rules can use the column.")
+                continue
+            cells = self._table[column]
+            if column in FLAG_COLUMNS and (cells.dtype.kind not in "biuf" or cells.hasnans):
+                self._table[column] = values.astype(int)
 
     def _check_layout(self, frame: pd.DataFrame) -> None:
         if frame.empty:

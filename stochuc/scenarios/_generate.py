@@ -20,6 +20,7 @@ from stochuc.scenarios._inputs import (
     require_choice,
     require_count,
 )
+from stochuc.scenarios._outages import chains_of, with_balanced_outages, with_drawn_outages
 from stochuc.scenarios._reduction import REDUCTIONS, ReducedSet, representatives
 from stochuc.scenarios.error_model._matching import match_series, warn_of_assumptions
 from stochuc.scenarios.error_model._model import ErrorModel, FittedDraws
@@ -52,6 +53,7 @@ def generate_scenarios(
     draws: int | None = None,
     reduction: str | None = None,
     weights: str | None = None,
+    forced_outages: bool = False,
 ) -> ReducedSet:
     """Draw many scenarios around a forecast, reduce them to `count`, and weigh them.
 
@@ -85,6 +87,9 @@ def generate_scenarios(
             "centroids", and "tails" with `model` or `proportional`.
         weights: "likelihood" (eq. 5), "cluster" (each cluster's share of the draws) or "equal".
             By default "likelihood", and "cluster" with `model` or `proportional`.
+        forced_outages: Add `in_service:UNIT`, from the units' `forced_outage_rate` and
+            `repair_hours`. The load and the sources stay as they are without it, and the weights
+            are adjusted so that each unit is out with its own probability.
 
     Returns:
         A ScenarioSet whose `report`, a `ReductionReport`, compares it with all the draws.
@@ -97,6 +102,7 @@ def generate_scenarios(
     """
     forecast = forecast_of(case)
     require_count(count, forecast)
+    chains = chains_of(case, len(forecast), forecast.step_hours) if forced_outages else []
     as_in_paper = model is None and not proportional
     if reduction is None:
         reduction = "centroids" if as_in_paper else "tails"
@@ -119,6 +125,11 @@ def generate_scenarios(
             )
     options = PaperOptions(error, load_error, phi, alpha, beta, proportional)
     sampler = make_sampler(forecast, model, options, series=series, capacity=capacity, scale=scale)
+    if chains and not sampler.varies:
+        scenarios = with_balanced_outages(
+            _copies(forecast, count), chains, random_stream(seed, "outages")
+        )
+        return ReducedSet(scenarios, scenarios)
     full = sampler.draw(max(draws, count), count, random_stream(seed, "draws"))
     scenarios = representatives(full, count, seed, reduction)
     if sudden_changes and not proportional:
@@ -132,7 +143,10 @@ def generate_scenarios(
     elif weights == "likelihood":
         scenarios = weigh_by_likelihood(scenarios, error=error, load_error=load_error)
         _warn_if_lopsided(scenarios)
-    return ReducedSet(_above_floors(scenarios, case), _above_floors(full, case))
+    scenarios = _above_floors(scenarios, case)
+    if chains:
+        scenarios = with_balanced_outages(scenarios, chains, random_stream(seed, "outages"))
+    return ReducedSet(scenarios, _above_floors(full, case))
 
 
 def draw_scenarios(
@@ -151,6 +165,7 @@ def draw_scenarios(
     beta: float = 1.0,
     proportional: bool = False,
     sudden_changes: bool = True,
+    forced_outages: bool = False,
 ) -> ScenarioSet:
     """Fresh, independent, equally weighted scenarios, to judge a schedule out of sample.
 
@@ -167,13 +182,22 @@ def draw_scenarios(
     """
     forecast = forecast_of(case)
     require_count(count, forecast)
+    chains = chains_of(case, len(forecast), forecast.step_hours) if forced_outages else []
     random = random_stream(seed, "fresh draws")
     options = PaperOptions(error, load_error, phi, alpha, beta, proportional)
     sampler = make_sampler(forecast, model, options, series=series, capacity=capacity, scale=scale)
-    scenarios = sampler.draw(count, count, random)
+    only_outages = chains and not sampler.varies
+    scenarios = _copies(forecast, count) if only_outages else sampler.draw(count, count, random)
     if sudden_changes and not proportional:
         scenarios = sampler.with_sudden_changes(scenarios, random)
-    return _above_floors(scenarios, case)
+    scenarios = _above_floors(scenarios, case)
+    if chains:
+        scenarios = with_drawn_outages(scenarios, chains, random_stream(seed, "fresh outages"))
+    return scenarios
+
+
+def _copies(forecast: Scenario, count: int) -> ScenarioSet:
+    return ScenarioSet(forecast, np.repeat(forecast.values[None], count, axis=0))
 
 
 def _default_draws(count: int, forecast: Scenario) -> int:
@@ -193,7 +217,7 @@ def _warn_if_lopsided(weighed: ScenarioSet) -> None:
 def _above_floors(scenarios: ScenarioSet, case: HasForecast | Scenario) -> ScenarioSet:
     """A draw below the MW that must be taken from a source would leave no feasible dispatch."""
     floors = getattr(case, "_floors", None)
-    if floors is None or not floors.any():
+    if floors is None or not (floors > 0).any():
         return scenarios
     values = np.maximum(scenarios.values, floors)
     return ScenarioSet(scenarios.forecast, values, scenarios.probabilities, names=scenarios.names)
@@ -205,9 +229,13 @@ class Sampler:
     paper: PaperDraws
     fitted: FittedDraws | None = None
 
+    @property
+    def varies(self) -> bool:
+        return bool(self.paper.names or (self.fitted and self.fitted.matches))
+
     def draw(self, draws: int, least: int, random: np.random.Generator) -> ScenarioSet:
         """Those of `draws` that pass the filter, and `least` or more, equally weighted."""
-        if not self.paper.names and not (self.fitted and self.fitted.matches):
+        if not self.varies:
             warn(
                 "Nothing varies, so the forecast is the only scenario. "
                 f"Give {option('load_error')}, or add a renewable source."

@@ -10,6 +10,7 @@ import numpy as np
 from stochuc._errors import InputError
 from stochuc._spelling import either, option
 from stochuc.data._limits import refuse_oversized_set
+from stochuc.data._roles import is_power, is_source
 from stochuc.data._scenario import Scenario
 
 T = TypeVar("T")
@@ -33,7 +34,7 @@ def forecast_of(case: HasForecast | Scenario) -> Scenario:
 
 
 def renewables(forecast: Scenario) -> list[str]:
-    return [name for name in forecast.series if name != "load"]
+    return list(filter(is_source, forecast.series))
 
 
 def chosen_series(forecast: Scenario, series: Iterable[str] | None) -> list[str]:
@@ -43,6 +44,11 @@ def chosen_series(forecast: Scenario, series: Iterable[str] | None) -> list[str]
     names = [series] if isinstance(series, str) or not np.iterable(series) else list(series)
     for name in names:
         require_series(name, forecast.series, "The forecast")
+        if not is_power(name):
+            raise InputError(
+                f"{option('series')} names {name!r}, and only the load and the sources are drawn. "
+                "To vary it, give it in scenarios of your own."
+            )
     return [name for name in forecast.series if name in names]
 
 

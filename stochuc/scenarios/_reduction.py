@@ -8,8 +8,10 @@ import pandas as pd
 
 from stochuc._process_state import ignoring, one_at_a_time, single_threaded
 from stochuc.data._arrays import Array
+from stochuc.data._roles import has_role, is_power
 from stochuc.data._scenario_set import ScenarioSet, as_scenario_set, net_load
 from stochuc.scenarios._inputs import random_stream, require_choice, require_whole
+from stochuc.scenarios._strata import Outages
 
 _NO_SPREAD = 1e-6
 REDUCTIONS = ("centroids", "medoids", "tails")
@@ -106,6 +108,9 @@ def reduce_scenarios(
 ) -> ReducedSet:
     """Cluster scenarios by k-means++, and keep one for each cluster, with the cluster's weight.
 
+    Where `in_service` varies, scenarios with different outages are clustered apart. Members and
+    weights are then chosen so that each unit is out as often as in the whole set.
+
     Args:
         scenarios: Any weighted set, such as your own ensemble.
         count: How many to keep. Fewer come back where the set has fewer that differ.
@@ -179,27 +184,59 @@ def representatives(scenarios: ScenarioSet, count: int, seed: int, reduction: st
     weights, features = scenarios.probabilities, _features(scenarios)
     alone = _extremes(scenarios, int(_EXTREME_SHARE * count)) if reduction == "tails" else []
     rest = np.setdiff1d(np.arange(len(scenarios)), alone)
-    labels = _cluster_labels(features[rest], weights[rest], count - len(alone), random)
-    clusters = [rest[labels == label] for label in np.unique(labels)]
+    outages, clusters = Outages(scenarios), []
+    for stratum, size in outages.strata(rest, count - len(alone)):
+        labels = _cluster_labels(features[stratum], weights[stratum], size, random)
+        clusters += [stratum[labels == label] for label in np.unique(labels)]
     clusters += [np.array([position]) for position in alone]
     masses = np.array([weights[members].sum() for members in clusters])
-    if reduction == "centroids":
-        values = np.array([_centroid(scenarios.values[c], weights[c]) for c in clusters])
-    elif reduction == "medoids":
-        values = scenarios.values[[c[_medoid(features[c], weights[c])] for c in clusters]]
+    if reduction == "tails":
+        chosen = _balanced_sample(scenarios, clusters, masses, random)
     else:
-        values = scenarios.values[_balanced_sample(scenarios, clusters, masses, random)]
+        chosen = np.array([c[_medoid(features[c], weights[c])] for c in clusters])
+    if outages.columns:
+        chosen = outages.members(clusters, masses, chosen.tolist())
+        masses = outages.weights(chosen, masses)
+    values = scenarios.values[chosen]
+    if reduction == "centroids":
+        # A unit is in service or not, so that comes from a member.
+        states = values[:, :, outages.columns]
+        values = np.array([_centroid(scenarios.values[c], weights[c]) for c in clusters])
+        values[:, :, outages.columns] = states
     return ScenarioSet(scenarios.forecast, values, masses)
+
+
+def _in_mw(scenarios: ScenarioSet) -> Array:
+    """The values, with each series that is not in MW spread as widely as the widest that is.
+
+    All of `in_service` counts as one such series.
+    """
+    series = scenarios.forecast.series
+    if all(map(is_power, series)):
+        return scenarios.values
+    flags = np.array([has_role(name, "in_service") for name in series])
+    other = flags | [has_role(name, "marginal_cost", "price", "data") for name in series]
+    varies = np.ptp(scenarios.values, axis=0).any(axis=0)
+    variances = scenarios.values.var(axis=0).sum(axis=0) * varies
+    variances[flags] = variances[flags].sum()
+    widest = variances[~other].max() or 1.0
+    ratios = np.divide(widest, variances, out=np.ones(len(series)), where=other & (variances > 0))
+    return scenarios.values * np.sqrt(ratios)
 
 
 def _features(scenarios: ScenarioSet) -> Array:
     """What is clustered, in MW: every value that varies, or totals where those are too many."""
-    values = scenarios.values
+    values, series = _in_mw(scenarios), scenarios.forecast.series
     varies = np.ptp(values, axis=0) > 0
     if varies.sum() <= _MOST_FEATURES:
         return values[:, varies]
-    load = values[:, :, scenarios.forecast.series.index("load")]
-    totals = np.hstack([load, values.sum(axis=2) - load])
+    load = values[:, :, series.index("load")]
+    flags = [has_role(name, "in_service") for name in series]
+    others = [at for at, name in enumerate(series) if not is_power(name) and not flags[at]]
+    # Without roles nothing is picked out, as a copy would add up in another order.
+    power = values if all(map(is_power, series)) else values[:, :, list(map(is_power, series))]
+    by_role = [values[:, :, flags].sum(axis=2), *(values[:, :, at] for at in others)]
+    totals = np.hstack([load, power.sum(axis=2) - load, *by_role])
     totals = totals[:, np.ptp(totals, axis=0) > 1e-6]
     block = max(1, -(-totals.shape[1] // _MOST_FEATURES))
     return np.add.reduceat(totals, np.arange(0, totals.shape[1], block), axis=1) / block

@@ -8,6 +8,7 @@ from pathlib import Path
 
 from stochuc._case import Case
 from stochuc._errors import InputError, warn
+from stochuc.data._roles import is_source
 from stochuc.io.cases._table_kinds import TableKind
 from stochuc.io.inputs._forecast import TIMES_OFF
 from stochuc.io.tables._decoding import is_workbook
@@ -29,11 +30,12 @@ Kinds = Mapping[str, TableKind]
 
 def warn_of_misread_series(case: Case, path: Path) -> None:
     for name in case.forecast.series:
-        if name != "load" and _is_status(case, name):
+        if is_source(name) and _is_status(case, name):
             warn(
                 f"{path}: the forecast's column {name!r} holds only 1 and 0, and counts as a "
                 "renewable source in MW. To take a unit out of service, remove the column and add "
-                "the table 'outages', with the columns unit, start and end."
+                "the table 'outages', with the columns unit, start and end. Or call the column "
+                "in_service:UNIT."
             )
     peak, capacity = case.forecast["load"].max(), case.units["p_max"].sum()
     if peak > TIMES_OFF * capacity > 0:

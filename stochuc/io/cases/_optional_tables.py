@@ -11,6 +11,7 @@ import pandas as pd
 from stochuc._case import Case
 from stochuc._errors import InputError, warn
 from stochuc.data._arrays import Array
+from stochuc.data._roles import is_source
 from stochuc.data._units import Units
 from stochuc.io.cases._likely_slips import warn_of_misread_series, warn_of_unread_tables
 from stochuc.io.cases._outages import read_outages
@@ -59,7 +60,7 @@ def with_optional_tables(
         buses = list(tables["buses"].names("name"))
         rules.append(_network(tables["buses"], tables["lines"], buses))
         units = _with_bus_names(units, buses, path)
-    sources = [name for name in case.forecast.series if name != "load"]
+    sources = list(filter(is_source, case.forecast.series))
     if "sources" in tables:
         rules.append(_renewables(tables["sources"], sources, buses))
     elif buses and sources:

@@ -8,6 +8,7 @@ import pandas as pd
 from stochuc.data._arrays import Array
 from stochuc.data._limits import MAX_PERIODS, refuse_above
 from stochuc.data._periods import HOUR, epoch_seconds
+from stochuc.data._roles import is_power
 from stochuc.data._scenario import LOAD, Scenario
 from stochuc.io._arguments import FilePath
 from stochuc.io.inputs._periods import (
@@ -17,6 +18,7 @@ from stochuc.io.inputs._periods import (
     refuse_transposed,
     step_hours,
 )
+from stochuc.io.inputs._role_columns import role_series, role_values
 from stochuc.io.tables._names import OwnName
 from stochuc.io.tables._options import ReadOptions
 from stochuc.io.tables._read import read_table
@@ -40,7 +42,7 @@ def load_forecast(
     encoding: str | None = None,
     sheet: str | int | None = None,
 ) -> Scenario:
-    """Read a forecast: `hour` or `time`, `load`, and a column per renewable source.
+    """Read a forecast: `hour` or `time`, `load`, and a column per source or `ROLE:NAME`.
 
     Args:
         path: A CSV file, other delimited text or an .xlsx workbook.
@@ -74,7 +76,7 @@ def read_forecast(path: FilePath, options: ReadOptions) -> Scenario:
     labels, clock, columns = read_periods(table, table.columns)
     series = []
     for column in columns:
-        if column.is_text and column is not load:
+        if column.is_text and column is not load and not role_series(column):
             table.skip(column, "holds no numbers")
         else:
             series.append(column)
@@ -83,11 +85,17 @@ def read_forecast(path: FilePath, options: ReadOptions) -> Scenario:
         labels = pd.RangeIndex(1, len(table) + 1, name="hour")
     order = in_order(table, labels)
     step = step_hours(table, labels[order])
-    names = [_series_name(column, load) for column in series]
+    names = [role_series(column) or _series_name(column, load) for column in series]
     table.refuse_repeated(names)
-    values = np.column_stack([table.power(column, step) for column in series])
-    for column, power in zip(series, values.T, strict=True):
-        note_odd_scale(table, column, power, values[:, series.index(load)])
+    values = np.column_stack(
+        [
+            table.power(column, step) if is_power(name) else role_values(table, column, name, step)
+            for column, name in zip(series, names, strict=True)
+        ]
+    )
+    for column, name, power in zip(series, names, values.T, strict=True):
+        if is_power(name):
+            note_odd_scale(table, column, power, values[:, series.index(load)])
     table.report()
     forecast = Scenario(pd.DataFrame(values, labels, names).iloc[order], source=table.source)
     forecast._clock = None if clock is None else clock[order]

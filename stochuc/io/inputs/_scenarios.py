@@ -12,8 +12,10 @@ from stochuc.data._arrays import Array
 from stochuc.data._column_names import Needed, misspelt
 from stochuc.data._limits import refuse_oversized_set
 from stochuc.data._periods import LocalClock, period_name
+from stochuc.data._roles import as_known, is_power, meant_role, role_advice
 from stochuc.data._scenario import Scenario
 from stochuc.data._scenario_set import ScenarioSet, as_scenario_set
+from stochuc.data._scenario_tables import with_roles
 from stochuc.io._arguments import FilePath, path_to_write, require_type
 from stochuc.io._files import replace_file
 from stochuc.io.inputs._forecast import note_odd_scale
@@ -24,6 +26,7 @@ from stochuc.io.inputs._periods import (
     same_periods,
     step_hours,
 )
+from stochuc.io.inputs._role_columns import role_series, role_values
 from stochuc.io.tables._names import PROBABILITY_KEYS, SUMMARY_LABEL, OwnName, folded, key_of
 from stochuc.io.tables._options import ReadOptions
 from stochuc.io.tables._read import read_table
@@ -49,6 +52,7 @@ def load_scenarios(
     Args:
         path: A CSV file, other delimited text or an .xlsx workbook.
         case: The case, or its forecast. A series that the file leaves out keeps its forecast.
+            A series with a role, such as `in_service:G1`, need not be in the forecast.
         decimal: "point" or "comma", where the numbers leave it open.
         date_order: "dmy", "mdy" or "ymd", where the dates leave it open.
         encoding: The text encoding, where it is not Unicode.
@@ -84,6 +88,13 @@ def load_scenarios(
     row_names = table.text(scenario)
     table.refuse(row_names == "", scenario, "but each row needs its scenario. Fill it in")
     codes, names = pd.factorize(row_names)
+    for column in table.columns:
+        if name := role_series(column):
+            # Two units may differ in letter case alone, so the case has the first say.
+            by_case = isinstance(case, Case) and name.partition(":")[2] in case.units.names
+            name = case._as_known(name) if isinstance(case, Case) else name
+            column.name = name if by_case else as_known(name, forecast.series)
+    forecast = with_roles(forecast, (column.name for column in table.columns), table.source)
     refuse_oversized_set(len(names), len(forecast), len(forecast.series), table.source)
     others = [column for column in table.columns if column not in (scenario, probability)]
     labels, clock, columns = read_periods(table, others, codes)
@@ -96,9 +107,12 @@ def load_scenarios(
         codes, names = np.argsort(order)[codes], names[order]
     values = np.tile(forecast.values, (len(names), 1, 1))
     for series, column in _series_columns(table, columns, forecast.series):
-        power = table.power(column, forecast.step_hours)
-        note_odd_scale(table, column, power, forecast["load"], forecast.values[:, series])
-        values[codes, periods, series] = power
+        if is_power(name := forecast.series[series]):
+            read = table.power(column, forecast.step_hours)
+            note_odd_scale(table, column, read, forecast["load"], forecast.values[:, series])
+        else:
+            read = role_values(table, column, name, forecast.step_hours)
+        values[codes, periods, series] = read
     weights = _probabilities(table, probability, codes, len(names)) if probability else None
     table.report()
     return ScenarioSet(forecast, values, weights, names=list(names), source=table.source)
@@ -149,6 +163,7 @@ def _refuse_column_per_scenario(table: Table, forecast: Scenario) -> None:
         return
     labels, _, columns = read_periods(table, table.columns)
     known = set(map(key_of, (*forecast.series, *PROBABILITY_KEYS)))
+    columns = [column for column in columns if not role_series(column)]
     members = [column.title for column in columns if not column.is_text and column.key not in known]
     if labels is None or len(members) < 2:
         return
@@ -237,7 +252,8 @@ def _series_columns(
     found, unknown = [], []
     for column in columns:
         matches = (
-            [at for at, name in enumerate(series) if name in (column.title, column.name)]
+            [at for at, name in enumerate(series) if name == column.name and not is_power(name)]
+            or [at for at, name in enumerate(series) if name in (column.title, column.name)]
             or [at for at, name in enumerate(series) if folded(name) == folded(column.name)]
             or [at for at, name in enumerate(series) if key_of(name) == column.key]
         )
@@ -248,14 +264,14 @@ def _series_columns(
     table.refuse_repeated([series[at] for at, _ in found])
     absent = [*set(series) - {series[at] for at, _ in found}, "probability"]
     for column in unknown:
-        if column.is_text:
+        if column.is_text and not meant_role(column.name):
             table.skip(column, "holds no numbers")
             continue
         near = [name for name in sorted(absent) if misspelt(column.name, name)]
+        remedy = role_advice(column.name) if ":" in column.name else "Rename or remove it."
         raise InputError(
             f"{table.source}: column {column.title!r} is not a series of the forecast, which has "
-            f"{list(series[:20])}. "
-            + (f"Rename it if you meant {near[0]!r}." if near else "Rename or remove it.")
+            f"{list(series[:20])}. " + (f"Rename it if you meant {near[0]!r}." if near else remedy)
         )
     if not found:
         raise InputError(f"{table.source} has no series. Add any of {list(series[:20])}.")

@@ -10,8 +10,16 @@ from stochuc._errors import InputError
 from stochuc.data._arrays import Array
 from stochuc.data._limits import MAX_UNITS, refuse_above
 from stochuc.data._unit_columns import is_relative
-from stochuc.data._units import DEFAULTS, FLAG_COLUMNS, NUMERIC_COLUMNS, Units, units_from_file
+from stochuc.data._units import (
+    DEFAULTS,
+    FLAG_COLUMNS,
+    NUMERIC_COLUMNS,
+    ON_REQUEST,
+    Units,
+    units_from_file,
+)
 from stochuc.io._arguments import FilePath
+from stochuc.io.inputs._role_columns import PER_FUEL
 from stochuc.io.tables._cells import is_missing, is_number
 from stochuc.io.tables._names import SUMMARY_LABEL, OwnName, key_of
 from stochuc.io.tables._options import ReadOptions
@@ -20,6 +28,7 @@ from stochuc.io.tables._table import Column, Table
 from stochuc.io.tables._writing import csv_chunks, frame_columns
 
 _KNOWN = {key_of(name): name for name in NUMERIC_COLUMNS}
+_ON_REQUEST = {key_of(name): name for name in ON_REQUEST}
 _NAME_KEYS = ("name", "unitname", "unit", "generator")
 
 
@@ -68,6 +77,8 @@ def read_units(path: FilePath, options: ReadOptions) -> Units:
             table.skip(column, "has no name")
         elif column.key in _KNOWN:
             columns.append((_KNOWN[column.key], _known_values(table, column)))
+        elif column.key in _ON_REQUEST and column is table.find(_ON_REQUEST[column.key]):
+            columns.append((_ON_REQUEST[column.key], _values_on_request(table, column)))
         elif column is not names:
             columns.append((column.name, _other_values(table, column)))
     table.refuse_repeated([name for name, _ in columns])
@@ -100,7 +111,7 @@ def _known_values(table: Table, column: Column) -> Array:
                 f"{table.source}: {column.title!r} is relative to the capacity. Give each unit's "
                 f"own figure, from its p_max, and call the column {name!r}."
             )
-        if name == "marginal_cost" and re.search(r"/ ?(mmbtu|gj|t|kg)", column.unit.lower()):
+        if name == "marginal_cost" and PER_FUEL.search(column.unit):
             raise InputError(
                 f"{table.source}: {column.title!r} is a price of fuel. Multiply it by the fuel "
                 f"used per MWh, and call the column {name!r}."
@@ -109,6 +120,15 @@ def _known_values(table: Table, column: Column) -> Array:
     if all(is_number(cell) or is_missing(cell) for cell in map(str, column.cells)):
         return table.numbers(column)
     return np.array([None if is_missing(cell) else cell for cell in table.text(column)])
+
+
+def _values_on_request(table: Table, column: Column) -> Array:
+    values, name = _other_values(table, column), _ON_REQUEST[column.key]
+    if values.dtype == object or not column.unit or name in FLAG_COLUMNS:
+        return values
+    if name == "repair_hours":
+        return table.measured(column, "hours", values)
+    return values / 100 if column.unit == "%" else values
 
 
 def _measure_of(name: str) -> str:

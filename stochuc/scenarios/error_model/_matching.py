@@ -10,6 +10,7 @@ from stochuc._errors import InputError, warn
 from stochuc._spelling import option
 from stochuc.data._arrays import Array
 from stochuc.data._column_names import KINDS, kind_in_name, other_quantity
+from stochuc.data._roles import is_power
 from stochuc.data._scenario import Scenario
 from stochuc.scenarios._inputs import (
     SeriesChoice,
@@ -112,10 +113,10 @@ def _pairs(
     parts: Sequence[SeriesModel], forecast: Scenario, series: SeriesChoice
 ) -> dict[str, SeriesModel]:
     if series is None:
-        sources = renewables(forecast)
-        pairs = _inferred(parts, forecast.series, meant=sources if len(sources) == 1 else [])
+        sources, power = renewables(forecast), list(filter(is_power, forecast.series))
+        pairs = _inferred(parts, power, meant=sources if len(sources) == 1 else [])
         if not pairs:
-            raise _no_match(parts, forecast.series)
+            raise _no_match(parts, power)
         return pairs
     names = chosen_series(forecast, series)
     if isinstance(series, Mapping):

@@ -9,6 +9,7 @@ from scipy.special import ndtr, ndtri, softmax
 from stochuc._errors import InputError
 from stochuc._spelling import option
 from stochuc.data._arrays import Array
+from stochuc.data._roles import is_source
 from stochuc.data._scenario import Scenario
 from stochuc.data._scenario_set import ScenarioSet, as_scenario_set
 from stochuc.scenarios._inputs import chosen_series, random_stream, require_share
@@ -175,10 +176,11 @@ def weigh_by_likelihood(
     require_share(load_error, "load_error")
     forecast, values = scenarios.forecast, scenarios.values
     is_load = np.array(forecast.series) == "load"
+    sources = np.array([is_source(name) for name in forecast.series])
     varies = ~np.isclose(values, forecast.values, rtol=1e-9).all(axis=(0, 1))
     logs = sum(
         _log_likelihood(values[:, :, group].sum(2), forecast.values[:, group].sum(1), share)
-        for group, share in ((is_load, load_error), (varies & ~is_load, error))
+        for group, share in ((is_load, load_error), (varies & sources, error))
     )
     return ScenarioSet(forecast, values, softmax(logs), names=scenarios.names)
 

@@ -46,7 +46,7 @@ def draw_profiles(
         count: The number of profiles.
         seed: Fixes the result.
         phi: The correlation of the noise from one hour to the next, at any step length.
-        series: The series to vary, each on its own. By default, all but `load`.
+        series: The series to vary, each on its own. By default, the sources.
 
     Returns:
         `count` scenarios in MW. A series that does not vary keeps its forecast.
