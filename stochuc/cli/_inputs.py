@@ -128,7 +128,7 @@ def case_settings(
 
 def unread_columns(name: str, template: su.Template) -> list[str]:
     """A note on the columns of a user's own table of units that no rule of the command reads."""
-    from stochuc.data._units import NUMERIC_COLUMNS
+    from stochuc.data._units import NUMERIC_COLUMNS, ON_REQUEST
     from stochuc.model._soft import firm
 
     path = Path(name).expanduser()
@@ -136,7 +136,7 @@ def unread_columns(name: str, template: su.Template) -> list[str]:
         return []
     if not all(type(firm(rule)).__module__.startswith("stochuc.") for rule in template):
         return []  # A user's rule may read any.
-    read = {*NUMERIC_COLUMNS, *(["bus"] if su.Network in template else [])}
+    read = {*NUMERIC_COLUMNS, *ON_REQUEST, "fuel", *(["bus"] if su.Network in template else [])}
     for rule in map(firm, template):
         read |= {value for value in vars(rule).values() if isinstance(value, str)}
         read |= {"zone"} if getattr(rule, "zone", None) is not None else set()

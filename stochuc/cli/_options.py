@@ -238,6 +238,12 @@ class Sampling(Drawing):
         list[str] | None,
         fitting("Of the history's plant; or SERIES=MW.", default="its peak", metavar="MW"),
     ] = None
+    forced_outages: Annotated[
+        bool,
+        sampling(
+            "Let units fail, by their forced_outage_rate and repair_hours.", "--forced-outages"
+        ),
+    ] = False
 
     @property
     def scenario_count(self) -> int:

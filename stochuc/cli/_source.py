@@ -127,7 +127,8 @@ class Source:
                 f"({row.basis})."
                 for name, row in model.scaling(self.case, **matching).iterrows()
             ]
-        return matching | generator_options(self.generator) | {"seed": self.seed, "model": model}
+        drawn = generator_options(self.generator) | self.sampling.given("forced_outages")
+        return matching | drawn | {"seed": self.seed, "model": model}
 
     def _model(self) -> su.ErrorModel | None:
         history, saved = self.sampling.history, self.sampling.model
@@ -157,9 +158,11 @@ def _advice(reduction: Options, asked: Reduction) -> str:
 
 def _relative_error(scenarios: su.ScenarioSet) -> float | None:
     """The root of the mean square, over the renewables that vary."""
+    from stochuc.data._roles import is_source
+
     forecast = scenarios.forecast.values
     varies = abs(scenarios.values - forecast).max(axis=(0, 1)) > 1e-9 * forecast.max()
-    counted = (forecast > 0) & varies & [name != "load" for name in scenarios.forecast.series]
+    counted = (forecast > 0) & varies & list(map(is_source, scenarios.forecast.series))
     if not counted.any():
         return None
     squares = (scenarios.values[:, counted] / forecast[counted] - 1) ** 2

@@ -97,6 +97,11 @@ def meant_role(series: str) -> tuple[str, bool] | None:
     return (vague[0], False) if vague and not like_source else None
 
 
+def reads_as_role(name: str) -> bool:
+    """Whether no source may have this name."""
+    return not is_power(name) or bool((meant := meant_role(name)) and meant[1])
+
+
 def role_advice(series: str) -> str:
     """What to write in place of a series whose word before the colon is no role."""
     word, _, name = series.partition(":")

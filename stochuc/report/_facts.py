@@ -6,6 +6,7 @@ from typing import NamedTuple
 import pandas as pd
 
 from stochuc._case import STANDARD_RULES
+from stochuc.data._roles import is_power
 from stochuc.data._schedule import SHORTFALL_TOLERANCE, Schedule
 from stochuc.methods.threshold._vote import cheapest_gamma
 from stochuc.report._text import counted, number, percent
@@ -45,6 +46,8 @@ def inputs(schedule: Schedule) -> list[str]:
     lines = [f"Renewables: {_listed(() if used is None else used.columns)}."]
     if isinstance(share := settings.get("reserve_share"), int | float):
         lines[0] += f" Spinning reserve: {100 * share:g}% of the load."
+    if roles := [name for name in schedule.scenarios.forecast.series if not is_power(name)]:
+        lines.append(f"Series that are not power: {_listed(roles)}.")
     if added := [rule for rule in schedule.rules if rule not in _STANDARD_LABELS]:
         lines.append(f"Further rules: {_listed(added)}.")
     if file := settings.get("scenario_file"):
@@ -52,7 +55,8 @@ def inputs(schedule: Schedule) -> list[str]:
     elif isinstance(drawn := settings.get("generator"), dict):
         kind = "errors of the stated size" if drawn.get("proportional") else "the paper's generator"
         record = drawn.get("history") or drawn.get("model")
-        lines.append(f"Scenarios: {f'errors as in {record}' if record else kind}.")
+        outages = ", with forced outages" if drawn.get("forced_outages") else ""
+        lines.append(f"Scenarios: {f'errors as in {record}' if record else kind}{outages}.")
     return lines
 
 

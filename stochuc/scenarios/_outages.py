@@ -244,8 +244,8 @@ class _Balance:
         above = 1 - np.cumsum(self._table_with(chain))
         levels = np.unique([np.argmax(above <= share) for share in _TAIL_SHARES])
         levels = levels[above[levels] > 1e-9]
-        # The table stands for all the units so far, and counts as much as they would together.
-        scales = np.sqrt(above[levels] * (1 - above[levels]) * len(levels) / self._units)
+        # The table stands for all the units so far, so it counts for more with each one.
+        scales = np.sqrt(above[levels] * (1 - above[levels]) * len(levels) / self._units / 2)
         before = self._lost[:, :, None] > levels
         crosses = (self._lost[:, :, None] + self._size(chain) > levels) & ~before
         slopes = np.dstack([crosses / scales, self._net / np.sqrt(chain.rate)]) / chain.periods
@@ -255,7 +255,7 @@ class _Balance:
         """For each path, terms whose weighted mean should be 0, in standard deviations."""
         table, any_outage = self._table_with(chain), chain.first_outage.sum()
         mean = table @ np.arange(len(table))
-        spread = np.sqrt(table @ (np.arange(len(table)) - mean) ** 2 / self._units) or 1.0
+        spread = np.sqrt(table @ (np.arange(len(table)) - mean) ** 2 / self._units**0.5) or 1.0
         lost = self._weights @ self._lost + self._size(chain) * paths
         centred = (paths - chain.rate) / np.sqrt(chain.rate)
         return np.column_stack(

@@ -55,8 +55,9 @@ def test_fresh_wind_does_not_change_with_outages():
     assert np.array_equal(drawn.values[:, :, :2], su.draw_scenarios(case, 20).values)
 
 
-@pytest.mark.parametrize("series", [{}, {"wind": TEN.forecast["wind"]}])
-def test_fifty_scenarios_hold_the_capacity_out_of_seventy_three_units(series):
+@pytest.mark.parametrize(("series", "miss"), [({}, 0.05), ({"wind": TEN.forecast["wind"]}, 0.1)])
+def test_fifty_scenarios_hold_the_capacity_out_of_seventy_three_units(series, miss):
+    # With wind the weights are those of eq. 5, and the set is worth about a dozen scenarios.
     sizes = np.repeat([12, 20, 55, 76, 155, 350, 400], [7, 12, 27, 7, 7, 12, 1])
     rates = np.repeat([0.02, 0.1, 0.031, 0.02, 0.04, 0.04, 0.12], [7, 12, 27, 7, 7, 12, 1])
     made = su.generate_scenarios(
@@ -69,7 +70,7 @@ def test_fifty_scenarios_hold_the_capacity_out_of_seventy_three_units(series):
     for level in range(0, 1500, 50):
         found = made.probabilities @ (lost > level).mean(axis=1)
         assert found == pytest.approx(table[level + 1 :].sum(), abs=0.05)
-    assert [rate(made, f"G{at}") for at in range(73)] == pytest.approx(rates, rel=0.05)
+    assert [rate(made, f"G{at}") for at in range(73)] == pytest.approx(rates, rel=miss)
 
 
 def test_a_planned_outage_stays_and_prices_pass_through():

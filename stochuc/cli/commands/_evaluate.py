@@ -127,6 +127,9 @@ def _errors_as_stored(
     fitting: _options.Fitting,
 ) -> tuple[_options.Sampling, _options.Generator, _options.Fitting]:
     """Draw as the result was drawn, unless the user describes the errors anew."""
+    drawn = stored.get("generator", {})
+    # Units fail whatever the errors of the weather are.
+    sampling = filled_in(sampling, drawn, "forced_outages")
     if sampling.given("history", "model") or generator.given():
         return sampling, generator, fitting
     if file := stored.get("scenario_file"):
@@ -134,7 +137,6 @@ def _errors_as_stored(
             f"The result was made on {file}, and is judged on draws of the paper's generator. "
             "Give --scenarios, --history or --error to choose."
         )
-    drawn = stored.get("generator", {})
     sampling = filled_in(sampling, drawn, *_MATCHING)
     for name, file in sampling.given("history", "model").items():
         if not Path(file).expanduser().exists():

@@ -13,6 +13,7 @@ from stochuc._case import Case
 from stochuc._errors import InputError, warn
 from stochuc.data._arrays import Array
 from stochuc.data._limits import MAX_PERIODS, MAX_UNITS, refuse_above
+from stochuc.data._roles import reads_as_role
 from stochuc.data._scenario import Scenario
 from stochuc.data._units import Units
 from stochuc.model._rule import Rule
@@ -210,7 +211,7 @@ class CaseBuilder:
                 f"in period {at + 1} the minimum output {least[at]:g} MW is above the maximum "
                 f"{most[at]:g} MW. Correct one of them.",
             )
-        if _RESERVED.fullmatch(name):
+        if _RESERVED.fullmatch(name) or reads_as_role(name):
             given, name = name, f"generator {name}"
             warn(f"{self.source}: the source {given!r} is called {name!r} in the forecast.")
         if name in self._series:

@@ -13,6 +13,7 @@ from stochuc.io.formats._json_file import Record
 from stochuc.rules._links import Exchange
 
 _CHORDS = 2
+_FAST_START = ("fast_start", "quickstart_capable")
 _DESCRIPTIONS = "fuel unit_type failure_rate mbase quickstart_capable future_status"
 _AC_DATA = """pg qg vg q_min q_max q_cost ramp_q ramp_10 ramp_30 initial_q_output pc1 pc2 qc1_min
     qc1_max qc2_min qc2_max power_factor"""
@@ -86,6 +87,10 @@ def _add_thermal(builder: CaseBuilder, name: str, data: Record, bus: str, base: 
         bus=bus,
         **{label: str(data.get(label)) for label in ("area", "zone", "fuel") if label in data},
     )
+    if rate := data.number("failure_rate", 0.0, least=0):
+        builder.units[name]["forced_outage_rate"] = rate
+    if stated := [key for key in _FAST_START if data.get(key, None) is not None]:
+        builder.units[name]["fast_start"] = max(int(data.flag(key)) for key in stated)
     builder.limit(name, least, most)
     for column, limit in edges.items():
         if (limit < np.minimum(highest[column], most) - NOISE).any():

@@ -10,6 +10,7 @@ import pandas as pd
 from stochuc._case import Case
 from stochuc._errors import InputError
 from stochuc._spelling import either
+from stochuc.data._roles import is_power
 from stochuc.io._arguments import FilePath, path_to_write, require_type
 from stochuc.io._files import replace_file
 from stochuc.io.formats._builder import NOISE, Pairs, over_range
@@ -51,6 +52,8 @@ def save_pglib(case: Case, path: FilePath) -> None:
         labels = [f"Soft({r.label})" if isinstance(r, Soft) else r.label for r in others]
         remedy = either(python="the case's rules", command="a copy of the case's files")
         raise _cannot_hold(", ".join(labels), f"Leave that out of {remedy}")
+    if roles := [name for name in forecast.series if not is_power(name)]:
+        raise _cannot_hold(f"the series {roles[0]}", "Leave it out of the forecast")
     if forecast.step_hours != 1:
         raise _cannot_hold(f"periods of {forecast.step_hours:g} hours", "Use hourly periods")
     horizon, reserve = Horizon(template.units, forecast), _rule(template, SpinningReserve)

@@ -78,6 +78,7 @@ def _add_unit(builder: CaseBuilder, asset: Asset, least: Array, most: Array, cos
         initial_hours=np.inf,
         bus=asset.bus(),
         carrier=str(asset.get("carrier")),
+        fuel=str(asset.get("carrier")),
     )
     builder.limit(asset.name, least, most)
     builder.set_cost(asset.name, "marginal_cost", cost)

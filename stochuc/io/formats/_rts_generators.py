@@ -23,12 +23,12 @@ _NEEDED = (
     *("Fuel Price $/MMBTU", "HR_avg_0", "Output_pct_0"),
 )
 _ZERO_IF_EMPTY = (
-    *("Non Fuel Start Cost $", "Non Fuel Shutdown Cost $", "VOM"),
+    *("Non Fuel Start Cost $", "Non Fuel Shutdown Cost $", "VOM", "FOR", "MTTR Hr"),
     *("Pump Load MW", "Storage Roundtrip Efficiency"),
 )
 _TIERS = [(f"Start Time {t} Hr", f"Start Heat {t} MBTU") for t in ("Hot", "Warm", "Cold")]
 _HARMLESS = (
-    *("Gen ID", "Unit Group", "MW Inj", "MVAR*", "V Setpoint*", "QMax*", "QMin*", "FOR", "MTT*"),
+    *("Gen ID", "Unit Group", "MW Inj", "MVAR*", "V Setpoint*", "QMax*", "QMin*", "MTT*"),
     *("Scheduled Maint*", "Fuel Sulfur*", "Emissions*", "Damping*", "Inertia*", "Base MVA"),
     *("Transformer X*", "Unit X*"),
 )
@@ -119,6 +119,9 @@ def _add_thermal(
         area=bus["area"],
         fuel=row["Fuel"],
         category=row["Category"],
+        forced_outage_rate=row["FOR"],
+        repair_hours=row["MTTR Hr"],
+        fast_start=int(row["Unit Type"] == "CT"),
     )
     if hours > 0:
         builder.set_initial_power(name, power, p_min)

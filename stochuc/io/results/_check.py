@@ -133,6 +133,7 @@ def _what_became_of(path: Path) -> str:
 
 def _compare_forecast(findings: Findings, case: Case, schedule: Schedule) -> None:
     used, own = schedule.scenarios.forecast, case.forecast
+    used = used._without([name for name in used._filled if name not in own.series])
     layouts = [(len(f), f.step_hours, set(f.series)) for f in (used, own)]
     if layouts[0] != layouts[1]:
         findings.note_violation(_FOLDER, "the forecast has other periods or series than the case's")

@@ -11,7 +11,7 @@ import pandas as pd
 from stochuc._errors import InputError
 from stochuc._spelling import either
 from stochuc.data._arrays import Array, read_only
-from stochuc.data._scenario import Scenario
+from stochuc.data._scenario import stored_forecast
 from stochuc.data._scenario_set import ScenarioSet
 from stochuc.data._schedule import Quantity, Schedule
 from stochuc.io._arguments import FilePath, as_path
@@ -173,8 +173,9 @@ class _Reader:
             return frame.loc[like.index].iloc[:, columns]
 
     def _scenarios(self) -> ScenarioSet:
-        forecast = Scenario(
+        forecast = stored_forecast(
             self.frame("forecast_used"),
+            self.summary.get("roles", {}).get("not_in_forecast", ()),
             step_hours=self.summary["step_hours"],
             name=self.summary["forecast_name"],
             source=str(self.folder / "forecast_used.csv"),

@@ -5,6 +5,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from stochuc.data._roles import is_power
 from stochuc.data._scenario_set import ScenarioSet
 from stochuc.data._schedule import Quantity, Schedule
 from stochuc.io._arguments import FilePath, require_type
@@ -82,6 +83,8 @@ def write_schedule(schedule: Schedule, folder: FilePath, report: str | None) -> 
         }
         if schedule.decisions:
             summary["decisions"] = {name: x.shape for name, x in schedule.decisions.items()}
+        if not all(map(is_power, scenarios.forecast.series)):
+            summary["roles"] = {"not_in_forecast": scenarios.forecast._filled}
         write_result(folder, summary, contents.files)
 
 

@@ -18,13 +18,15 @@ SUMMARY = "summary.json"
 # Parsed JSON that may have been edited, so its readers turn a wrong type into `damaged`.
 Summary = Mapping[str, Any]
 _FORMAT = "stochuc-result"
-# Version 2 has first-stage decisions, which a reader of version 1 would drop.
+# Version 2 has first-stage decisions, which a reader of version 1 would drop, or series with
+# roles, which it would take for power.
 _FORMAT_VERSION = 2
 _CHECKPOINT = "checkpoint"
 
 
 def summary_text(content: Mapping[str, object], digests: Mapping[str, str]) -> bytes:
-    head = {"format": _FORMAT, "format_version": 2 if "decisions" in content else 1}
+    version = 2 if "decisions" in content or "roles" in content else 1
+    head = {"format": _FORMAT, "format_version": version}
     whole = {**head, **content, "files": digests}
     summary = {key: _as_json(value) for key, value in whole.items()}
     return (json.dumps(summary | {"digest": _digest_of(summary)}, indent=2) + "\n").encode()

@@ -4,6 +4,7 @@ import numpy as np
 import plotly.graph_objects as go
 
 from stochuc._errors import InputError
+from stochuc.data._roles import is_power, role_of
 from stochuc.data._scenario_set import ScenarioSet, as_scenario_set, net_load
 from stochuc.data._schedule import Schedule
 from stochuc.report._arguments import require_kind
@@ -11,14 +12,16 @@ from stochuc.report.plots import _figure
 from stochuc.report.plots._bands import add_fan
 from stochuc.report.plots._figure import add_line, label, period_figure
 
+_MEASURES = {"in_service": "", "data": "", "marginal_cost": " (per MWh)", "price": " (per MWh)"}
+
 
 def plot_scenarios(scenarios: ScenarioSet | Schedule, *, series: str | None = None) -> go.Figure:
     """The fan of the scenarios around the forecast: their range, and their 90% and 50% bands.
 
     Args:
         scenarios: A set, or a schedule.
-        series: The load or a source. By default the one series that varies, or else the net
-            load: the load less a schedule's renewable sources, or less a set's other series.
+        series: Any series. By default the one that varies, or else the net load: the load less a
+            schedule's renewable sources, or less all of a set's.
 
     Returns:
         A Plotly figure with the bands and the forecast, in MW.
@@ -34,19 +37,22 @@ def plot_scenarios(scenarios: ScenarioSet | Schedule, *, series: str | None = No
     scenarios = as_scenario_set(scenarios)
     forecast, weights = scenarios.forecast, scenarios.probabilities
     varying = np.flatnonzero(np.ptp(scenarios.values, axis=0).any(axis=0))
-    if series is None and len(varying) == 1:
-        series = forecast.series[varying[0]]
+    names = [forecast.series[at] for at in varying]
+    if series is None and len(names := [*filter(is_power, names)] or names) == 1:
+        series = names[0]
     if series is None:
         title, values = "Net load", net_load(scenarios, sources)
         centre = net_load(ScenarioSet(forecast), sources)[0]
     else:
         title, centre = label(series), forecast[series]
         values = scenarios.values[:, :, forecast.series.index(series)]
-    figure, x = period_figure(forecast.periods, f"{title} (MW)")
+    role, _ = role_of(series or "") or ("", "")
+    figure, x = period_figure(forecast.periods, title + _MEASURES.get(role, " (MW)"))
     add_fan(figure, x, values, weights, _figure.GREEN)
-    if len(scenarios) > 1 or not np.array_equal(values[0], centre):
+    if len(scenarios) > 1 or series in forecast._filled or not np.array_equal(values[0], centre):
         add_line(figure, x, weights @ values, "Mean", _figure.GREEN)
-    add_line(figure, x, centre, "Forecast", _figure.INK, "dash")
+    if series not in forecast._filled:
+        add_line(figure, x, centre, "Forecast", _figure.INK, "dash")
     return figure.update_layout(showlegend=True)
 
 

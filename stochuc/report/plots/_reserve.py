@@ -5,6 +5,7 @@ import plotly.graph_objects as go
 
 from stochuc.data._arrays import Array
 from stochuc.data._commitment import unit_states
+from stochuc.data._roles import role_of
 from stochuc.data._schedule import SHORTFALL_TOLERANCE, Schedule
 from stochuc.model._horizon import Horizon
 from stochuc.model._soft import firm
@@ -89,9 +90,18 @@ def _within_reach(schedule: Schedule, template: Template) -> Array:
                 at = horizon.positions(name)
                 most = np.where(when[:, at], horizon.per_period(limit), np.inf)
                 ceiling[:, at] = np.minimum(ceiling[:, at], most)
+    limited = [
+        (column, found[0], units.names.index(found[1]))
+        for column, found in enumerate(map(role_of, schedule.scenarios.forecast.series))
+        if found and found[0] in ("in_service", "p_max") and found[1] in units.names
+    ]
     reserve, before = np.empty(power.shape[:2]), np.nan_to_num(units["initial_power"], nan=np.inf)
     for period in range(len(on)):
         reach = np.minimum(ceiling[period], np.where(start[period], np.inf, before + rate))
+        reach = np.broadcast_to(reach, power[:, period].shape).copy()
+        for column, role, at in limited:
+            given = schedule.scenarios.values[:, period, column]
+            reach[:, at] = np.minimum(reach[:, at], given if role == "p_max" else given * p_max[at])
         before = power[:, period]
         reserve[:, period] = np.maximum(reach - before, 0) @ units["gives_reserve"]
     return reserve

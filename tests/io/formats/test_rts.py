@@ -35,7 +35,10 @@ def test_a_day_reads_as_egret_reads_it(day, folder):
     for name in ours.forecast.series:
         assert ours.forecast[name] == pytest.approx(theirs.forecast[name])
     assert set(theirs.units.names) - set(ours.units.names) == {f"{n}14_SYNC_COND_1" for n in "123"}
-    numbers = ours.units.table.select_dtypes(float)
+    # Egret leaves out the columns FOR and MTTR Hr.
+    numbers = ours.units.table.select_dtypes(float).drop(
+        columns=["forced_outage_rate", "repair_hours"]
+    )
     assert numbers.to_numpy() == pytest.approx(
         theirs.units.table.loc[numbers.index, numbers.columns].to_numpy()
     )
@@ -124,3 +127,10 @@ def test_a_day_less_what_egrets_file_lacks_brackets_its_optimum(day):
     schedule = su.solve(template, day[0].forecast, gap=0.003, time_limit=180)
     assert 2_046_428 <= schedule.expected_cost <= 2_047_385 * 1.0031
     assert schedule.lower_bound <= 2_047_385
+
+
+def test_units_bring_their_outage_rates_and_turbines_start_fast(day):
+    units = day[0].units.table
+    columns = ["forced_outage_rate", "repair_hours", "fast_start", "fuel"]
+    assert units.loc["101_CT_1", columns].tolist() == [0.1, 50, 1, "Oil"]
+    assert units["fast_start"].tolist() == ["_CT_" in name for name in units.index]
