@@ -2,9 +2,9 @@
 
 import copy
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import fields, is_dataclass, replace
+from dataclasses import dataclass, fields, is_dataclass, replace
 from functools import cached_property
-from typing import Any, TypeVar
+from typing import Any, ClassVar, Protocol, TypeVar
 
 import numpy as np
 import pandas as pd
@@ -15,11 +15,35 @@ from stochuc.data._commitment import unit_states
 from stochuc.data._schedule import Quantity
 from stochuc.data._units import Units
 from stochuc.model._horizon import Horizon
-from stochuc.model._rule import Rule
 
-_R = TypeVar("_R", bound=Rule)
 # A total that is passed by less than this share was met, to the solver's tolerance.
 _NOISE = 1e-9
+
+
+class Movable(Protocol):
+    """What a window needs of a rule."""
+
+    by_period: ClassVar[tuple[str, ...]]
+    by_unit_and_period: ClassVar[tuple[str, ...]]
+    carries: ClassVar[Mapping[str, str]]
+
+    @property
+    def label(self) -> str: ...
+
+    def for_window(self, window: "Window") -> Mapping[str, Any]: ...
+
+
+_R = TypeVar("_R", bound=Movable)
+
+
+@dataclass(frozen=True)
+class Limit:
+    """What `Window.cap` or `Window.floor` gave a rule."""
+
+    value: float
+    quantity: str
+    column: str | None
+    is_cap: bool
 
 
 class Past:
@@ -86,12 +110,13 @@ class Window:
         past: Past,
         leeway: float = 0.0,
         dispatched: Mapping[str, Quantity] | None = None,
-        steer: Callable[[Rule], Rule] | None = None,
+        finish: Callable[[Any, Sequence[Limit]], Any] = lambda rule, _: rule,
     ):
         # Without a horizon, the rules were made for this very window.
         self._horizon, self._past, self._leeway = horizon or own, past, leeway
         self._is_part = horizon is not None and remaining is not None
-        self._dispatched, self._steer = dispatched, steer
+        self._dispatched, self._finish = dispatched, finish
+        self._limits: list[Limit] = []
         self._paced = False
         self.periods, self.step_hours, self.kept = own.periods, own.step_hours, kept
         self.settled, self.remaining = past.periods, remaining
@@ -148,11 +173,11 @@ class Window:
 
         That is what the earlier windows left, in proportion to the window's length.
         """
-        return self._part(total, quantity, column, 1)
+        return self._given(Limit(self._part(total, quantity, column, 1), quantity, column, True))
 
     def floor(self, total: float, quantity: str, column: str | None = None) -> float:
         """The window's part of a floor under a quantity's sum, as for `cap`."""
-        return self._part(total, quantity, column, -1)
+        return self._given(Limit(self._part(total, quantity, column, -1), quantity, column, False))
 
     def initial_state(self, units: Units) -> Units:
         """The units with the `initial_hours` and `initial_power` that the last window left."""
@@ -171,6 +196,7 @@ class Window:
 
     def moved(self, rule: _R) -> _R:
         """A copy of the rule with the window's data and state, for a rule that holds another."""
+        outer, self._limits = self._limits, []
         try:
             changes = {name: self.take(getattr(rule, name)) for name in listed(rule.by_period)}
             for name in listed(rule.by_unit_and_period):
@@ -189,9 +215,15 @@ class Window:
             raise
         except Exception as error:
             raise RuleError(f"Rule {rule.label}: {error}") from error
-        return self._steer(moved) if self._steer else moved  # type: ignore[return-value]
+        own, self._limits = self._limits, outer
+        finished: _R = self._finish(moved, own)
+        return finished
 
-    def _last(self, rule: Rule, quantity: str) -> Array:
+    def _given(self, limit: Limit) -> float:
+        self._limits.append(limit)
+        return limit.value
+
+    def _last(self, rule: Movable, quantity: str) -> Array:
         last = self._past.table(quantity).iloc[-1:].dropna(axis=1)
         return last[own_columns(rule, list(last))].to_numpy().ravel()
 
@@ -229,7 +261,7 @@ def as_table(quantity: Quantity, periods: pd.Index) -> pd.DataFrame:
     return pd.DataFrame(quantity.values[0, : len(periods)], periods, list(quantity.columns))
 
 
-def own_columns(rule: Rule, columns: Sequence[str]) -> list[str]:
+def own_columns(rule: Movable, columns: Sequence[str]) -> list[str]:
     """Of a table that rules may share: the column of the rule's name, or else all."""
     name = str(getattr(rule, "name", None))
     return [name] if name in columns else list(columns)

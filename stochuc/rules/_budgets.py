@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass
-from typing import Any, ClassVar
+from typing import Any
 
 import cvxpy as cp
 import numpy as np
@@ -40,21 +40,16 @@ class Budget(DispatchRule):
     per_hour: Any = 0.0
     per_start: Any = 0.0
     units: Sequence[str] | None = None
-    # In place of the limits, where a window spans days that each have their own.
-    _daily: ClassVar[tuple[int, float | None, float | None] | None] = None
 
     def for_window(self, window: Window) -> Mapping[str, Any]:
         least, most = (
             None if total is None else part(total, "budget_use", self.name)
             for total, part in ((self.at_least, window.floor), (self.at_most, window.cap))
         )
-        if not window.repeats or (day := window.kept / len(window.periods)) == 1:
-            return {"at_least": least, "at_most": most}
-        daily = (window.kept, least and least * day, most and most * day)
-        return {"at_least": None, "at_most": None, "_daily": daily}
+        return {"at_least": least, "at_most": most}
 
     def constraints(self, dispatch: Dispatch) -> Constraints:
-        span, least, most = self._daily or (len(dispatch.periods), self.at_least, self.at_most)
+        least, most = self.at_least, self.at_most
         if most is None and least is None and not self.price:
             raise InputError("it has no effect. Give at_most, at_least or a price.")
         counted = np.ones(len(dispatch.units), bool)
@@ -75,12 +70,10 @@ class Budget(DispatchRule):
         dispatch.record("budget_use", amount, [self.name])
         if self.price:
             dispatch.add_cost(self.price * amount)
-        for first in range(0, amount.size, span):
-            part = amount[first : first + span]
-            if most is not None and (part.size == span or most >= 0):
-                yield cp.sum(part) <= most
-            if least is not None and part.size == span:
-                yield cp.sum(part) >= least
+        if most is not None:
+            yield cp.sum(amount) <= most
+        if least is not None:
+            yield cp.sum(amount) >= least
 
 
 @dataclass(frozen=True)

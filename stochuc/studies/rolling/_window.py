@@ -1,7 +1,7 @@
 """One step of a rolling run: its data, its rules, and what it came to."""
 
 import json
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import asdict, dataclass, field
 from typing import Any
 
@@ -15,7 +15,8 @@ from stochuc.data._schedule import Quantity
 from stochuc.model._horizon import Horizon
 from stochuc.model._rule import Rule
 from stochuc.model._template import Template
-from stochuc.model._window import Past, Window
+from stochuc.model._window import Limit, Past, Window
+from stochuc.studies.rolling._daily_limits import day_by_day
 
 Rules = Template | Callable[[Scenario], Template]
 
@@ -96,8 +97,14 @@ class WindowRules:
             given = self._given[len(seen)] = self._rules(seen)
         if not isinstance(given, Template):
             raise InputError(f"The function for the template returned {given!r}.")
+
+        def finish(rule: Rule, limits: Sequence[Limit]) -> Rule:
+            if limits and window.repeats and data.kept < len(seen):
+                rule = day_by_day(rule, limits, data.kept)
+            return steer(rule) if steer else rule
+
         place = (horizon, data.positions[:periods], data.kept, data.remaining)
-        window = Window(Horizon(given.units, seen), *place, self._past, leeway, dispatched, steer)
+        window = Window(Horizon(given.units, seen), *place, self._past, leeway, dispatched, finish)
         template = Template(*map(window.moved, given))
         self._paced |= window._paced
         return template
