@@ -21,14 +21,15 @@ class LiteralMinUpDown(MinUpDown):
     def constraints(self, units: Commitment) -> Constraints:
         count, change = len(units.periods), units.on - units.previous(units.on)
         initial_hours = units.per_unit("initial_hours")
-        for state, entered, column, served in (
-            (units.on, change, "min_up", initial_hours),
-            (1 - units.on, -change, "min_down", -initial_hours),
+        for state, entered, event, column, served in (
+            (units.on, change, "start", "min_up", initial_hours),
+            (1 - units.on, -change, "stop", "min_down", -initial_hours),
         ):
             minimum = units.per_unit(column)
             owed = units.steps(np.where(served > 0, np.maximum(minimum - served, 0), 0))
-            if (owing := np.arange(count)[:, None] < owed).any():
-                yield state[owing] >= 1  # eq. 21, 25
+            runs = (np.arange(count)[:, None] < owed) + self._owed(units, event)
+            if (owing := runs > 0).any():
+                yield cp.multiply(state[owing], runs[owing]) >= runs[owing]  # eq. 21, 25
             # Cutting the window at the horizon turns eq. 22 and 26 into eq. 23 and 27.
             length = np.clip(units.steps(minimum), 1, (count - np.arange(count))[:, None])
             ahead = units.trailing_sum(state[::-1], column)[::-1]

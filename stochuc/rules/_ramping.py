@@ -90,7 +90,7 @@ class Ramping(Rule):
         if self._available_before is not None:
             # Reserve that the last window counted on is under that limit too.
             held = units.per_unit(self._available_before) - units.per_unit("shutdown_ramp")
-            excess = np.maximum(excess, held) if units.enforces(Ramping) else held
+            excess = np.where(excess > 1e-6, excess, held) if units.enforces(Ramping) else held
         if (too_high := np.flatnonzero(excess > 1e-6)).size:
             yield cp.multiply(units.stop[0, too_high], excess[too_high]) <= 0
 

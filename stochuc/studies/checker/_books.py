@@ -9,6 +9,7 @@ import pandas as pd
 
 from stochuc._errors import InputError
 from stochuc.data._arrays import Array
+from stochuc.data._periods import is_unlabelled
 from stochuc.data._schedule import Schedule
 from stochuc.data._units import Units
 from stochuc.studies.checker._findings import Findings
@@ -59,6 +60,8 @@ class Books:
     def by_period(self, data: Any) -> Array:
         if isinstance(data, Mapping):
             data = pd.Series(data)
+        elif isinstance(data, pd.Series | pd.DataFrame) and is_unlabelled(data):
+            data = data.to_numpy() if len(data) == len(self.periods) else data
         if isinstance(data, pd.Series | pd.DataFrame):
             if not self.periods.isin(data.index).all():
                 raise InputError("its data is not labelled with the schedule's periods.")

@@ -176,6 +176,8 @@ def solve_rolling(
     result = roll.run(windows, len(firsts), str(forecast.periods.name))
     if len(failed := np.flatnonzero(result.days["status"] == "infeasible")):
         name, note = period_name(result.days.index, failed[0]), result.days["note"].iloc[failed[0]]
+        if failed[0]:
+            note += f" A longer {option('look_ahead')} may let the earlier windows prepare for it."
         raise InfeasibleError(f"In the window from {name}: {note}")
     asked = {"window": window, "look_ahead": look_ahead}
     return replace(result, settings={**result.settings, **asked})

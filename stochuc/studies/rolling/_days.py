@@ -12,7 +12,8 @@ from stochuc._case import Case
 from stochuc._errors import InputError
 from stochuc._spelling import option
 from stochuc.data._arrays import Array
-from stochuc.data._history import History
+from stochuc.data._history import History, row_hours
+from stochuc.data._periods import epoch_seconds
 from stochuc.data._scenario import Scenario
 from stochuc.data._scenario_set import ScenarioSet
 from stochuc.model._template import Template
@@ -48,16 +49,14 @@ class Calendar:
 
     def __init__(self, history: History, step_hours: float):
         self._source, self._step_hours = history.source, step_hours
-        if history.step_hours < step_hours * (1 - 1e-6):
-            history = history.resample(step_hours)
-        times, step = history.times, pd.Timedelta(seconds=round(step_hours * 3600))
-        first, clock = ~times.duplicated(), times[0].tz_localize(None)
+        self._forecast, self._actual, hours = _no_finer_than(history, step_hours)
+        times, step = self._forecast.index, pd.Timedelta(seconds=round(step_hours * 3600))
+        clock = times[0].tz_localize(None)
         # A reading stands for the periods that begin before the next one is due.
-        self._reach = history.step_hours * _HOUR - pd.Timedelta(seconds=1)
-        self._forecast, self._actual = history.forecast[first], history.actual[first]
+        self._ends = times + pd.to_timedelta(np.round(hours * 3600) - 1, unit="s")
         self._step, self._origin = step, times[0] - (clock - clock.normalize()) - 2 * 24 * _HOUR
         self._zone = times.tz
-        last = (times[-1] + self._reach + MOST_FILLED_HOURS * _HOUR + step / 2).tz_localize(None)
+        last = (self._ends[-1] + MOST_FILLED_HOURS * _HOUR + step / 2).tz_localize(None)
         self.dates = pd.date_range(
             clock.normalize(), last.normalize(), inclusive="left", name="day"
         )
@@ -99,8 +98,10 @@ class Calendar:
 
     def day(self, date: pd.Timestamp, series: list[str], ahead: int) -> Day:
         periods, kept = self._periods(date, ahead)
+        rows = self._forecast.index.get_indexer(periods, method="ffill")
+        covered = pd.Series((rows >= 0) & (periods <= self._ends[rows]), periods)
         forecast, actual = (
-            table[series].reindex(periods, method="ffill", tolerance=self._reach)
+            table[series].iloc[rows].set_axis(periods).where(covered, axis=0)
             for table in (self._forecast, self._actual)
         )
         today, actual = forecast.iloc[:kept], actual.iloc[:kept]
@@ -117,6 +118,19 @@ class Calendar:
         around = pd.DatetimeIndex(eve + self._step * np.arange(count), name="time")
         own = np.flatnonzero(around.tz_localize(None).normalize() == date)
         return around[own[0] : own[-1] + 1 + ahead], len(own)
+
+
+def _no_finer_than(history: History, step_hours: float) -> tuple[pd.DataFrame, pd.DataFrame, Array]:
+    """The forecasts, the actual values and each row's hours. Longer rows stay as they are."""
+    hours = row_hours(history)
+    tables = [history.forecast, history.actual]
+    if history.step_hours < step_hours * (1 - 1e-6):
+        means, longer = history.resample(step_hours), hours > step_hours * (1 + 1e-6)
+        averaged = (means.forecast, means.actual)
+        tables = [pd.concat([a[longer], b]) for a, b in zip(tables, averaged, strict=True)]
+        hours = np.r_[hours[longer], np.full(len(means), step_hours)]
+    _, rows = np.unique(epoch_seconds(tables[0].index), return_index=True)
+    return tables[0].iloc[rows], tables[1].iloc[rows], hours[rows]
 
 
 @dataclass(frozen=True)
@@ -217,5 +231,9 @@ def daily_profile(forecast: Scenario) -> Array:
             f"{forecast.step_hours:g} h. Give it a forecast of 24 hours in whole periods."
         )
     first = forecast.periods[0]
-    hour = first.hour + first.minute / 60 if isinstance(first, pd.Timestamp) else 0
+    if isinstance(first, pd.Timestamp):
+        hour = first.hour + first.minute / 60
+    else:
+        # Hours that count from 0, 1 or one step begin at midnight. Later ones are times of day.
+        hour = first if max(1, forecast.step_hours) + 1e-6 < first < 24 else 0
     return np.roll(np.arange(round(periods)), round(hour / forecast.step_hours))
