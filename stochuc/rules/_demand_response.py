@@ -9,12 +9,14 @@ from stochuc._errors import InputError
 from stochuc.model._dispatch import Dispatch
 from stochuc.model._rule import Constraints, DispatchRule, Hard
 
+_GIVEN_UP = "the load that is given up"
+
 
 @dataclass(frozen=True)
 class DemandResponse(DispatchRule):
     """A block of the load that is given up when serving it would cost more than its price.
 
-    Several blocks make a demand curve.
+    Several blocks make a demand curve. Together they give up at most the load.
 
     Args:
         name: The block's label in results.
@@ -38,6 +40,15 @@ class DemandResponse(DispatchRule):
             raise InputError("give it a size: a positive mw, or a load_share from 0 to 1.")
         given_up = dispatch.variable()
         yield Hard(given_up <= size + self.load_share * dispatch.load)
+        blocks = dispatch.rules_of(DemandResponse)
+        if (
+            any(dispatch.per_period(b.mw).any() for b in blocks)
+            or sum(b.load_share for b in blocks) > 1
+        ):
+            # More than the whole load would be power from nowhere, to store or to sell.
+            dispatch.contribute(_GIVEN_UP, given_up)
+            if self.label == min(block.label for block in blocks):
+                yield Hard(dispatch.total(_GIVEN_UP, size.shape) <= dispatch.load)
         dispatch.inject(given_up, bus=self.bus)
         dispatch.add_cost(dispatch.step_hours * (dispatch.per_period(self.price) @ given_up))
         dispatch.record("demand_response", given_up, [self.name])

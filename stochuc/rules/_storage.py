@@ -15,6 +15,7 @@ from stochuc.model._rule import Constraints, DispatchRule, Hard
 from stochuc.model._window import Window
 
 _VAST = 1e15
+_NOISE = 4e-7
 
 
 @dataclass(frozen=True)
@@ -38,10 +39,10 @@ class Storage(DispatchRule):
             may be negative, as for load that is served late.
         maximum_mwh: Likewise the greatest, where that is less than its capacity. Where the two
             are equal, the state of charge is fixed.
-        initial_mwh: The state of charge before the first period, which may lie outside those
-            limits. With "cyclic", whatever it ends with.
-        final_mwh: The least state of charge at the end. By default, what it began with, up to its
-            capacity. With `-math.inf` there is none.
+        initial_mwh: The state of charge before the first period, at most the capacity. It may
+            lie outside those two limits. With "cyclic", whatever it ends with.
+        final_mwh: The least state of charge at the end. By default, what it began with.
+            With `-math.inf` there is none.
         inflow_mw: Natural inflow, which may be spilled. A negative one is an outflow, which
             cannot be avoided.
         discharge_cost: Per MWh discharged.
@@ -110,7 +111,8 @@ class Storage(DispatchRule):
             ("loss_per_hour", self.loss_per_hour, 0, 1),
             ("minimum_mwh", self.minimum_mwh, -np.inf, min(full, _VAST)),
             ("maximum_mwh", most, max(lowest, -_VAST), full),
-            ("initial_mwh", initial, -_VAST, _VAST),
+            # A level that an earlier window left is full only to the solver's tolerance.
+            ("initial_mwh", initial, -_VAST, min(full + _NOISE * max(full, 1), _VAST)),
             ("final_mwh", self.final_mwh or 0, -np.inf, min(full, _VAST)),
         ):
             if not np.all((low <= _numbers(value)) & (_numbers(value) <= high)):

@@ -27,8 +27,8 @@ def system(store, load):
         (inf, inf, {"minimum_mwh": -inf, "initial_mwh": "cyclic"}, 1000),
         (0, 20, {"minimum_mwh": -15, "final_mwh": -inf}, 800 + 500),
         (10, 20, {"minimum_mwh": -15, "maximum_mwh": -5, "initial_mwh": "cyclic"}, 900 + 1000),
-        # 15 MWh must go in the first hour, and the store ends full.
-        (10, 20, {"initial_mwh": 25}, 650 + 2000),
+        # 15 MWh must go in the first hour, and the store ends at its maximum.
+        (25, 20, {"initial_mwh": 25, "maximum_mwh": 10, "final_mwh": 10}, 650 + 2000),
         (100, 20, {"fixed_mw": [-5, nan]}, 850 + 1500),
         (100, 20, {"fixed_mw": pd.Series([nan, 5], [1, 2])}, 850 + 1500),
         (100, 20, {"minimum_mwh": [5, 0], "maximum_mwh": [5, 100]}, 850 + 1500),
@@ -60,3 +60,21 @@ def test_the_check_finds_a_fixed_power_or_an_outflow_that_was_ignored(change):
 def test_settings_without_a_meaning_are_refused(settings, words):
     with pytest.raises(su.InputError, match=words):
         su.Storage("s", 100, 20, **settings)
+
+
+def test_a_store_that_begins_above_its_capacity_is_refused():
+    with pytest.raises(su.InputError, match=r"initial_mwh is out of range\. Give 10 or less"):
+        su.Storage("s", 10, 20, initial_mwh=100)
+
+
+def test_the_check_reads_an_unlabelled_series_by_position():
+    template, forecast = system(su.Storage("s", 100, pd.Series([20, 5]), charge_mw=20), [30, 70])
+    schedule = su.solve(template, forecast, gap=0, jobs=1)
+    assert schedule.expected_cost == pytest.approx(850 + 1500)
+    assert su.check(template, schedule).ok
+
+
+def test_no_more_than_the_whole_load_is_given_up():
+    blocks = [su.DemandResponse(name, 5, mw=20) for name in "ab"]
+    template, forecast = system([*blocks, su.Exchange("x", 0, minimum=-99, price=8)], [30, 30])
+    assert su.solve(template, forecast, gap=0, jobs=1).expected_cost == pytest.approx(5 * 60)

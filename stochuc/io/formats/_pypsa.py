@@ -210,17 +210,20 @@ def _storage_unit(asset: Asset, weights: Array) -> Storage:
         fixed = np.where(mw > 0, sign * mw, fixed)
     efficiency = asset.number("efficiency_store")
     cyclic, initial = asset.get("cyclic_state_of_charge"), asset.number("state_of_charge_initial")
+    # PyPSA lets a store begin above its capacity, which holds from the end of the first period.
+    size = capacity if cyclic else max(capacity, initial)
+    most = np.fmin(capacity, level)
     with asset.blamed():
         storage = Storage(
             asset.name,
-            capacity,
+            size,
             compact(most_out),
             charge_mw=compact(most_in),
             fixed_mw=None if np.isnan(fixed).all() else fixed,
             charge_efficiency=efficiency or _LEAST_EFFICIENCY * most_in.any(),
             discharge_efficiency=asset.number("efficiency_dispatch"),
             minimum_mwh=compact(np.fmax(0, level)),
-            maximum_mwh=None if np.isnan(level).all() else np.fmin(capacity, level),
+            maximum_mwh=None if (most == size).all() else compact(most),
             initial_mwh="cyclic" if cyclic else initial,
             final_mwh=0.0,
             inflow_mw=compact(asset.series("inflow")),
