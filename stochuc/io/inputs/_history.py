@@ -25,6 +25,7 @@ from stochuc.io.tables._zones import may_be_change
 ColumnChoice = str | int | Mapping[str, str | int]
 
 _MISSING_NUMBERS = (-999, -9999, -99999, -999999)
+_ERROR = re.compile(r"(?<![a-z])(errors?|deviation|diff(erence)?|mape)(?![a-z])", re.IGNORECASE)
 _UNTITLED = re.compile(r"column \d+")
 _SERIES_WORDS = {
     "wind": r"wind|[eé]oli",
@@ -131,6 +132,8 @@ def power_columns(table: Table, word: str) -> list[Column]:
 
 
 def _other_quantity(column: Column) -> str | None:
+    if _ERROR.search(column.title):
+        return "a forecast's error"
     return other_quantity(f"{column.name} ({column.unit})" if column.unit else column.title)
 
 

@@ -21,6 +21,7 @@ from stochuc.data._units import (
 from stochuc.io._arguments import FilePath
 from stochuc.io.inputs._role_columns import PER_FUEL
 from stochuc.io.tables._cells import is_missing, is_number
+from stochuc.io.tables._measures import is_per
 from stochuc.io.tables._names import SUMMARY_LABEL, OwnName, key_of
 from stochuc.io.tables._options import ReadOptions
 from stochuc.io.tables._read import read_table
@@ -29,6 +30,7 @@ from stochuc.io.tables._writing import csv_chunks, frame_columns
 
 _KNOWN = {key_of(name): name for name in NUMERIC_COLUMNS}
 _ON_REQUEST = {key_of(name): name for name in ON_REQUEST}
+_COST_PER = {"marginal_cost": "MWh", "no_load_cost": "hour"}
 _NAME_KEYS = ("name", "unitname", "unit", "generator")
 
 
@@ -115,6 +117,11 @@ def _known_values(table: Table, column: Column) -> Array:
             raise InputError(
                 f"{table.source}: {column.title!r} is a price of fuel. Multiply it by the fuel "
                 f"used per MWh, and call the column {name!r}."
+            )
+        if name in _COST_PER and is_per(column.unit, "hours" if name == "marginal_cost" else "MWh"):
+            raise InputError(
+                f"{table.source}: {table.label(column)} is in {column.unit}, and must be per "
+                f"{_COST_PER[name]}. Convert it, or correct the unit."
             )
         return values
     if all(is_number(cell) or is_missing(cell) for cell in map(str, column.cells)):

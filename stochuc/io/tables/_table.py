@@ -165,6 +165,11 @@ class Table:
                 f"{self.source}: {self.label(column)} is in {column.unit}. Give absolute values, "
                 "such as MW."
             )
+        if not column.unit and (stated := _measures.unknown_unit(column.name)):
+            self.notes.append(
+                f"{self.label(column)}: the unit {stated!r} is unknown, and the numbers were read "
+                f"as {wanted}. Convert them if they are not."
+            )
         if not _measures.fits(column.unit, wanted):
             self.notes.append(
                 f"{self.label(column)} cannot be in {column.unit}, and was read as {wanted}."
