@@ -97,6 +97,11 @@ _SHARE = re.compile(
     r"%|percent(age)?|pct|share|fraction|per.?unit|(?<![a-z])p\.?u\b", re.IGNORECASE
 )
 _PER_MW = re.compile(r"(per[ _]?|/ ?)[km]w(?![a-z])", re.IGNORECASE)
+_LAST_UNIT_WORD = re.compile(
+    r"[\W_]+(in|per|[kmg]wh?|h|hrs?|hours?|\d*min(ute)?s?|days?|periods?|k?(usd|eur|gbp)?|start|stop)"
+    r"\W*$",
+    re.IGNORECASE,
+)
 _COST_CURVES = (
     "a b c",
     "alpha beta gamma",
@@ -195,8 +200,12 @@ class ForeignColumns:
             return f"It is {what}: {step}, and give that as {given}."
         if advice := _ADVICE.get(plain_name(title)):
             return advice
-        near = [name for name in absent if misspelt(title, name)]
-        return f"Rename it if you meant {near[0]!r}." if near else None
+        if near := [name for name in absent if misspelt(title, name)]:
+            return f"Rename it if you meant {near[0]!r}."
+        while title != (title := _LAST_UNIT_WORD.sub("", title)):
+            if meant := [name for name in _MEANINGS.get(plain_name(title), ()) if name in absent]:
+                return f"If it is {meant[0]!r}, call it so, and give its unit in brackets."
+        return None
 
     def holds_shares(self, title: str) -> bool:
         """Whether a column that would be in MW never exceeds 1, though the units are large."""

@@ -66,3 +66,19 @@ def test_a_column_of_forecast_errors_is_not_the_forecast(write):
 def test_a_cost_for_each_of_something_else_is_refused(write, title):
     with pytest.raises(su.InputError, match="must be per"):
         read(write, title, 2)
+
+
+@pytest.mark.parametrize(
+    ("title", "meant"),
+    [
+        ("min_down_hours", "min_down"),
+        ("min_up_minutes", "min_up"),
+        ("ramp_up_mw_per_min", "ramp_up"),
+        ("ramp_down MW/15min", "ramp_down"),
+        ("startup_cost_usd", "hot_start_cost"),
+    ],
+)
+def test_a_known_name_with_a_unit_after_it_is_warned_of(write, title, meant):
+    path = write(f"name,p_min,p_max,no_load_cost,marginal_cost,{title}\na,0,90,0,20,3")
+    with pytest.warns(su.StochucWarning, match=f"If it is '{meant}'"):
+        su.load_units(path)

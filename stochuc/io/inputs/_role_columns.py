@@ -11,7 +11,7 @@ from stochuc.data._units import YES_NO
 from stochuc.io.tables._measures import split_trailing_unit
 from stochuc.io.tables._table import Column, Table
 
-PER_FUEL = re.compile(r"/ ?(mmbtu|gj|t|kg)", re.IGNORECASE)
+PER_FUEL = re.compile(r"(?:/ ?| per )(mmbtu|gj|t|kg)", re.IGNORECASE)
 
 
 def role_series(column: Column) -> str | None:
