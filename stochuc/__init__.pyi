@@ -70,6 +70,7 @@ from .rules._output_limits import FixedStatus as FixedStatus
 from .rules._output_limits import InitialOutput as InitialOutput
 from .rules._output_limits import OutputLimits as OutputLimits
 from .rules._piecewise import PiecewiseCosts as PiecewiseCosts
+from .rules._power_balance import LoadShedding as LoadShedding
 from .rules._power_balance import PowerBalance as PowerBalance
 from .rules._ramping import Ramping as Ramping
 from .rules._renewables import Renewables as Renewables

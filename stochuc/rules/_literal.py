@@ -43,6 +43,8 @@ class LiteralRamping(Ramping):
     def __post_init__(self) -> None:
         if self.across_starts:
             raise InputError("The paper's ramp rates do not act across starts. Use Ramping.")
+        if self.reserve_before_stop:
+            raise InputError("The paper's shutdown ramp limits reserve too. Use Ramping.")
 
     def commitment_constraints(self, units: Commitment) -> Constraints:
         return self._first_stops(units, np.zeros(len(units.units)))

@@ -1,7 +1,7 @@
 """A transmission network under the DC approximation."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import KW_ONLY, dataclass, replace
+from dataclasses import KW_ONLY, dataclass, field, replace
 from functools import cached_property
 from typing import Any, Literal
 
@@ -56,6 +56,12 @@ class Network(DispatchRule):
         outages: The names of the lines whose loss, one at a time, the flows must survive with
             no redispatch; or "all" that do not split the network.
         outage_price: Per MWh past an emergency limit, in place of the line's `price`.
+        worst_overload: Whether a line pays only for its largest overload in a period, before or
+            after any outage, as in UnitCommitment.jl. Else it pays for each.
+        varying: For `limit`, `emergency_limit` or `price`, and then for any line's name, a value
+            per period in place of the table's.
+        bus_loads: For any bus, the series, such as "data:north", that says how many MW of the
+            scenario's load are at that bus. Only the rest of the load is spread by `load`.
     """
 
     lines: Any
@@ -64,11 +70,20 @@ class Network(DispatchRule):
     interfaces: Sequence[Interface] = ()
     outages: Sequence[str] | Literal["all"] = ()
     outage_price: float | None = None
+    worst_overload: bool = False
+    varying: Mapping[str, Mapping[str, Any]] = field(default_factory=dict)
+    bus_loads: Mapping[str, str] = field(default_factory=dict)
     measure = "MW"
     repeatable = False
 
     def __post_init__(self) -> None:
         self.load_by_bus()  # so that faulty lines are refused at once
+        if self.worst_overload and self.outage_price is not None:
+            raise InputError("Network: worst_overload takes one price a line. Drop outage_price.")
+        if odd := sorted(set(self.varying) - {"limit", "emergency_limit", "price"}):
+            raise InputError(f"Network: {odd[0]!r} cannot vary. The limits and the price can.")
+        if odd := [bus for bus in self.bus_loads if str(bus) not in self._grid.buses]:
+            raise InputError(f"Network: bus_loads names {odd[0]!r}, which is no bus. Correct it.")
 
     @cached_property
     def _grid(self) -> Grid:
@@ -83,13 +98,38 @@ class Network(DispatchRule):
             for each in self.interfaces
         ]
         load = window.take(self.load) if isinstance(self.load, pd.DataFrame) else self.load
-        return {"interfaces": interfaces, "load": load}
+        varying = {
+            column: {line: window.take(values) for line, values in given.items()}
+            for column, given in self.varying.items()
+        }
+        return {"interfaces": interfaces, "load": load, "varying": varying}
+
+    def _moved_load(self, dispatch: Dispatch) -> cp.Expression:
+        """The MW by which each bus's load passes its share of the whole, as periods by buses."""
+        own, shares = dispatch.series(list(self.bus_loads.values())), self._grid.load_shares
+        shares = dispatch.per_period(shares) if shares.ndim == 2 else shares.to_numpy()
+        buses = pd.Index(self._grid.buses)
+        at = sp.eye_array(len(buses), format="csr")[buses.get_indexer([*map(str, self.bus_loads)])]
+        whole = cp.sum(own, axis=1)
+        return own @ at - cp.multiply(whole[:, None] @ np.ones((1, len(buses))), shares)
+
+    def _by_period(self, dispatch: Dispatch, column: str) -> Array:
+        """A column of the lines, as periods by lines."""
+        table = np.tile(self._grid.lines[column].to_numpy(), (len(dispatch.periods), 1))
+        given = self.varying.get(column, {})
+        for line, name in zip(self._grid.positions(list(given)), given, strict=True):
+            table[:, line] = values = dispatch.per_period(given[name])
+            if not (np.isfinite(values) & (values >= 0)).all():
+                raise InputError(f"the varying {column} of {name} must be finite, and 0 or more.")
+        return table
 
     def constraints(self, dispatch: Dispatch) -> Constraints:
         grid = self._grid
-        lines, names = grid.lines, list(grid.lines.index)
+        names = list(grid.lines.index)
         export = dispatch.variable(grid.buses, lower=-np.inf)
         dispatch.inject(-export, bus=grid.buses)
+        if self.bus_loads:
+            dispatch.inject(-self._moved_load(dispatch), bus=grid.buses)
         yield Hard(export @ grid.islands() == 0)
         if not names:
             return
@@ -98,16 +138,25 @@ class Network(DispatchRule):
         flow = export @ sp.csr_array(shift.T)
         dispatch.record("flow", flow, names)
 
-        limit, price = lines["limit"].to_numpy(), lines["price"].to_numpy()
+        limit, emergency, price = (
+            self._by_period(dispatch, column) for column in ("limit", "emergency_limit", "price")
+        )
+        allowed = None
+        if self.worst_overload:
+            paid = ~np.isnan(price) & (np.isfinite(limit) | np.isfinite(emergency))
+            allowed = dispatch.variable(names, upper=np.where(paid, np.inf, 0))
+            hourly = cp.multiply(allowed, np.nan_to_num(price))
+            dispatch.add_cost(dispatch.step_hours * hourly, "overload")
         if len(self.outages):
             # With flows as variables, a limit after an outage has two entries, not one a bus.
             defined, flow = flow, dispatch.variable(names, lower=-np.inf)
             yield Hard(flow == defined)
-            watched, after = self._after_outages(grid, shift)
-            most = lines["emergency_limit"].to_numpy()[watched]
-            dear = price[watched] if self.outage_price is None else self.outage_price
-            yield from _within(dispatch, flow @ after, -most, most, dear, "outage_overload")
-        yield from _within(dispatch, flow, -limit, limit, price, "overload")
+            watched, after = self._after_outages(grid, shift, np.isfinite(emergency[0]))
+            most = emergency[:, watched]
+            dear = price[:, watched] if self.outage_price is None else self.outage_price
+            over = None if allowed is None else allowed[:, watched]
+            yield from _within(dispatch, flow @ after, -most, most, dear, "outage_overload", over)
+        yield from _within(dispatch, flow, -limit, limit, price, "overload", allowed)
         for interface in self.interfaces:
             weights = np.zeros((len(names), 1))
             weights[grid.positions(list(interface.lines)), 0] = list(interface.lines.values())
@@ -118,7 +167,9 @@ class Network(DispatchRule):
             charge = np.nan if interface.price is None else interface.price
             yield from _within(dispatch, flow @ weights, least, most, charge, "interface_overload")
 
-    def _after_outages(self, grid: Grid, shift: Array) -> tuple[Array, sp.csr_array]:
+    def _after_outages(
+        self, grid: Grid, shift: Array, limited: Array
+    ) -> tuple[Array, sp.csr_array]:
         """The line that each pair watches, and the map from flows to its flow after the outage."""
         names = list(grid.lines.index)
         everything = isinstance(self.outages, str) and self.outages == "all"
@@ -131,7 +182,6 @@ class Network(DispatchRule):
                 raise InputError(f"losing {which} splits the network. Leave it out of outages.")
             warn(f"Network: the outage of {which} is left out, as it would split the network.")
         lost, factors = lost[~splits], transfer[:, lost[~splits]] / remaining[~splits]
-        limited = np.isfinite(grid.lines["emergency_limit"].to_numpy())
         watched, outage = np.nonzero(limited[:, None] & (np.arange(len(names))[:, None] != lost))
         pair = np.arange(len(watched))
         values = np.r_[np.ones(len(pair)), np.round(factors[watched, outage], 12)]
@@ -152,16 +202,28 @@ def _warn_of_stranded_load(grid: Grid, dispatch: Dispatch) -> None:
 
 
 def _within(
-    dispatch: Dispatch, flow: cp.Expression, least: Any, most: Any, price: Any, part: str
+    dispatch: Dispatch,
+    flow: cp.Expression,
+    least: Any,
+    most: Any,
+    price: Any,
+    part: str,
+    paid: cp.Expression | None = None,
 ) -> Constraints:
-    """Lazy limits on the columns of `flow`: priced where `price` is a number, else firm."""
-    price = np.broadcast_to(price, flow.shape[1:])
+    """Lazy limits on the columns of `flow`: priced where `price` is a number, else firm.
+
+    `paid` is the overload of each column, where that is already charged for.
+    """
+    price = np.broadcast_to(price, flow.shape)
     for sign, side in ((1, most), (-1, least)):
         limit = sign * np.broadcast_to(side, flow.shape)
         limited = np.isfinite(limit).any(axis=0)
-        if (firm := np.flatnonzero(limited & np.isnan(price))).size:
+        if (firm := np.flatnonzero(limited & np.isnan(price[0]))).size:
             yield Lazy(sign * flow[:, firm] <= limit[:, firm])
-        if (soft := np.flatnonzero(limited & ~np.isnan(price))).size:
-            overload = cp.Variable((flow.shape[0], soft.size), nonneg=True)
-            dispatch.add_cost(dispatch.step_hours * (overload @ price[soft]), part)
+        if (soft := np.flatnonzero(limited & ~np.isnan(price[0]))).size:
+            if paid is None:
+                overload: cp.Expression = cp.Variable((flow.shape[0], soft.size), nonneg=True)
+                dispatch.add_cost(cp.multiply(overload, dispatch.step_hours * price[:, soft]), part)
+            else:
+                overload = paid[:, soft]
             yield Lazy(sign * flow[:, soft] <= limit[:, soft] + overload)

@@ -32,10 +32,13 @@ class Ramping(Rule):
     Args:
         across_starts: Whether the rates also limit the output above the minimum in those two
             periods, as they do in pglib-uc.
+        reserve_before_stop: Whether `shutdown_ramp` limits the output alone, so that reserve may
+            pass it, as in UnitCommitment.jl.
     """
 
     _: KW_ONLY
     across_starts: bool = False
+    reserve_before_stop: bool = False
     measure = "MW"
     repeatable = False
     # By unit, the available power in the last period of the window before.
@@ -62,7 +65,7 @@ class Ramping(Rule):
             yield Hard(dispatch.available <= self._ceiling(dispatch, np.arange(len(p_max)), p_max))
         else:
             # Where the rows may be priced, each limit stands in one row, and is paid for once.
-            shutdown = np.minimum(dispatch.per_unit("shutdown_ramp"), p_max)
+            shutdown = np.minimum(self._last_available(dispatch), p_max)
             stopping = dispatch.shifted(dispatch.stop, -1)
             for event, most in ((dispatch.start, first), (stopping, shutdown)):
                 yield dispatch.available <= p_max - cp.multiply(event, p_max - most)
@@ -79,7 +82,8 @@ class Ramping(Rule):
             rise = dispatch.available - minimum - dispatch.previous(above, highest)
             room = cp.multiply(dispatch.on, up) + cp.multiply(dispatch.start, first - p_min - up)
             yield rise[:, slow] <= room[:, slow]
-        if (slow := np.flatnonzero(down < p_max - p_min)).size:
+        held_back = (down < p_max - p_min) | (self.reserve_before_stop & (last < p_max))
+        if (slow := np.flatnonzero(held_back)).size:
             fall = dispatch.previous(above, lowest) - above
             on_stop = last - p_min - down
             room = cp.multiply(dispatch.previous(dispatch.on), down)
@@ -89,7 +93,7 @@ class Ramping(Rule):
         """A unit that began `excess` MW above its shutdown limit cannot stop at once."""
         if self._available_before is not None:
             # Reserve that the last window counted on is under that limit too.
-            held = units.per_unit(self._available_before) - units.per_unit("shutdown_ramp")
+            held = units.per_unit(self._available_before) - self._last_available(units)
             excess = np.where(excess > 1e-6, excess, held) if units.enforces(Ramping) else held
         if (too_high := np.flatnonzero(excess > 1e-6)).size:
             yield cp.multiply(units.stop[0, too_high], excess[too_high]) <= 0
@@ -98,7 +102,7 @@ class Ramping(Rule):
         """The part of `level` MW that the units in `columns` can reach while the rule is firm."""
         runs, rate = _runs(dispatch)[columns], _rate(dispatch, "ramp_up")[columns]
         first = np.minimum(self._first_output(dispatch)[columns], level)
-        last = np.minimum(dispatch.per_unit("shutdown_ramp")[columns], level)
+        last = np.minimum(self._last_available(dispatch)[columns], level)
         start = dispatch.start[:, columns]
         stopping = dispatch.shifted(dispatch.stop, -1)[:, columns]
         reach = cp.multiply(dispatch.on[:, columns], level) - cp.multiply(stopping, level - last)
@@ -117,7 +121,7 @@ class Ramping(Rule):
 
     def _brief(self, stage: Stage) -> Array:
         """The units that may run for one period only, with both ramps holding them back."""
-        edges = np.maximum(self._first_output(stage), stage.per_unit("shutdown_ramp"))
+        edges = np.maximum(self._first_output(stage), self._last_available(stage))
         return np.flatnonzero((_runs(stage) < 2) & (edges < stage.per_unit("p_max")))
 
     def _first_output(self, stage: Stage) -> Array:
@@ -125,6 +129,9 @@ class Ramping(Rule):
 
     def _last_output(self, stage: Stage) -> Array:
         return self._edge_output(stage, "shutdown_ramp", "ramp_down")
+
+    def _last_available(self, stage: Stage) -> Array:
+        return stage.per_unit("p_max" if self.reserve_before_stop else "shutdown_ramp")
 
     def _edge_output(self, stage: Stage, limit: str, rate: str) -> Array:
         most = np.minimum(stage.per_unit(limit), stage.per_unit("p_max"))

@@ -1,6 +1,6 @@
 """Batteries, pumped hydro and other stores."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import KW_ONLY, dataclass
 from typing import Any, ClassVar, Literal
 
@@ -22,13 +22,17 @@ _NOISE = 4e-7
 class Storage(DispatchRule):
     """A store that moves energy between periods, in each scenario on its own.
 
-    Powers and costs are measured at the grid, and each is a number or one per period.
+    Powers and costs are measured at the grid. Each of them, the efficiencies, the loss and
+    `exclusive` is one value, or one per period.
 
     Args:
         name: The store's label in results.
         capacity_mwh: Its energy capacity, which may be infinite.
         discharge_mw: The maximum discharging power, which may be infinite.
         charge_mw: The maximum charging power. By default, `discharge_mw`.
+        min_discharge_mw: The least power while it discharges. It needs a binary variable per
+            period and scenario.
+        min_charge_mw: Likewise while it charges.
         fixed_mw: The net power that it must inject, negative for charging. NaN leaves a period
             free.
         charge_efficiency: The share of the charging energy that is stored.
@@ -59,10 +63,12 @@ class Storage(DispatchRule):
     discharge_mw: Any
     _: KW_ONLY
     charge_mw: Any = None
+    min_discharge_mw: Any = 0.0
+    min_charge_mw: Any = 0.0
     fixed_mw: Any = None
-    charge_efficiency: float = 1.0
-    discharge_efficiency: float = 1.0
-    loss_per_hour: float = 0.0
+    charge_efficiency: Any = 1.0
+    discharge_efficiency: Any = 1.0
+    loss_per_hour: Any = 0.0
     initial_loss: bool = True
     minimum_mwh: Any = 0.0
     maximum_mwh: Any = None
@@ -73,12 +79,14 @@ class Storage(DispatchRule):
     charge_cost: Any = 0.0
     spill_cost: Any = 0.0
     holding_cost: Any = 0.0
-    exclusive: bool = False
+    exclusive: bool | Iterable[bool] = False
     bus: str | None = None
     measure = "MWh"
     by_period = (
         *("discharge_mw", "charge_mw", "fixed_mw", "inflow_mw", "minimum_mwh", "maximum_mwh"),
-        *("discharge_cost", "charge_cost", "spill_cost", "holding_cost"),
+        *("discharge_cost", "charge_cost", "spill_cost", "holding_cost", "exclusive"),
+        *("min_discharge_mw", "min_charge_mw", "charge_efficiency", "discharge_efficiency"),
+        "loss_per_hour",
     )
     carries: ClassVar[Mapping[str, str]] = {"initial_mwh": "storage_level"}
     table = "storage"
@@ -104,6 +112,8 @@ class Storage(DispatchRule):
             ("capacity_mwh", full, 0, np.inf),
             ("discharge_mw", self.discharge_mw, 0, np.inf),
             ("charge_mw", most_in, 0, np.inf),
+            ("min_discharge_mw", self.min_discharge_mw, 0, _numbers(self.discharge_mw).max()),
+            ("min_charge_mw", self.min_charge_mw, 0, _numbers(most_in).max()),
             ("inflow_mw", self.inflow_mw, -_VAST, _VAST),
             ("fixed_mw", np.nan_to_num(_numbers(self.fixed_mw)), -_VAST, _VAST),
             ("charge_efficiency", self.charge_efficiency, 1e-6 * _numbers(most_in).any(), 1),
@@ -119,8 +129,14 @@ class Storage(DispatchRule):
                 raise InputError(
                     f"{self.label}: {setting} is out of range. Give {_range(low, high)}."
                 )
-        if self.exclusive and np.isinf([*_numbers(most_in), *_numbers(self.discharge_mw)]).any():
-            raise InputError(f"{self.label}: an exclusive store needs finite powers. Give them.")
+        if self._has_modes and np.isinf([*_numbers(most_in), *_numbers(self.discharge_mw)]).any():
+            kind = "an exclusive store" if _numbers(self.exclusive).any() else "a least power"
+            raise InputError(f"{self.label}: {kind} needs finite powers. Give them.")
+
+    @property
+    def _has_modes(self) -> bool:
+        settings = (self.exclusive, self.min_charge_mw, self.min_discharge_mw)
+        return any(_numbers(setting).any() for setting in settings)
 
     def for_window(self, window: Window) -> Mapping[str, Any]:
         changes: dict[str, Any] = {"initial_loss": True} if window.settled else {}
@@ -166,17 +182,18 @@ class Storage(DispatchRule):
         if not len(limit):
             return end
         limit[-1], inflow = max(limit[-1], sign * end), window.later(self.inflow_mw)
+        efficiency = window.later(self.discharge_efficiency)
         if sign > 0:
             power = window.later(self.discharge_mw if self.charge_mw is None else self.charge_mw)
             if self.fixed_mw is not None:
                 fixed = window.later(_free_as_infinite(self.fixed_mw))
                 power = np.where(np.isfinite(fixed), -fixed, power)
-            rate = np.where(power > 0, self.charge_efficiency, 1 / self.discharge_efficiency)
+            rate = np.where(power > 0, window.later(self.charge_efficiency), 1 / efficiency)
             gain = rate * power + inflow
         else:
-            gain = window.later(self.discharge_mw) / self.discharge_efficiency
+            gain = window.later(self.discharge_mw) / efficiency
             gain -= np.minimum(inflow, 0)
-        left = (1 - self.loss_per_hour) ** (window.step_hours * np.arange(1, len(limit) + 1))
+        left = np.cumprod((1 - window.later(self.loss_per_hour)) ** window.step_hours)
         near = left > 1e-6  # beyond that, the losses leave nothing of the window's level
         gained = np.cumsum(window.step_hours * gain[near] / left[near])
         return sign * float(np.max(limit[near] / left[near] - gained, initial=-np.inf))
@@ -193,8 +210,9 @@ class Storage(DispatchRule):
         if (least > most).any():
             raise InputError("minimum_mwh is above maximum_mwh. Correct one of them.")
         level = dispatch.variable(lower=least, upper=most)
-        kept = np.full(level.size, (1 - self.loss_per_hour) ** hours)
-        gain = self.charge_efficiency * charge - discharge / self.discharge_efficiency
+        kept = (1 - dispatch.per_period(self.loss_per_hour)) ** hours
+        gain = cp.multiply(charge, dispatch.per_period(self.charge_efficiency))
+        gain -= cp.multiply(discharge, 1 / dispatch.per_period(self.discharge_efficiency))
         if inflow.any():
             spilled = dispatch.variable(upper=np.maximum(inflow, 0))
             gain += inflow - spilled
@@ -215,10 +233,8 @@ class Storage(DispatchRule):
             fixed = dispatch.per_period(_free_as_infinite(self.fixed_mw))
             if len(at := np.flatnonzero(np.isfinite(fixed))):
                 yield Hard((discharge - charge)[at] == fixed[at])
-        if self.exclusive:
-            charging = dispatch.variable(upper=1, integer=True)
-            yield Hard(charge <= cp.multiply(charging, most_in))
-            yield Hard(discharge <= cp.multiply(1 - charging, most_out))
+        if self._has_modes:
+            yield from self._modes(dispatch, (charge, discharge), (most_in, most_out))
 
         dispatch.inject(discharge - charge, bus=self.bus)
         for price, amount in (
@@ -233,6 +249,22 @@ class Storage(DispatchRule):
         dispatch.record("storage_level", level, [self.name])
         if self._records_start:
             dispatch.record("storage_level_before", before, [self.name])
+
+    def _modes(
+        self, dispatch: Dispatch, flows: tuple[cp.Variable, cp.Variable], most: tuple[Array, Array]
+    ) -> Constraints:
+        """Each flow is zero unless its mode is on, and then at least its minimum."""
+        least = [dispatch.per_period(mw) for mw in (self.min_charge_mw, self.min_discharge_mw)]
+        exclusive = dispatch.per_period(self.exclusive) > 0
+        charging = dispatch.variable(upper=1, integer=True)
+        discharging = 1 - charging
+        if np.any(least) or not exclusive.all():
+            discharging = dispatch.variable(upper=1, integer=True)
+            yield Hard(charging + discharging <= 2 - exclusive)
+        for flow, mode, low, high in zip(flows, (charging, discharging), least, most, strict=True):
+            yield Hard(flow <= cp.multiply(mode, high))
+            if low.any():
+                yield Hard(flow >= cp.multiply(mode, low))
 
 
 def _numbers(data: Any) -> Array:

@@ -58,6 +58,8 @@ def save_pglib(case: Case, path: FilePath) -> None:
         raise _cannot_hold(f"periods of {forecast.step_hours:g} hours", "Use hourly periods")
     horizon, reserve = Horizon(template.units, forecast), _rule(template, SpinningReserve)
     needed = reserve.fraction * forecast["load"] + horizon.per_period(reserve.mw)
+    if needed.any() and _rule(template, Ramping).reserve_before_stop:
+        raise _cannot_hold("reserve past the shutdown ramp", "Unset reserve_before_stop")
     if needed.any() and not (gives := template.units["gives_reserve"]).all():
         name = template.units.names[gives.argmin()]
         raise _cannot_hold(f"a unit that gives no reserve, as {name}", "Set gives_reserve to 1")

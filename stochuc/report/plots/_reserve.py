@@ -78,7 +78,8 @@ def _within_reach(schedule: Schedule, template: Template) -> Array:
         rate = units["ramp_up"] * schedule.scenarios.forecast.step_hours
         first = np.minimum(units["startup_ramp"], p_min + rate if ramping.across_starts else p_max)
         ceiling = np.minimum(ceiling, np.where(start, first, np.inf))
-        ceiling[:-1] = np.minimum(ceiling[:-1], np.where(stop[1:], units["shutdown_ramp"], np.inf))
+        last = p_max if ramping.reserve_before_stop else units["shutdown_ramp"]
+        ceiling[:-1] = np.minimum(ceiling[:-1], np.where(stop[1:], last, np.inf))
     horizon, stopping = Horizon(units, schedule.scenarios.forecast), np.r_[stop[1:], 0 * stop[:1]]
     for rule in (rule for rule in map(firm, template) if isinstance(rule, OutputLimits)):
         for limits, when in (

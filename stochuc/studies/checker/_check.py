@@ -19,7 +19,7 @@ from stochuc.rules._min_up_down import MinUpDown
 from stochuc.rules._network import Network
 from stochuc.rules._output_limits import FixedStatus, InitialOutput, OutputLimits
 from stochuc.rules._piecewise import PiecewiseCosts
-from stochuc.rules._power_balance import PowerBalance
+from stochuc.rules._power_balance import LoadShedding, PowerBalance
 from stochuc.rules._ramping import Ramping
 from stochuc.rules._renewables import Renewables
 from stochuc.rules._reserve import Reserve
@@ -69,6 +69,7 @@ _PER_SCENARIO: Checks = {
     DemandResponse: _resources.check_demand_response,
     Link: _resources.check_link,
     Exchange: _resources.check_exchange,
+    LoadShedding: _network.check_shedding,
     PowerBalance: _requirements.check_balance,
     SpinningReserve: _requirements.check_spinning_reserve,
     Reserve: _requirements.check_reserve,

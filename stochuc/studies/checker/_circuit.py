@@ -32,6 +32,11 @@ class Circuit:
         )
         self.limit = np.where(np.isnan(limit), np.inf, limit)
         self.emergency_limit = np.where(np.isnan(emergency), self.limit, emergency)
+        for column in ("limit", "emergency_limit", "price"):
+            hourly = np.tile(getattr(self, column), (len(books.periods), 1))
+            for name, values in rule.varying.get(column, {}).items():
+                hourly[:, self.line(name)] = books.by_period(values)
+            setattr(self, column, hourly)
 
         self.shares = np.zeros((len(books.periods), len(self.buses)))
         by_period = isinstance(rule.load, pd.DataFrame)

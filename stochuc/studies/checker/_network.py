@@ -1,6 +1,6 @@
 """Checks on a network: each island's balance, and the limits of lines and interfaces."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 import numpy as np
@@ -10,16 +10,17 @@ from stochuc.studies.checker._audit import Audit
 from stochuc.studies.checker._books import Entry
 from stochuc.studies.checker._circuit import Circuit
 from stochuc.studies.checker._findings import tolerance_for
+from stochuc.studies.checker._requirements import shortfall_price
 
 
 def check_network(audit: Audit, entry: Entry) -> None:
     books = audit.books
-    circuit: Circuit = books.remember(entry.label, lambda: Circuit(entry.rule, books))
+    circuit = _circuit(audit, entry)
     lines, tolerance = circuit.lines, _tolerance(audit)
     stated = audit.recorded("flow", lines) if lines and entry.applied else None
 
     if not books.recorded_by_others("injection"):
-        net = _net_injection(audit, circuit)
+        net = _net_injection(audit, entry, circuit)
         if len(set(circuit.island)) > 1:
             imbalance = np.abs(circuit.at_buses(net, circuit.island))
             problem = "the island of this bus is out of balance"
@@ -35,13 +36,48 @@ def check_network(audit: Audit, entry: Entry) -> None:
         audit.require(entry, problem, np.abs(stated - flow), lines, tolerance=tolerance)
 
     excess = np.maximum(np.abs(flow) - circuit.limit, 0)
+    dear = circuit.price if entry.rule.outage_price is None else entry.rule.outage_price
+    for lost, after in _after_outages(entry, circuit, flow):
+        if entry.rule.worst_overload:
+            priced = ~np.isnan(circuit.price)
+            excess, after = np.maximum(excess, after * priced), after * ~priced
+        problem = f"with line {lost} out, the flow passes its emergency limit"
+        _limit(audit, entry, problem, after, lines, dear, "outage_overload")
     _limit(audit, entry, "the flow passes its limit", excess, lines, circuit.price, "overload")
     _check_interfaces(audit, entry, circuit, flow)
-    _check_outages(audit, entry, circuit, flow)
 
 
-def _net_injection(audit: Audit, circuit: Circuit) -> Array:
-    net = -audit.series(["load"]) * circuit.shares
+def check_shedding(audit: Audit, entry: Entry) -> None:
+    load, buses = audit.series(["load"]), ["system"]
+    for other in audit.books.entries:
+        if hasattr(other.rule, "bus_loads") and other.applied:
+            circuit = _circuit(audit, other)
+            load, buses = _bus_loads(audit, other, circuit), circuit.buses
+    shed = audit.recorded("load_shed", buses)
+    audit.require(entry, "the load shed is below 0", -shed, buses)
+    audit.require(entry, "the load shed passes the load", shed - load, buses)
+    stated = audit.recorded("energy_not_served", [entry.label])
+    unstated = shed.sum(axis=2, keepdims=True) - stated
+    audit.require(entry, "the load shed passes energy_not_served", unstated)
+    audit.inject(entry, shed, buses)
+    price = shortfall_price(audit, entry, "voll")
+    audit.charge(entry, "shortfall", audit.books.hours * price * stated)
+
+
+def _circuit(audit: Audit, entry: Entry) -> Circuit:
+    circuit: Circuit = audit.books.remember(entry.label, lambda: Circuit(entry.rule, audit.books))
+    return circuit
+
+
+def _bus_loads(audit: Audit, entry: Entry, circuit: Circuit) -> Array:
+    own = audit.series(list(entry.rule.bus_loads.values()))
+    rest = audit.series(["load"]) - own.sum(axis=2, keepdims=True)
+    placed = circuit.at_buses(own, circuit.positions(list(entry.rule.bus_loads)))
+    return placed + rest * circuit.shares
+
+
+def _net_injection(audit: Audit, entry: Entry, circuit: Circuit) -> Array:
+    net = -_bus_loads(audit, entry, circuit)
     for power, buses in audit.injections:
         net += circuit.at_buses(power, circuit.positions(buses))
     for name, sign in (("energy_not_served", 1), ("energy_surplus", -1)):
@@ -68,19 +104,18 @@ def _check_interfaces(audit: Audit, entry: Entry, circuit: Circuit, flow: Array)
         _limit(audit, entry, problem, excess, [interface.name], price, "interface_overload")
 
 
-def _check_outages(audit: Audit, entry: Entry, circuit: Circuit, flow: Array) -> None:
+def _after_outages(entry: Entry, circuit: Circuit, flow: Array) -> Iterator[tuple[str, Array]]:
+    """Each line that may be lost, and the MW by which flows then pass their emergency limits."""
     rule, lines = entry.rule, circuit.lines
     outages = rule.outages
     if isinstance(outages, str):
         outages = lines if outages == "all" else [outages]
-    price = circuit.price if rule.outage_price is None else rule.outage_price
     for lost in map(circuit.line, outages):
         if (shares := circuit.diverted(lost)) is not None:
             after = flow + flow[:, :, [lost]] * shares
             excess = np.maximum(np.abs(after) - circuit.emergency_limit, 0)
             excess[:, :, lost] = 0
-            problem = f"with line {lines[lost]} out, the flow passes its emergency limit"
-            _limit(audit, entry, problem, excess, lines, price, "outage_overload")
+            yield lines[lost], excess
 
 
 def _limit(

@@ -15,7 +15,7 @@ _DEFAULT_PRICES = {"voll": 10_000.0, "vrns": 1_000.0}
 
 def check_balance(audit: Audit, entry: Entry) -> None:
     """The whole system's. The network's check takes it down to each bus."""
-    load, price = audit.series(["load"]), _price(audit, entry, "voll") * audit.books.hours
+    load, price = audit.series(["load"]), shortfall_price(audit, entry, "voll") * audit.books.hours
     supply = audit.trusted("injection") + sum(
         power.sum(axis=2, keepdims=True) for power, _ in audit.injections
     )
@@ -93,10 +93,12 @@ def _require_covered(audit: Audit, entry: Entry, needed: Array, held: Array) -> 
         stated = np.zeros(needed.shape)
     audit.require(entry, "reserve_not_served is below 0", -stated)
     audit.require(entry, RESERVE_SHORT, needed - held - stated, tolerance=tolerance_for(needed))
-    audit.charge(entry, "shortfall", _price(audit, entry, "vrns") * audit.books.hours * stated)
+    audit.charge(
+        entry, "shortfall", shortfall_price(audit, entry, "vrns") * audit.books.hours * stated
+    )
 
 
-def _price(audit: Audit, entry: Entry, setting: str) -> float:
+def shortfall_price(audit: Audit, entry: Entry, setting: str) -> float:
     if entry.price is not None:
         return entry.price
     return float(audit.books.schedule.settings.get(setting, _DEFAULT_PRICES[setting]))

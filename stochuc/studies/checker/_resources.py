@@ -62,22 +62,23 @@ def check_storage(audit: Audit, entry: Entry) -> None:
     if rule.fixed_mw is not None:
         off_by = np.nan_to_num(np.abs(discharge - charge - column(rule.fixed_mw)))
         audit.require(entry, "the net power differs from fixed_mw", off_by, name)
-    if rule.exclusive:
-        audit.require(
-            entry, "charging and discharging overlap", np.minimum(charge, discharge), name
-        )
+    overlap = np.minimum(charge, discharge) * (column(rule.exclusive) > 0)
+    audit.require(entry, "charging and discharging overlap", overlap, name)
+    for flow, least in ((charge, rule.min_charge_mw), (discharge, rule.min_discharge_mw)):
+        between = np.minimum(flow, column(least) - flow)
+        audit.require(entry, "a flow is above 0 and below its minimum", between, name)
     most = column(rule.capacity_mwh if rule.maximum_mwh is None else rule.maximum_mwh)
     audit.require(entry, "the level passes its maximum", level - most, name, "MWh")
     audit.require(
         entry, "the level is below its minimum", column(rule.minimum_mwh) - level, name, "MWh"
     )
 
-    retained, final = (1 - rule.loss_per_hour) ** books.hours, rule.final_mwh
+    retained, final = (1 - column(rule.loss_per_hour)) ** books.hours, rule.final_mwh
     kept = np.roll(level, 1, axis=1) * retained
     if rule.initial_mwh != "cyclic":
-        kept[:, 0] = rule.initial_mwh * (retained if rule.initial_loss else 1)
+        kept[:, 0] = rule.initial_mwh * (retained[0] if rule.initial_loss else 1)
         final = min(rule.initial_mwh, rule.capacity_mwh) if final is None else final
-    stored = charge * rule.charge_efficiency - discharge / rule.discharge_efficiency
+    stored = charge * column(rule.charge_efficiency) - discharge / column(rule.discharge_efficiency)
     # What the flows leave unexplained must be inflow, of which a positive part may be spilled.
     inflow = level - kept - books.hours * stored
     spilled = books.hours * column(rule.inflow_mw) - inflow

@@ -50,6 +50,8 @@ def check_ramps(audit: Audit, entry: Entry) -> None:
     up, down = units["ramp_up"] * books.hours, units["ramp_down"] * books.hours
     first, last = units["startup_ramp"], units["shutdown_ramp"]
     last_output = _most_last_output(books, entry.rule)
+    if entry.rule.reserve_before_stop:
+        last = np.full(len(names), np.inf)
     if entry.rule.across_starts:
         first = np.minimum(first, units["p_min"] + up)
 
@@ -70,7 +72,8 @@ def check_ramps(audit: Audit, entry: Entry) -> None:
     audit.limit(entry, "its last period passes the shutdown ramp", ending, names)
     dropping = power - np.where(books.stopping, last_output, np.inf)
     slow = last_output < last
-    audit.limit(entry, "its last output falls past ramp_down", np.where(slow, dropping, 0), names)
+    limit = "the shutdown ramp" if entry.rule.reserve_before_stop else "ramp_down"
+    audit.limit(entry, f"its last output falls past {limit}", np.where(slow, dropping, 0), names)
     at_once = np.where(books.stop[0], before[:, :1] - last_output, 0)
     audit.limit(entry, "it stops from an initial_power past the shutdown ramp", at_once, names)
     _allow_second_charge(audit, entry, np.where(slow, at_once, 0))
