@@ -17,7 +17,8 @@ import stochuc as su
 ROOT = Path(__file__).parents[1]
 PACKAGE = ROOT / "stochuc"
 # What the extras bring, and the commercial solvers. PyPSA brings NetworkX.
-OPTIONAL_MODULES = {"cplex", "dask", "distributed", "gurobipy", "networkx", "openpyxl", "pypsa"}
+OPTIONAL_MODULES = {"cplex", "dask", "distributed", "gurobipy", "networkx", "pypsa"}
+OPTIONAL_MODULES |= {"openpyxl", "python_calamine"}
 SETUP = configparser.ConfigParser()
 SETUP.optionxform = str
 SETUP.read(ROOT / "setup.cfg")

@@ -1,6 +1,6 @@
 """Numbers, encodings, faults and limits of the table reader."""
 
-import gzip
+import bz2
 import sys
 import zipfile
 
@@ -81,9 +81,9 @@ def test_negative_numbers_as_people_write_them(hours, write):
         ("1,700\n2,750", "has no header"),
         ("hour,load\n", "no rows of data"),
         ("\n \n", "is empty"),
-        (b"\xd0\xcf\x11\xe0" + bytes(50), "old or password-protected Excel"),
+        (b"\xd0\xcf\x11\xe0" + bytes(50), "damaged or password-protected"),
         (b"PK\x03\x04broken", "damaged workbook"),
-        (gzip.compress(b"hour,load\n1,5"), "compressed"),
+        (bz2.compress(b"hour,load\n1,5"), "compressed"),
         ("<!DOCTYPE html><p>Sign in", "web page"),
         (b"hour,load\n1,5\0\n2,6", "binary"),
     ],

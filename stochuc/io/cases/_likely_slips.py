@@ -11,10 +11,9 @@ from stochuc._errors import InputError, warn
 from stochuc.data._roles import is_source
 from stochuc.io.cases._table_kinds import TableKind
 from stochuc.io.inputs._forecast import TIMES_OFF
-from stochuc.io.tables._decoding import is_workbook
 from stochuc.io.tables._names import DATE_KEY, HOUR_KEY, PERIOD_KEY, folded, key_of
 from stochuc.io.tables._read import find_table, table_files
-from stochuc.io.tables._workbook import first_rows
+from stochuc.io.tables._workbook import first_rows, is_workbook
 
 _STATUS = re.compile(r"avail|outage|mainten|status|online|in.?service", re.IGNORECASE)
 # Over this many periods, a real source is hardly ever exactly 0 or 1 MW throughout.

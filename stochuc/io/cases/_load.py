@@ -23,9 +23,9 @@ from stochuc.io.formats._recognise import read_case_file
 from stochuc.io.formats._rts import find_source_data, read_rts
 from stochuc.io.inputs._forecast import load_forecast
 from stochuc.io.inputs._units import load_units
-from stochuc.io.tables._decoding import is_workbook
 from stochuc.io.tables._options import ReadOptions, keyword
 from stochuc.io.tables._read import find_table
+from stochuc.io.tables._workbook import is_workbook
 from stochuc.model._rule import Rule
 from stochuc.model._template import Template, clash
 

@@ -45,7 +45,7 @@ def load_forecast(
     """Read a forecast: `hour` or `time`, `load`, and a column per source or `ROLE:NAME`.
 
     Args:
-        path: A CSV file, other delimited text or an .xlsx workbook.
+        path: A CSV file, other delimited text or a workbook, perhaps in a .zip or .gz.
         decimal: "point" or "comma", where the numbers leave it open.
         date_order: "dmy", "mdy" or "ymd", where the dates leave it open.
         encoding: The text encoding, where it is not Unicode.

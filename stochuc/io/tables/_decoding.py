@@ -2,13 +2,13 @@
 
 import codecs
 import re
-import zipfile
 from pathlib import Path
 
 from stochuc._errors import InputError
 from stochuc._spelling import either
 from stochuc.data._limits import MAX_FILE_BYTES, refuse_large_file, refuse_large_table
 from stochuc.io._files import cannot_read
+from stochuc.io.tables._archive import File, opened, size_of
 from stochuc.io.tables._options import keyword
 
 _BLOCK = 1 << 22
@@ -21,9 +21,10 @@ _BYTE_ORDER_MARKS = {
     codecs.BOM_UTF8: "utf-8",
 }
 _OTHER_FORMATS = {
-    rb"\xd0\xcf\x11\xe0": "an old or password-protected Excel file. Save it as .xlsx or CSV",
-    rb"PK\x03\x04": "a zip archive, or a damaged workbook. Unpack it, or save it as .xlsx or CSV",
+    rb"\xd0\xcf\x11\xe0": "a workbook in a pipe. Give the file itself",
+    rb"PK\x03\x04": "a damaged workbook or zip archive, or one in a pipe. Give the whole file",
     rb"\x1f\x8b|BZh\d|\xfd7zXZ|7z\xbc\xaf": "a compressed file. Unpack it",
+    rb"(?s).{257}ustar": "a tar archive. Unpack it, or pack it as .zip",
     rb"%PDF": "a PDF. Export the table as CSV or .xlsx",
     rb"PAR1": "a Parquet file. Export the table as CSV",
     rb"\s*<(?i:!doctype|html|\?xml|table)": "a web page or XML. Export the table as CSV or .xlsx",
@@ -35,18 +36,7 @@ _CODE_PAGES = [
 ]
 
 
-def is_workbook(path: Path) -> bool:
-    """Whether the file is an .xlsx workbook, whatever it is called."""
-    if not path.is_file():
-        return False
-    try:
-        with zipfile.ZipFile(path) as archive:
-            return any(name.startswith("xl/workbook") for name in archive.namelist())
-    except (OSError, zipfile.BadZipFile):
-        return False
-
-
-def read_text(path: Path, encoding: str | None, notes: list[str]) -> bytes:
+def read_text(path: File, encoding: str | None, notes: list[str]) -> bytes:
     """The file as UTF-8, with every line ending in a line feed."""
     data = _read_bytes(path)
     marked = next((name for mark, name in _BYTE_ORDER_MARKS.items() if data.startswith(mark)), None)
@@ -71,10 +61,10 @@ def read_text(path: Path, encoding: str | None, notes: list[str]) -> bytes:
     return data.removesuffix(b"\x1a")
 
 
-def _read_bytes(path: Path) -> bytes:
+def _read_bytes(path: File) -> bytes:
     try:
-        refuse_large_file(path.stat().st_size, str(path))
-        with path.open("rb") as file:
+        refuse_large_file(size_of(path), str(path))
+        with opened(path) as file:
             blocks = [file.read(_BLOCK)]
             _refuse_other_formats(blocks[0][:4096], path)
             size, lines = len(blocks[0]), blocks[0].count(b"\n")
@@ -88,12 +78,12 @@ def _read_bytes(path: Path) -> bytes:
     except IsADirectoryError:
         raise InputError(f"{path} is a folder. Give a CSV file or a workbook.") from None
     except OSError as error:
-        raise cannot_read(path, error) from None
+        raise cannot_read(Path(str(path)), error) from None
     refuse_large_file(size, str(path))
     return b"".join(blocks)
 
 
-def _refuse_other_formats(start: bytes, path: Path) -> None:
+def _refuse_other_formats(start: bytes, path: File) -> None:
     if re.search(rb'"format":\s*"stochuc error model"', start):
         remedy = either(python="Read it with load_error_model", command="Give it as --model")
         raise InputError(f"{path} is not a table: it is a fitted error model. {remedy}.")
@@ -104,7 +94,7 @@ def _refuse_other_formats(start: bytes, path: Path) -> None:
         raise _not_text(path)
 
 
-def _not_text(path: Path) -> InputError:
+def _not_text(path: File) -> InputError:
     return InputError(
         f"{path} is not a table: it holds binary data, or is damaged. Save it as CSV or .xlsx."
     )
@@ -118,7 +108,7 @@ def _unmarked_utf16(data: bytes) -> str | None:
     return "utf-16-le" if odd > even else "utf-16-be"
 
 
-def _decode_legacy(data: bytes, path: Path, notes: list[str]) -> str:
+def _decode_legacy(data: bytes, path: File, notes: list[str]) -> str:
     if b"\0" in data:
         raise _not_text(path)
     text = data.decode("utf-8", "surrogateescape")

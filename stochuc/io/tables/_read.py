@@ -1,6 +1,7 @@
 """From a file to a table: find the file, decode it, find its layout, and read its cells."""
 
 from collections.abc import Collection
+from dataclasses import replace
 from pathlib import Path
 
 from stochuc._errors import InputError
@@ -8,19 +9,22 @@ from stochuc._spelling import option
 from stochuc.io._arguments import FilePath, as_path
 from stochuc.io._files import cannot_read
 from stochuc.io.tables import _measures
+from stochuc.io.tables._archive import File, Member, Unpacker
 from stochuc.io.tables._body import read_body
-from stochuc.io.tables._decoding import is_workbook, read_text
+from stochuc.io.tables._decoding import read_text
 from stochuc.io.tables._layout import find_layout
 from stochuc.io.tables._names import is_escaped, key_of, unescaped
-from stochuc.io.tables._options import ReadOptions
+from stochuc.io.tables._options import ReadOptions, keyword
 from stochuc.io.tables._table import Column, Table
-from stochuc.io.tables._workbook import read_sheet
+from stochuc.io.tables._workbook import is_workbook, position_among, read_sheet
 
 _TABLE_SUFFIXES = ("", ".csv", ".tsv", ".txt", ".xlsx", ".xlsm", ".xls", ".csv.csv", ".csv.txt")
+# People keep these beside the table that they exported or unpacked, which then comes first.
+_SPARE_SUFFIXES = (".ods", ".xlsb", ".zip", ".gz", ".csv.zip", ".csv.gz", ".tsv.gz", ".txt.gz")
 
 
 def read_table(
-    path: FilePath,
+    path: FilePath | Member,
     options: ReadOptions | None = None,
     *,
     expected: Collection[str] = (),
@@ -29,7 +33,7 @@ def read_table(
     usual_sheet: str | None = None,
     headless: bool = False,
 ) -> Table:
-    """Read a CSV file, other delimited text or a workbook.
+    """Read a CSV file, other delimited text or a workbook, as it is or in a .zip or .gz.
 
     Args:
         path: The file, which is recognised by its content.
@@ -38,17 +42,18 @@ def read_table(
         text: Names of the columns that hold names, however much those look like numbers.
         records: Whether a row may hold names and no number, so that only `expected` tells the
             header from the data. A table without any number is always read so.
-        usual_sheet: The sheet to read when a workbook has it and none was asked for.
+        usual_sheet: The sheet, or the file of an archive, to read if none was asked for.
         headless: Whether the header may be absent. The columns are then "column 1" and so on.
     """
-    path, options = as_path(path), options or ReadOptions()
     notes: list[str] = []
-    source, separator = str(path), None
-    if is_workbook(path):
-        data, sheet = read_sheet(path, options, usual_sheet, notes)
-        source, separator = f"{path}, sheet {sheet}", ","
+    file = path if isinstance(path, Member) else as_path(path)
+    file, options = _unpacked(file, options or ReadOptions(), usual_sheet, notes)
+    source, separator = str(file), None
+    if is_workbook(file):
+        data, sheet = read_sheet(file, options, usual_sheet, notes)
+        source, separator = f"{file}, sheet {sheet}", ","
     else:
-        data = read_text(path, options.encoding, notes)
+        data = read_text(file, options.encoding, notes)
         # No error: a command gives one sheet to all its files, and another may be a workbook.
         if options.sheet is not None:
             notes.append(
@@ -82,10 +87,31 @@ def read_table(
     return Table(source, columns, rows, notes, options, layout.separator)
 
 
+def _unpacked(
+    file: File, options: ReadOptions, usual_name: str | None, notes: list[str]
+) -> tuple[File, ReadOptions]:
+    """An archive's only table. One of several is chosen as a workbook's sheet is."""
+    first, *others = files = Unpacker().unpack(file)
+    if not others:
+        return first, options
+    names = [Path(str(each)).relative_to(str(file)).as_posix() for each in files]
+    for known_as in (names, [Path(name).name.partition(".")[0] for name in names]):
+        if (at := position_among(known_as, options.sheet, usual_name)) is not None:
+            if options.sheet is None:
+                notes.append("the archive's other files were not read.")
+            return files[at], replace(options, sheet=None)
+    shown = ", ".join(map(repr, names[:30])) + ", ..." * (len(names) > 30)
+    raise InputError(f"{file} holds {len(names):,} tables. Give {keyword('sheet')} one of {shown}.")
+
+
 def find_table(folder: Path, stem: str) -> Path | None:
     """The folder's file of that name, in any letter case and any table format."""
-    names = [stem + suffix for suffix in _TABLE_SUFFIXES]
-    found = [path for path in table_files(folder) if path.name.lower() in names]
+    files = table_files(folder)
+    usual, spare = (
+        [path for path in files if path.name.lower() in [stem + suffix for suffix in suffixes]]
+        for suffixes in (_TABLE_SUFFIXES, _SPARE_SUFFIXES)
+    )
+    found = usual or spare
     if len(found) > 1:
         raise InputError(
             f"{folder} has both {found[0].name} and {found[1].name}. Move or rename one."
@@ -96,7 +122,8 @@ def find_table(folder: Path, stem: str) -> Path | None:
 def table_files(folder: Path) -> list[Path]:
     """The folder's files that may hold a table, to judge by their names."""
     try:
-        named = (path for path in folder.iterdir() if path.suffix.lower() in _TABLE_SUFFIXES)
+        suffixes = (*_TABLE_SUFFIXES, *_SPARE_SUFFIXES)
+        named = (path for path in folder.iterdir() if path.suffix.lower() in suffixes)
         return sorted(path for path in named if not path.is_dir())
     except OSError as error:
         raise cannot_read(folder, error) from None
