@@ -21,10 +21,10 @@ from .io.inputs._commitment_table import load_commitment as load_commitment
 from .io.inputs._error_model import load_error_model as load_error_model
 from .io.inputs._error_model import save_error_model as save_error_model
 from .io.inputs._forecast import load_forecast as load_forecast
-from .io.inputs._history import load_history as load_history
 from .io.inputs._scenarios import load_scenarios as load_scenarios
 from .io.inputs._scenarios import save_scenarios as save_scenarios
 from .io.inputs._units import load_units as load_units
+from .io.inputs.history._load import load_history as load_history
 from .io.results._backtest import load_backtest as load_backtest
 from .io.results._backtest import save_backtest as save_backtest
 from .io.results._check import check_folder as check_folder

@@ -23,7 +23,7 @@ _TEXT_OPTIONS = ("decimal", "date_order", "encoding")
 
 
 def read_case(
-    name: str, day: Day, reading: Reading, *tables: str | None, own: RuleFiles | None = None
+    name: str, day: Day, reading: Reading, *tables: object, own: RuleFiles | None = None
 ) -> su.Case:
     """`tables` are the command's other files, which the reading options may be meant for."""
     options = reading.given(*_TEXT_OPTIONS)

@@ -10,6 +10,10 @@ from stochuc.cli._groups import PARSERS, Group
 
 DEFAULT_COUNT = 300
 DEFAULT_ERROR = 0.2
+HISTORY_FILES = (
+    "Files, folders, archives or patterns, which are joined on time. forecast=FILE and "
+    "actual=FILE say which is which."
+)
 
 
 def option(
@@ -131,9 +135,42 @@ class Columns(Group):
     actual: Annotated[
         list[str] | None, fitting("The column of what happened, likewise.", metavar="COL")
     ] = None
+    region: Annotated[
+        list[str] | None,
+        fitting(
+            "Where the files list several: a region or plant, or a sum A+B. Repeatable.",
+            metavar="NAME",
+        ),
+    ] = None
     time: Annotated[
         str | None,
         fitting("The time column, or two as DATE,HOUR.", default="found", metavar="COL"),
+    ] = None
+    time_zone: Annotated[
+        list[str] | None,
+        fitting(
+            "Of files that state none, such as Europe/Berlin; or forecast=ZONE and actual=ZONE.",
+            metavar="ZONE",
+        ),
+    ] = None
+    ending: Annotated[
+        str | None,
+        fitting(
+            "Whose times end their periods, if no title says so: forecast, actual or both.",
+            metavar="SIDE",
+        ),
+    ] = None
+    overlap: Annotated[
+        str | None,
+        fitting("Which to keep of values that disagree for one time.", metavar="first|last"),
+    ] = None
+    lead_hours: Annotated[
+        float | None,
+        fitting(
+            "Keep the last forecast that was issued so long before its day began.",
+            default="0",
+            metavar="NUMBER",
+        ),
     ] = None
     drop_suspect: Annotated[
         bool,
@@ -228,8 +265,8 @@ class Drawing(Group):
 @dataclass(frozen=True)
 class Sampling(Drawing):
     history: Annotated[
-        str | None,
-        sampling("Draw errors like those of this record, of one or more series.", metavar="FILE"),
+        list[str] | None,
+        sampling(f"Draw errors like those of this record. {HISTORY_FILES}", metavar="FILE"),
     ] = None
     model: Annotated[
         str | None, sampling("Draw errors from a model that `fit --out` saved.", metavar="FILE")

@@ -18,6 +18,7 @@ import typer
 import stochuc as su
 from stochuc._errors import InputError, warn
 from stochuc.cli import _console
+from stochuc.cli._history import history_files
 from stochuc.cli._options import Running
 from stochuc.cli._progress import seconds_to_price
 
@@ -106,10 +107,12 @@ def _ignoring_ctrl_c() -> Iterator[None]:
         signal.signal(signal.SIGINT, handler)
 
 
-def refuse_to_overwrite(out: str, *inputs: str | None) -> None:
-    """`inputs` are the files and case folders that the command reads."""
+def refuse_to_overwrite(out: str, *inputs: str | list[str] | None) -> None:
+    """`inputs` are the files and case folders that the command reads. A list is a history's."""
     target = Path(out).expanduser()
-    for path in (Path(name).expanduser() for name in inputs if name):
+    paths = [Path(name).expanduser() for name in inputs if name and isinstance(name, str)]
+    paths += [path for names in inputs if isinstance(names, list) for path in history_files(names)]
+    for path in paths:
         tables = [*path.glob("units.*"), *path.glob("forecast.*")] if path.is_dir() else [path]
         if target.is_file() and any(t.exists() and target.samefile(t) for t in tables):
             raise InputError(f"--out {out} is a file that this command reads. Choose another.")

@@ -34,10 +34,19 @@ class _Command(_PlainHelp, TyperCommand):
         for parameter in self.params:
             flag = parameter.opts[0]
             if flag.startswith("--") and given.count(flag) > 1 and not parameter.multiple:
-                if flag == "--history":
-                    raise InputError("--history takes one file. Put every series in it.")
                 warn(f"{flag} is given more than once. Only the last counts.")
-        return super().parse_args(ctx, args)
+        return super().parse_args(ctx, self._with_each_history(args))
+
+    def _with_each_history(self, args: list[str]) -> list[str]:
+        """A shell turns --history *.csv into many words. That is plain if CASE came first."""
+        needed = sum(parameter.param_type_name == "argument" for parameter in self.params)
+        if any(word.startswith("-") for word in args[:needed]):
+            return args
+        words: list[str] = []
+        for word in args:
+            follows = words[-2:-1] == ["--history"] and not word.startswith("-")
+            words += ["--history", word] if follows else [word]
+        return words
 
 
 class _Group(_PlainHelp, TyperGroup): ...

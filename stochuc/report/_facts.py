@@ -55,6 +55,7 @@ def inputs(schedule: Schedule) -> list[str]:
     elif isinstance(drawn := settings.get("generator"), dict):
         kind = "errors of the stated size" if drawn.get("proportional") else "the paper's generator"
         record = drawn.get("history") or drawn.get("model")
+        record = _listed(record) if isinstance(record, list) else record
         outages = ", with forced outages" if drawn.get("forced_outages") else ""
         lines.append(f"Scenarios: {f'errors as in {record}' if record else kind}{outages}.")
     return lines

@@ -28,7 +28,6 @@ def test_shares_prices_and_times_are_read_as_people_write_them(stochuc):
         ("solve small --load-error 3", "--load-error is 3.0"),
         ("solve small --series load", "such as --load-error 0.02"),
         ("solve small --scenarios 10", "give --count 10"),
-        ("solve small --history a.csv --history b.csv", "--history takes one file"),
         ("solve small --history history.csv --error 0.5", "--error has no effect"),
         ("solve small --history both.csv --history-capacity 9", "--history-capacity wind=VALUE"),
         ("slove", "'solve'? See"),

@@ -9,8 +9,9 @@ import typer
 import stochuc as su
 from stochuc.cli import _inputs, _options, _output, _progress
 from stochuc.cli._groups import Group, warn_ignored
+from stochuc.cli._history import as_stored, read_history
 from stochuc.cli._rule_files import RuleFiles
-from stochuc.cli._source import matching_options, read_history
+from stochuc.cli._source import matching_options
 
 _SECONDS_TO_SAVE = 2.0
 
@@ -55,7 +56,10 @@ def backtest(
     context: typer.Context,
     case: _options.CaseName,
     *,
-    history: Annotated[str, _options.general("Forecasts and actual values.", metavar="FILE")],
+    history: Annotated[
+        list[str],
+        _options.general(f"Forecasts and actual values. {_options.HISTORY_FILES}", metavar="FILE"),
+    ],
     rolling: Rolling,
     out: _options.OutFolder = None,
     as_json: _options.Json = False,
@@ -97,7 +101,12 @@ def backtest(
             asked |= columns.given() | drawing.given("series", "capacity", "scale")
             result = replace(
                 result,
-                settings={**result.settings, **asked, "history": history, "time_limit": time_limit},
+                settings={
+                    **result.settings,
+                    **asked,
+                    **as_stored(history),
+                    "time_limit": time_limit,
+                },
                 notes=(*result.notes, *own.notes, *record.notes),
                 seconds=time.monotonic() - began,
             )

@@ -11,6 +11,7 @@ import stochuc as su
 from stochuc._errors import InputError, warn
 from stochuc.cli import _inputs, _options, _output
 from stochuc.cli._groups import Options
+from stochuc.cli._history import history_files
 from stochuc.cli._inputs import filled_in, stored_settings
 from stochuc.cli._progress import progress_display
 from stochuc.cli._rule_files import RuleFiles
@@ -138,7 +139,12 @@ def _errors_as_stored(
             "Give --scenarios, --history or --error to choose."
         )
     sampling = filled_in(sampling, drawn, *_MATCHING)
-    for name, file in sampling.given("history", "model").items():
+    if isinstance(stored_history := drawn.get("history"), str):
+        sampling = replace(sampling, history=[stored_history])
+    files = [
+        ("history", file) for file in (sampling.history and history_files(sampling.history)) or ()
+    ]
+    for name, file in [*files, *sampling.given("model").items()]:
         if not Path(file).expanduser().exists():
             raise InputError(
                 f"The result was made with --{name} {file}, which is not found from here. "

@@ -8,8 +8,9 @@ import stochuc as su
 from stochuc._errors import InputError
 from stochuc.cli import _inputs, _options, _output
 from stochuc.cli._groups import by_name
+from stochuc.cli._history import read_history
 from stochuc.cli._progress import progress_display
-from stochuc.cli._source import Source, fit_options, read_history
+from stochuc.cli._source import Source, fit_options
 from stochuc.report._text import counted
 
 
@@ -46,8 +47,11 @@ def scenarios(
 
 
 def fit(
-    file: Annotated[
-        str, typer.Argument(metavar="FILE", help="Forecasts and actual values, as CSV or .xlsx.")
+    files: Annotated[
+        list[str],
+        typer.Argument(
+            metavar="FILE...", help=f"Forecasts and actual values. {_options.HISTORY_FILES}"
+        ),
     ],
     *,
     out: Annotated[
@@ -82,16 +86,17 @@ def fit(
     if step_minutes is not None and not 0 < step_minutes < float("inf"):
         raise InputError(f"--step-minutes is {step_minutes:g}. Give a positive number.")
     if out is not None:
-        _output.refuse_to_overwrite(out, file)
+        _output.refuse_to_overwrite(out, files)
     with progress_display("fitting"):
         model = su.fit_errors(
-            read_history(file, fitting, reading),
+            read_history(files, fitting, reading),
             step_hours=step_minutes and step_minutes / 60,
             capacity=by_name(capacity, "--capacity", float),
             **fit_options(fitting),
         )
     unsaved = None if out is None else _output.save(lambda _: su.save_error_model(model, out), None)
     summary = model.summary()
+    source = files[0] + f" and {len(files) - 1:,} more" * (len(files) > 1)
     _output.conclude(
-        summary, fit_lines(summary, file), as_json=as_json, saved_to=out, unsaved=unsaved
+        summary, fit_lines(summary, source), as_json=as_json, saved_to=out, unsaved=unsaved
     )

@@ -1,9 +1,9 @@
 """A table that was read from a file: named columns of cells, and the file's row numbers."""
 
 import re
-from collections.abc import Collection, Iterator, Mapping
+from collections.abc import Callable, Collection, Iterator, Mapping
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -60,7 +60,10 @@ class Column:
 
 @dataclass(eq=False)
 class Table:
-    """The cells of a file. `notes` gathers what was skipped or assumed while reading them."""
+    """The cells of a file. `notes` gathers what was skipped or assumed while reading them.
+
+    `marks_elsewhere` gives the decimal marks of the rows or files that go with these.
+    """
 
     source: str
     columns: list[Column]
@@ -68,6 +71,7 @@ class Table:
     notes: list[str]
     options: ReadOptions
     separator: str
+    marks_elsewhere: Callable[[], set[str]] = set
 
     def __len__(self) -> int:
         return len(self.rows)
@@ -229,6 +233,13 @@ class Table:
         for column in self.columns:
             column.cells = column.cells[kept]
 
+    def with_rows(self, kept: Array) -> "Table":
+        """A table of some of the rows, which shares the notes."""
+        columns = [replace(column, cells=column.cells[kept]) for column in self.columns]
+        return replace(
+            self, columns=columns, rows=self.rows[kept], marks_elsewhere=lambda: self._marks_in_file
+        )
+
     def drop_total_row(self, names: Column, amounts: Column | None) -> None:
         """A last row that is called a total, unless its amount is other than the sum above it."""
         label = str(names.cells[-1]).strip()
@@ -276,8 +287,13 @@ class Table:
             f"Give {option('decimal', 'point')} or {option('decimal', 'comma')}",
         )
 
-    @cached_property
+    @property
     def _marks_in_file(self) -> set[str]:
+        return self.own_marks or self.marks_elsewhere()
+
+    @cached_property
+    def own_marks(self) -> set[str]:
+        """The marks that some cell proves to be the decimal one."""
         marks = set()
         for column in self.columns:
             if column.cells.dtype != object:

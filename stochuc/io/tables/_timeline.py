@@ -19,7 +19,7 @@ from stochuc.io.tables._times import DAY, Times, calendar_days, parse_serial_tim
 from stochuc.io.tables._zones import is_change_day, utc_offset, zone_in_title
 
 _ENDING = re.compile(r"(?<![a-z])(end|ending|ended|he|to|until|bis|fin)(?![a-z])")
-_ABOUT_THE_FILE = re.compile(r"publi|creat|updat|issue|modif|chang|evaluat|run")
+_ABOUT_THE_FILE = re.compile(r"publi|creat|updat|issue|modif|chang|evaluat|run|made|vintage|^asof")
 _COMPACT_DATE = re.compile(r"(19|20)\d\d[01]\d[0-3]\d(\d\d)*")
 _PERIODS_PER_DAY = (24, 48, 96, 144, 288)
 
@@ -38,9 +38,12 @@ class Timeline:
 
 
 def find_timeline(
-    table: Table, among: Sequence[Column], *, chosen: bool = False
+    table: Table, among: Sequence[Column], *, chosen: bool = False, ending: bool = False
 ) -> Timeline | None:
-    """The timeline that the columns `among` give. `chosen` says that the user named the first."""
+    """The timeline that the columns `among` give.
+
+    `chosen` says that the user named the first, and `ending` that times of day end their periods.
+    """
     clock = _best([c for c in among if _is_time_of_day(c)])
     counters = [c for c in among if _mostly(is_number, c)]
     hour = next((c for c in counters if HOUR_KEY.fullmatch(c.key)), None)
@@ -50,7 +53,7 @@ def find_timeline(
         counter = among[0] if chosen and among[0] in counters else hour or period
         return _hours_alone(table, counter, clock)
     seconds, offsets, zones = times.clock, times.offsets, times.zones
-    ends = _is_ending(used[0])
+    ends = ending or _is_ending(used[0])
     counter = next((c for c in (hour, period) if c and c not in used), None)
     if seconds is None or not seconds.any():
         seconds = np.zeros(len(table), np.int64)
@@ -59,7 +62,7 @@ def find_timeline(
             table.refuse(clock.cells == "", clock, "but each row needs a time. Fill it in")
             seconds = seconds if of_day.clock is None else of_day.clock
             offsets, zones = of_day.offsets, of_day.zones
-            ends, used = _is_ending(clock), [*used, clock]
+            ends, used = ending or _is_ending(clock), [*used, clock]
             # A day's last period may end at "00:00" under the same date.
             after_evening = np.r_[False, (np.diff(times.days) == 0) & (seconds[:-1] > DAY / 2)]
             seconds = np.where(ends & after_evening & (seconds == 0), DAY, seconds)
@@ -95,6 +98,11 @@ def _moved_to_starts(
 
 def is_time_column(column: Column) -> bool:
     return _mostly(is_date, column) or _is_time_of_day(column)
+
+
+def is_issue_time(column: Column) -> bool:
+    """Whether the column says when its rows were published, and not what time they are of."""
+    return bool(_ABOUT_THE_FILE.search(column.key)) and _mostly(is_date, column)
 
 
 def _is_time_of_day(column: Column) -> bool:

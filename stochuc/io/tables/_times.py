@@ -3,6 +3,7 @@
 import datetime
 import re
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import cache
 
@@ -14,7 +15,7 @@ from numpy.typing import ArrayLike
 from stochuc._spelling import option
 from stochuc.data._arrays import Array
 from stochuc.io.tables._cells import HALF_DAY, MONTHS, WEEKDAY
-from stochuc.io.tables._numbers import CellError
+from stochuc.io.tables._numbers import CellError, joined
 from stochuc.io.tables._options import keyword
 from stochuc.io.tables._table import Column, Table
 from stochuc.io.tables._zones import stated_offset, zone_name
@@ -231,6 +232,16 @@ def parse_dates(cells: Sequence[str], order: str | None, notes: list[str]) -> Ar
         f"If that is wrong, give the order with {keyword('date_order')}."
     )
     return days
+
+
+def common_date_order(cells: Sequence[str], notes: list[str]) -> str | None:
+    """The order of the dates in these cells from several tables, if together they show one."""
+    dates = [date.strip() for date in pd.unique(_split(joined(cells))[0])] if cells else []
+    with suppress(CellError):
+        days = parse_dates(dates, None, notes)
+        fits = [o for o in _ORDER_NAMES if [_parse(date, o) for date in dates] == days.tolist()]
+        return fits[0] if len(fits) == 1 else None
+    return None
 
 
 def _likely_orders(readings: dict[str, Array], example: str) -> list[str]:

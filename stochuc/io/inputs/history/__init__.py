@@ -1,0 +1,1 @@
+"""An operator's record of forecasts and actual values, from one file or many."""
