@@ -4,6 +4,7 @@ import glob
 import os
 import re
 from collections.abc import Collection, Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from functools import cache
 from itertools import islice, takewhile
@@ -17,7 +18,7 @@ from stochuc.io.tables._archive import File, Unpacker, is_hidden, may_hold_table
 from stochuc.io.tables._cells import is_date
 from stochuc.io.tables._layout import NoRowsError
 from stochuc.io.tables._names import folded
-from stochuc.io.tables._options import ReadOptions
+from stochuc.io.tables._options import ReadOptions, keyword
 from stochuc.io.tables._read import read_table
 from stochuc.io.tables._table import Table
 from stochuc.io.tables._times import common_date_order
@@ -43,12 +44,14 @@ class Part:
         place: Its folders, file and sheet, from where they differ from the other tables'.
         side: "forecast" or "actual", if the user or the names say that it holds that alone.
         hint: The same, where only the other side's files are named as such.
+        sheet: Its name, if it is one of several that were read from a workbook.
     """
 
     table: Table
     place: tuple[str, ...]
     side: str | None = None
     hint: str | None = None
+    sheet: str | None = None
 
 
 def words_of(text: str) -> str:
@@ -138,7 +141,7 @@ def read_parts(
             refuse_above(MAX_ROWS, rows, "rows", name)
             refuse_above(MAX_CELLS, cells, "cells", name)
             place = Path(os.path.abspath(str(file))).parts + (str(sheet),) * (len(sheets) > 1)
-            parts.append(Part(table, place, side))
+            parts.append(Part(table, place, side, sheet=place[-1] if sheets[1:] else None))
     if not parts:
         raise NoRowsError.of(name)
     if skipped := unpacker.skipped:
@@ -151,6 +154,19 @@ def read_parts(
         _name_sides(parts)
         _settle_together([part.table for part in parts])
     return parts
+
+
+@contextmanager
+def offering_sheets(parts: list[Part]) -> Iterator[None]:
+    """A fault may come of reading all of a workbook's sheets, where one was meant."""
+    try:
+        yield
+    except InputError as error:
+        if not (sheets := list(dict.fromkeys(part.sheet for part in parts if part.sheet))):
+            raise
+        raise InputError(
+            f"{error} To read one sheet alone, give {keyword('sheet')} one of {sheets[:30]}."
+        ) from None
 
 
 def name_of(given: list[tuple[str | None, Path]]) -> str:

@@ -21,6 +21,7 @@ from stochuc.io.inputs.history._files import (
     HistoryFiles,
     listed,
     name_of,
+    offering_sheets,
     read_parts,
     some_of,
 )
@@ -122,15 +123,16 @@ def load_history(
     options = ReadOptions(decimal, date_order, encoding, sheet)
     parts = read_parts(given, options, list(filter(str.isalpha, words)), notes)
     tables = [part.table for part in parts]
-    wanted = locate(parts, wanted, notes)
     source = tables[0].source if len(tables) == 1 else name_of(given)
-    times = _Times(wanted, time_names(time, tables), ending, tables)
     plain = not zones and repeats == Repeats(None, None) and ending not in SIDES
     origin = None
-    if plain and len(tables) == 1 and (table := _one_record(wanted, times)):
-        frames, origin = _as_it_stands(table, wanted, times.of(table, "actual"))
-    else:
-        frames = _joined(wanted, times, zones, repeats, source, notes)
+    with offering_sheets(parts):
+        wanted = locate(parts, wanted, notes)
+        times = _Times(wanted, time_names(time, tables), ending, tables)
+        if plain and len(tables) == 1 and (table := _one_record(wanted, times)):
+            frames, origin = _as_it_stands(table, wanted, times.of(table, "actual"))
+        else:
+            frames = _joined(wanted, times, zones, repeats, source, notes)
     frames, origin = _summed(frames, origin, wanted, notes)
     told = (*_gathered(tables), *(f"{source}: {note}" for note in dict.fromkeys(notes)))
     for note in told:

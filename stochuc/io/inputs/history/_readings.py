@@ -135,9 +135,10 @@ def on_one_clock(readings: list[Reading], given: bool, notes: list[str]) -> date
                 f"{unplaced[0].source} states no zone. Name its zone, as in {remedy} or "
                 f"{option('time_zone', 'UTC')}."
             )
+        first, second = (Path(each[0].source).name for each in (unplaced, placed))
         notes.append(
-            f"{Path(unplaced[0].source).name} states no zone, and was taken to be on the local clock "
-            f"of {Path(placed[0].source).name}. If it is not, give {keyword('time_zone')}."
+            f"{first} states no zone, and was taken to be on the local clock of {second}. "
+            f"If it is not, give {keyword('time_zone')}."
         )
         return None
     shown = min((s for s, east in zip(standard, easts, strict=True) if east.any()), default=0)
