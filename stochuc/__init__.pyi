@@ -11,6 +11,7 @@ from ._errors import StochucWarning as StochucWarning
 from .data._history import History as History
 from .data._scenario import Scenario as Scenario
 from .data._scenario_set import ScenarioSet as ScenarioSet
+from .data._schedule import Plot as Plot
 from .data._schedule import Quantity as Quantity
 from .data._schedule import Schedule as Schedule
 from .data._units import Units as Units
@@ -50,6 +51,9 @@ from .model._rule import Hard as Hard
 from .model._rule import Lazy as Lazy
 from .model._rule import RiskRule as RiskRule
 from .model._rule import Rule as Rule
+from .model._saved import Market as Market
+from .model._saved import PlotLimits as PlotLimits
+from .model._saved import SavedValues as SavedValues
 from .model._soft import Soft as Soft
 from .model._template import Template as Template
 from .model._window import Window as Window
@@ -86,12 +90,12 @@ from .scenarios.error_model._model import ErrorModel as ErrorModel
 from .scenarios.fitting._fit import fit_errors as fit_errors
 from .studies._assessment import Assessment as Assessment
 from .studies._assessment import assess as assess
+from .studies._check import check as check
 from .studies._comparison import Comparison as Comparison
 from .studies._comparison import compare as compare
 from .studies._gamma_sweep import sweep_gamma as sweep_gamma
 from .studies._prices import Prices as Prices
 from .studies._prices import prices as prices
-from .studies.checker._check import check as check
 from .studies.checker._report import CheckReport as CheckReport
 from .studies.rolling._backtest import backtest as backtest
 from .studies.rolling._backtest import solve_rolling as solve_rolling

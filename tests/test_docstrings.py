@@ -18,7 +18,7 @@ MODULES = [
 ]
 # Their docstrings are not complete yet. Only take from this list.
 INCOMPLETE = {
-    *("assess", "backtest", "check", "compare", "evaluate", "load_backtest", "prices"),
+    *("assess", "backtest", "compare", "evaluate", "load_backtest", "prices"),
     *("save_backtest", "save_pglib", "solve", "solve_rolling", "sweep_gamma"),
 }
 

@@ -21,6 +21,8 @@ RUNS = {
     "progressive_hedging": ("", r"hedging +\w+ +cost ([\d,]+),.*\npartition +optimal +cost \1,"),
     "quick_start": ("--count 30", r"Expected cost 5\d\d,\d{3}, within 0\.(0\d\d|100)%"),
     "reproduce_paper": ("--quick", r"figure7(.|\n)*The tables and figures are in"),
+    # 120 MWh flow in each day. The turbine takes 240, and then all that is above 100.
+    "reservoir": ("out", r"own check_saved(.|\n)*day: 180 MWh, 100 MWh, 100 MWh"),
     "risk_aversion": ("", r"\n +0 +0 .*\n.*\n +0\.9 +[1-6] "),
     "storage_on_network": ("", r"A battery at city saves [1-9]"),
 }

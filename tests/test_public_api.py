@@ -16,6 +16,7 @@ from importlib import import_module
 from pathlib import Path
 
 from stochuc.cli._parser import command_line
+from stochuc.model._hooks import OnInstances
 
 PINNED = Path(__file__).with_name("public_api.txt")
 PACKAGES = ("stochuc", "stochuc.report", "stochuc.scenarios", "stochuc.testing")
@@ -52,8 +53,9 @@ def class_lines(name, cls, public):
     inherited = {member for base in bases for member in members(base)}
     for member in sorted(members(cls) - inherited):
         value = inspect.getattr_static(cls, member, None)
+        value = value._default if isinstance(value, OnInstances) else value
         is_method = inspect.isroutine(value) and not isinstance(value, cached_property)
-        yield f"{name}.{member}" + (signature(getattr(cls, member)) if is_method else "")
+        yield f"{name}.{member}" + (signature(getattr(cls, member, value)) if is_method else "")
 
 
 def members(cls):

@@ -1,9 +1,10 @@
 """The result of a run: a commitment, its dispatch in every scenario, and what is proved of it."""
 
+import re
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import KW_ONLY, dataclass, field
 from html import escape
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 import pandas as pd
@@ -11,10 +12,15 @@ import pandas as pd
 from stochuc._errors import InputError
 from stochuc.data._arrays import Array
 from stochuc.data._scenario_set import ScenarioSet
+from stochuc.data._units import Units
 
 SHORTFALLS = ("energy_not_served", "energy_surplus", "reserve_not_served")
 # Shortfalls below this many MW are solver noise.
 SHORTFALL_TOLERANCE = 1e-5
+
+
+class NotRecordedError(InputError):
+    """The schedule lacks a table that a rule needs."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -23,6 +29,31 @@ class Quantity:
 
     values: Array
     columns: tuple[str, ...]
+
+
+@dataclass(frozen=True)
+class Plot:
+    """How a recorded quantity is drawn, for a rule's `plots`.
+
+    Args:
+        title: Its name in the legend, or that of its plot.
+        kind: In the dispatch stack, "supply" is MW given to the grid and "demand" MW drawn from
+            it; a negative value is the other. A "level" gets a plot of its own.
+        measure: A level's unit.
+        colour: In the stack, as "#rrggbb". By default one is chosen.
+    """
+
+    title: str
+    kind: Literal["supply", "demand", "level"] = "supply"
+    _: KW_ONLY
+    measure: str = "MWh"
+    colour: str | None = None
+
+    def __post_init__(self) -> None:
+        if self.kind not in ("supply", "demand", "level"):
+            raise InputError(f"Plot: kind is {self.kind!r}. Give 'supply', 'demand' or 'level'.")
+        if self.colour is not None and not re.fullmatch("#[0-9a-fA-F]{6}", str(self.colour)):
+            raise InputError(f"Plot: colour is {self.colour!r}. Give it as in '#0072b2'.")
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -52,6 +83,7 @@ class Schedule:
         commitment_probability: Eq. 28, from the threshold method.
         gamma_sweep: Cost and risk by gamma, where gamma was chosen by a sweep.
         bound_history: `seconds`, `lower_bound` and `upper_bound` as the partition method closed.
+        plots: How the rules have their quantities drawn.
     """
 
     method: str
@@ -72,6 +104,7 @@ class Schedule:
     commitment_probability: pd.DataFrame | None = None
     gamma_sweep: pd.DataFrame | None = None
     bound_history: pd.DataFrame | None = None
+    plots: Mapping[str, Plot] = field(default_factory=dict)
 
     @property
     def costs(self) -> pd.Series:
@@ -202,3 +235,11 @@ class Schedule:
     def _expected_energy(self, name: str) -> float:
         per_scenario = self._total(name).sum(axis=1) * self.scenarios.forecast.step_hours
         return float(self.scenarios.probabilities @ per_scenario)
+
+
+def require_same_units(units: Units, schedule: Schedule) -> None:
+    if odd := sorted(set(units.names) ^ set(schedule.commitment.columns)):
+        raise InputError(
+            f"The schedule is for other units: {odd[0]!r} is in only one of it and the case. "
+            "Give the case that it was made for."
+        )

@@ -16,6 +16,7 @@ from stochuc.methods._evaluation import Evaluation
 from stochuc.methods._run import RunState
 from stochuc.methods._settings import GAP_TOLERANCE
 from stochuc.model._shortfalls import DefaultPrice
+from stochuc.model._template import declared_plots
 from stochuc.rules._cvar import CVaR
 from stochuc.solvers._program import relative_gap
 
@@ -67,6 +68,7 @@ def make_schedule(
         scenarios=scenarios,
         scenario_costs=pd.DataFrame(dispatched.costs, names, list(dispatched.parts)),
         quantities=quantities,
+        plots=declared_plots(run.template),
         risk_cost=evaluation.premium,
         lower_bound=bound,
         gap=gap,

@@ -35,15 +35,7 @@ class Commitment(Stage):
         self._shared: dict[str, cp.Expression] = {}
         # The variables whose values follow from the commitment.
         self._derived: list[cp.Variable] = []
-
-        hours = units["initial_hours"]
-        since_start, since_stop = (np.where(h > 0, h, np.inf) for h in (hours, -hours))
-        self._hours_since |= {id(self.start): since_start, id(self.stop): since_stop}
-        self._initial_states |= {
-            id(self.on): units.initially_on.astype(float),
-            id(self.start): (since_start <= self.step_hours).astype(float),
-            id(self.stop): (since_stop <= self.step_hours).astype(float),
-        }
+        self._remember_past(self.on, self.start, self.stop)
 
     def both(self, first: cp.Expression, second: cp.Expression) -> cp.Expression:
         """The product of two 0/1 expressions, kept linear.

@@ -36,6 +36,17 @@ class Horizon:
         self._initial_states: dict[int, Array] = {}
         self._hours_since: dict[int, Array] = {}
 
+    def _remember_past(self, on: object, start: object, stop: object) -> None:
+        """Tell `previous` and `trailing_sum` what these three were before the horizon."""
+        hours = self.units["initial_hours"]
+        since_start, since_stop = (np.where(h > 0, h, np.inf) for h in (hours, -hours))
+        self._hours_since |= {id(start): since_start, id(stop): since_stop}
+        self._initial_states |= {
+            id(on): self.units.initially_on.astype(float),
+            id(start): (since_start <= self.step_hours).astype(float),
+            id(stop): (since_stop <= self.step_hours).astype(float),
+        }
+
     def per_unit(self, data: Any, default: Any = None) -> Array:
         """One number per unit: from a column's name, a number, or a mapping by unit name.
 

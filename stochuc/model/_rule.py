@@ -13,11 +13,14 @@ import pandas as pd
 
 from stochuc._errors import InputError
 from stochuc.data._arrays import Array
+from stochuc.data._schedule import Plot
 from stochuc.data._units import Units
+from stochuc.model._hooks import OnInstances
 
 if TYPE_CHECKING:
     from stochuc.model._commitment import Commitment
     from stochuc.model._dispatch import Dispatch
+    from stochuc.model._saved import Market, PlotLimits, SavedValues
     from stochuc.model._window import Window
 
 
@@ -56,6 +59,9 @@ class Rule:
             for each argument. `load_case(path, rules=[TheClass])` reads it.
         table_synonyms: For that name or a column's, the other names that a message offers to
             rename, separated by spaces.
+        plots: How the quantities that it records are drawn, by name: in the dispatch stack, or
+            as a level.
+        when_repeated: A note for a backtest, which repeats the rule's data on every day.
     """
 
     measure: ClassVar[str] = ""
@@ -67,6 +73,8 @@ class Rule:
     # Without a value, which a dataclass would take for the default of its own field `table`.
     table: ClassVar[str]
     table_synonyms: ClassVar[Mapping[str, str]] = MappingProxyType({})
+    plots: ClassVar[Mapping[str, Plot]] = MappingProxyType({})
+    when_repeated: ClassVar[str] = ""
 
     @property
     def label(self) -> str:
@@ -90,16 +98,38 @@ class Rule:
         """
         return {}
 
+    def check_saved(self, saved: SavedValues) -> None:
+        """Verify one scenario of a schedule in NumPy, with `saved.limit` and `saved.require`.
+
+        Without it, `check` evaluates the rule's constraints at the saved values.
+        """
+
+    def pay_at_prices(self, market: Market) -> None:
+        """Enter one scenario's revenues and costs in the accounts of `prices`.
+
+        Without it, a rule that injects power sells that, at its `bus` if there is a network.
+        """
+
+    def plot_limits(self, limits: PlotLimits) -> None:
+        """State the limits that the plots of reserve and congestion draw a schedule against."""
+
     def fleet(self) -> Units | None:
         """The units to commit, from the one rule in a template that brings them."""
         return None
 
-    def load_by_bus(self) -> Any:
+    def load_by_bus(self) -> pd.Series | pd.DataFrame | None:
         """Each bus's share of the load, from the one rule in a template that brings buses.
 
         A Series by bus, or a DataFrame of periods by buses.
         """
         return None
+
+
+for _name in (
+    *("by_period", "by_unit_and_period", "carries", "for_window", "table_synonyms"),
+    *("check_saved", "pay_at_prices", "plots", "plot_limits", "when_repeated"),
+):
+    setattr(Rule, _name, OnInstances(Rule, _name))
 
 
 class CommitmentRule(Rule):

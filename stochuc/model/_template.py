@@ -10,7 +10,9 @@ from stochuc._errors import InputError
 from stochuc.data._commitment import commitment_array
 from stochuc.data._scenario import Scenario
 from stochuc.data._scenario_set import ScenarioSet, as_scenario_set
+from stochuc.data._schedule import Plot
 from stochuc.data._units import Units
+from stochuc.model._hooks import mapping_hook
 from stochuc.model._mistakes import check_declaration
 from stochuc.model._problem import Problem
 from stochuc.model._rule import CommitmentRule, DispatchRule, RiskRule, Rule
@@ -164,6 +166,11 @@ class Template:
             name = which.__name__ if isinstance(which, type) else getattr(which, "label", which)
             raise InputError(f"The template has no {name}. It has {', '.join(self._rules)}.")
         return found
+
+
+def declared_plots(template: Template) -> dict[str, Plot]:
+    hooks = (mapping_hook(firm(rule), "plots", Plot) or {} for rule in template)
+    return {name: plot for plots in hooks for name, plot in plots.items()}
 
 
 def _html_row(label: str, rule: Rule) -> str:

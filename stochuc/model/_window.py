@@ -4,7 +4,7 @@ import copy
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, fields, is_dataclass, replace
 from functools import cached_property
-from typing import Any, ClassVar, Protocol, TypeVar
+from typing import Any, Protocol, TypeVar
 
 import numpy as np
 import pandas as pd
@@ -14,6 +14,7 @@ from stochuc.data._arrays import Array
 from stochuc.data._commitment import unit_states
 from stochuc.data._schedule import Quantity
 from stochuc.data._units import Units
+from stochuc.model._hooks import carried, method_hook, names_hook
 from stochuc.model._horizon import Horizon
 
 # A total that is passed by less than this share was met, to the solver's tolerance.
@@ -23,14 +24,8 @@ _NOISE = 1e-9
 class Movable(Protocol):
     """What a window needs of a rule."""
 
-    by_period: ClassVar[tuple[str, ...]]
-    by_unit_and_period: ClassVar[tuple[str, ...]]
-    carries: ClassVar[Mapping[str, str]]
-
     @property
     def label(self) -> str: ...
-
-    def for_window(self, window: "Window") -> Mapping[str, Any]: ...
 
 
 _R = TypeVar("_R", bound=Movable)
@@ -198,19 +193,22 @@ class Window:
         """A copy of the rule with the window's data and state, for a rule that holds another."""
         outer, self._limits = self._limits, []
         try:
-            changes = {name: self.take(getattr(rule, name)) for name in listed(rule.by_period)}
-            for name in listed(rule.by_unit_and_period):
+            changes = {
+                name: self.take(getattr(rule, name)) for name in names_hook(rule, "by_period")
+            }
+            for name in names_hook(rule, "by_unit_and_period"):
                 data = getattr(rule, name)
                 is_named = isinstance(data, Mapping)
                 changes[name] = (
                     {k: self.take(v) for k, v in data.items()} if is_named else self.take(data)
                 )
-            for name, quantity in rule.carries.items():
+            for name, quantity in (carried(rule) or {}).items():
                 changes[name] = getattr(rule, name)
                 if self.settled and len(last := self._last(rule, quantity)):
                     is_number = len(last) == 1 and np.ndim(changes[name]) == 0
                     changes[name] = float(last[0]) if is_number else last
-            moved = changed(rule, changes | dict(rule.for_window(self)))
+            for_window = method_hook(rule, "for_window")
+            moved = changed(rule, changes | dict(for_window(self) if for_window else {}))
         except RuleError:
             raise
         except Exception as error:
@@ -265,10 +263,6 @@ def own_columns(rule: Movable, columns: Sequence[str]) -> list[str]:
     """Of a table that rules may share: the column of the rule's name, or else all."""
     name = str(getattr(rule, "name", None))
     return [name] if name in columns else list(columns)
-
-
-def listed(names: str | Sequence[str]) -> Sequence[str]:
-    return (names,) if isinstance(names, str) else names
 
 
 def changed(rule: _R, changes: Mapping[str, Any]) -> _R:

@@ -8,8 +8,9 @@ from .plots._costs import plot_bounds as plot_bounds
 from .plots._costs import plot_cost_distribution as plot_cost_distribution
 from .plots._costs import plot_gamma_sweep as plot_gamma_sweep
 from .plots._dispatch import plot_dispatch as plot_dispatch
+from .plots._fans import plot_level as plot_level
 from .plots._fans import plot_scenarios as plot_scenarios
 from .plots._fans import plot_storage as plot_storage
-from .plots._network import plot_congestion as plot_congestion
+from .plots._limits import plot_congestion as plot_congestion
+from .plots._limits import plot_reserve as plot_reserve
 from .plots._prices import plot_prices as plot_prices
-from .plots._reserve import plot_reserve as plot_reserve

@@ -8,8 +8,7 @@ from stochuc.data._schedule import Schedule
 from stochuc.io._files import replace_file
 from stochuc.model._template import Template
 from stochuc.report._arguments import require_kind
-from stochuc.report._backtest_page import backtest_page
-from stochuc.report._schedule_page import schedule_page
+from stochuc.report._sections import backtest_page, schedule_page
 from stochuc.studies._prices import Prices
 from stochuc.studies.rolling._result import Backtest
 

@@ -8,8 +8,11 @@ import cvxpy as cp
 import numpy as np
 
 from stochuc._errors import InputError
+from stochuc.data._arrays import Array
 from stochuc.model._dispatch import Dispatch
+from stochuc.model._horizon import Horizon
 from stochuc.model._rule import Constraints, DispatchRule
+from stochuc.model._saved import Market
 from stochuc.model._window import Window
 
 
@@ -52,21 +55,8 @@ class Budget(DispatchRule):
         least, most = self.at_least, self.at_most
         if most is None and least is None and not self.price:
             raise InputError("it has no effect. Give at_most, at_least or a price.")
-        counted = np.ones(len(dispatch.units), bool)
-        if self.units is not None:
-            counted = np.isin(np.arange(len(counted)), dispatch.positions(self.units))
-
-        def rate(data: Any) -> np.ndarray:
-            if isinstance(data, str):
-                # Only the units that count need a number in the column.
-                return dispatch.per_unit(data, np.where(counted, np.nan, 0)) * counted
-            return dispatch.per_unit(data, default=0) * counted
-
-        amount = (
-            dispatch.energy @ rate(self.per_mwh)
-            + dispatch.on @ (rate(self.per_hour) * dispatch.step_hours)
-            + dispatch.start @ rate(self.per_start)
-        )
+        per_mwh, per_period, per_start = self._rates(dispatch)
+        amount = dispatch.energy @ per_mwh + dispatch.on @ per_period + dispatch.start @ per_start
         dispatch.record("budget_use", amount, [self.name])
         if self.price:
             dispatch.add_cost(self.price * amount)
@@ -74,6 +64,25 @@ class Budget(DispatchRule):
             yield cp.sum(amount) <= most
         if least is not None:
             yield cp.sum(amount) >= least
+
+    def pay_at_prices(self, market: Market) -> None:
+        if self.price:
+            per_mwh, per_period, per_start = self._rates(market)
+            amount = market.energy * per_mwh + market.on * per_period + market.start * per_start
+            market.charge(self.price * amount, to=market.units.names)
+
+    def _rates(self, horizon: Horizon) -> tuple[Array, Array, Array]:
+        """By unit, the amount per MWh, per period of running and per start."""
+        counted = np.ones(len(horizon.units), bool)
+        if self.units is not None:
+            counted = np.isin(np.arange(len(counted)), horizon.positions(self.units))
+
+        def rate(data: Any) -> Array:
+            # In a column, only the units that count need a number.
+            default = np.where(counted, np.nan, 0) if isinstance(data, str) else 0
+            return horizon.per_unit(data, default) * counted
+
+        return rate(self.per_mwh), rate(self.per_hour) * horizon.step_hours, rate(self.per_start)
 
 
 @dataclass(frozen=True)

@@ -1,11 +1,13 @@
 """Load that steps back when power is dear."""
 
+from collections.abc import Mapping
 from dataclasses import KW_ONLY, dataclass
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 
 from stochuc._errors import InputError
+from stochuc.data._schedule import Plot
 from stochuc.model._dispatch import Dispatch
 from stochuc.model._rule import Constraints, DispatchRule, Hard
 
@@ -33,6 +35,9 @@ class DemandResponse(DispatchRule):
     load_share: float = 0.0
     bus: str | None = None
     by_period = ("price", "mw")
+    plots: ClassVar[Mapping[str, Plot]] = {
+        "demand_response": Plot("Demand response", colour="#f0e442")
+    }
 
     def constraints(self, dispatch: Dispatch) -> Constraints:
         size = dispatch.per_period(self.mw)

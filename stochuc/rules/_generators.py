@@ -12,9 +12,10 @@ from stochuc.data._units import Units
 from stochuc.model._commitment import Commitment
 from stochuc.model._dispatch import Dispatch
 from stochuc.model._rule import Constraints, Hard, Rule
+from stochuc.model._saved import Market
 from stochuc.model._window import Window
 from stochuc.rules._min_up_down import MinUpDown
-from stochuc.rules._piecewise import Curve, curve_costs
+from stochuc.rules._piecewise import Curve, charge_curves, curve_costs
 from stochuc.rules._ramping import Ramping
 
 
@@ -70,9 +71,16 @@ class Generators(Rule):
         if chords := self._chords():
             yield from curve_costs(dispatch, chords, "energy")
 
+    def pay_at_prices(self, market: Market) -> None:
+        running = market.on * market.step_hours * market.per_unit("no_load_cost")
+        running += market.energy * market.per_unit("marginal_cost")
+        market.charge(running, to=market.units.names)
+        charge_curves(market, self._chords())
+
     def _chords(self) -> dict[str, Curve]:
         chords: dict[str, Curve] = {}
-        for name, unit in self.units.table[self.units["quadratic_cost"] > 0].iterrows():
-            levels = np.unique(np.linspace(unit.p_min, unit.p_max, self.segments + 1))
-            chords[name] = [(mw, unit.quadratic_cost * mw**2) for mw in levels]
+        factors, p_min, p_max = (self.units[c] for c in ("quadratic_cost", "p_min", "p_max"))
+        for at in np.flatnonzero(factors > 0):
+            levels = np.unique(np.linspace(p_min[at], p_max[at], self.segments + 1))
+            chords[self.units.names[at]] = [(mw, factors[at] * mw**2) for mw in levels]
         return chords

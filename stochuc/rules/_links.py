@@ -1,13 +1,16 @@
 """Flows that are chosen rather than set by reactances: DC links, and trade with the outside."""
 
+from collections.abc import Mapping
 from dataclasses import KW_ONLY, dataclass
-from typing import Any
+from typing import Any, ClassVar
 
 import cvxpy as cp
 
 from stochuc._errors import InputError
+from stochuc.data._schedule import Plot
 from stochuc.model._dispatch import Dispatch
 from stochuc.model._rule import Constraints, DispatchRule
+from stochuc.model._saved import Market
 
 
 @dataclass(frozen=True)
@@ -33,6 +36,11 @@ class Link(DispatchRule):
     efficiency: Any = 1.0
     price: Any = 0.0
     by_period = ("maximum", "minimum", "efficiency", "price")
+
+    def pay_at_prices(self, market: Market) -> None:
+        flow = market.recorded("link_flow", self.name)
+        market.sell(-flow, self.from_bus)
+        market.sell(flow * market.per_period(self.efficiency), self.to_bus)
 
     def constraints(self, dispatch: Dispatch) -> Constraints:
         flow = _priced_flow(dispatch, self.minimum, self.maximum, self.price)
@@ -63,6 +71,7 @@ class Exchange(DispatchRule):
     gives_reserve: bool = False
     bus: str | None = None
     by_period = ("maximum", "minimum", "price")
+    plots: ClassVar[Mapping[str, Plot]] = {"exchange": Plot("Exchange")}
 
     def constraints(self, dispatch: Dispatch) -> Constraints:
         bought = _priced_flow(dispatch, self.minimum, self.maximum, self.price)

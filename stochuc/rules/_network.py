@@ -15,6 +15,7 @@ from stochuc.data._arrays import Array
 from stochuc.data._grid import Grid
 from stochuc.model._dispatch import Dispatch
 from stochuc.model._rule import Constraints, DispatchRule, Hard, Lazy
+from stochuc.model._saved import PlotLimits
 from stochuc.model._window import Window
 from stochuc.rules._links import Link
 
@@ -122,6 +123,9 @@ class Network(DispatchRule):
             if not (np.isfinite(values) & (values >= 0)).all():
                 raise InputError(f"the varying {column} of {name} must be finite, and 0 or more.")
         return table
+
+    def plot_limits(self, limits: PlotLimits) -> None:
+        limits.cap_flows(self._grid.lines["limit"])
 
     def constraints(self, dispatch: Dispatch) -> Constraints:
         grid = self._grid

@@ -12,6 +12,7 @@ from stochuc._errors import InputError
 from stochuc.model._commitment import Commitment
 from stochuc.model._dispatch import Dispatch
 from stochuc.model._rule import CommitmentRule, Constraints, DispatchRule
+from stochuc.model._saved import PlotLimits
 from stochuc.model._window import Window
 from stochuc.rules._ramping import stop_after_window, stop_margins
 from stochuc.rules._reserve import lowest_output
@@ -40,6 +41,17 @@ class OutputLimits(DispatchRule):
 
     def for_window(self, window: Window) -> Mapping[str, Any]:
         return {"_margins": stop_margins(window)}
+
+    def plot_limits(self, limits: PlotLimits) -> None:
+        for given, when in (
+            (self.p_max, limits.on),
+            (self.startup_ramp, limits.start),
+            (self.shutdown_ramp, limits.shifted(limits.stop, -1)),
+        ):
+            most = np.full(when.shape, np.inf)
+            for name, limit in given.items():
+                most[:, limits.positions(name)] = limits.per_period(limit)
+            limits.cap_output(np.where(when, most, np.inf))
 
     def constraints(self, dispatch: Dispatch) -> Constraints:
         for column, given, sign, output in (
@@ -109,6 +121,7 @@ class FixedStatus(CommitmentRule):
 
     off: Mapping[str, Sequence[Any]] = field(default_factory=dict)
     on: Mapping[str, Sequence[Any]] = field(default_factory=dict)
+    when_repeated = "The case's planned outages and fixed runs are repeated on every day."
 
     def for_window(self, window: Window) -> Mapping[str, Any]:
         def moved(name: str, labels: Any) -> list[Any]:

@@ -10,6 +10,7 @@ from stochuc._errors import InputError
 from stochuc.data._arrays import Array
 from stochuc.model._dispatch import Dispatch
 from stochuc.model._rule import Constraints, DispatchRule, Hard
+from stochuc.model._saved import Market
 from stochuc.rules._ramping import Ramping
 
 Curve = Sequence[tuple[float, float]]
@@ -32,6 +33,16 @@ class PiecewiseCosts(DispatchRule):
 
     def constraints(self, dispatch: Dispatch) -> Constraints:
         return curve_costs(dispatch, self.curves)
+
+    def pay_at_prices(self, market: Market) -> None:
+        charge_curves(market, self.curves)
+
+
+def charge_curves(market: Market, curves: Mapping[str, Curve]) -> None:
+    hourly = np.zeros(market.on.shape)
+    for unit, curve in zip(market.positions(list(curves)), curves.values(), strict=True):
+        hourly[:, unit] = np.interp(market.power[:, unit], *np.asarray(curve, dtype=float).T)
+    market.charge(hourly * market.on * market.step_hours, to=market.units.names)
 
 
 def curve_costs(dispatch: Dispatch, curves: Mapping[str, Curve], part: str = "") -> Constraints:

@@ -7,6 +7,7 @@ from numpy.typing import ArrayLike
 
 from stochuc.model._dispatch import Dispatch
 from stochuc.model._rule import Constraints, DispatchRule, Hard
+from stochuc.model._saved import Market
 from stochuc.rules._network import Network
 
 
@@ -24,6 +25,9 @@ class PowerBalance(DispatchRule):
     measure = "MW"
     shortfall = "energy"
     repeatable = False
+
+    def pay_at_prices(self, market: Market) -> None:
+        market.weigh_periods(self.weights)
 
     def constraints(self, dispatch: Dispatch) -> Constraints:
         yield dispatch.supply == dispatch.demand

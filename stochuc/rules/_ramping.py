@@ -13,7 +13,9 @@ from stochuc._errors import InputError
 from stochuc.data._arrays import Array
 from stochuc.model._commitment import Commitment
 from stochuc.model._dispatch import Dispatch
+from stochuc.model._horizon import Horizon
 from stochuc.model._rule import Constraints, Hard, Rule
+from stochuc.model._saved import PlotLimits
 from stochuc.model._stage import Stage
 from stochuc.model._window import Window
 from stochuc.rules._min_up_down import MinUpDown
@@ -48,6 +50,12 @@ class Ramping(Rule):
         if not window.settled:
             return {}
         return {"_available_before": window.past("available").iloc[-1].to_dict()}
+
+    def plot_limits(self, limits: PlotLimits) -> None:
+        limits.cap_rise(limits.per_unit("ramp_up") * limits.step_hours)
+        limits.cap_output(np.where(limits.start, self._first_output(limits), np.inf))
+        stopping = limits.shifted(limits.stop, -1)
+        limits.cap_output(np.where(stopping, limits.per_unit("shutdown_ramp"), np.inf))
 
     def commitment_constraints(self, units: Commitment) -> Constraints:
         initial = units.per_unit("initial_power", default=0)
@@ -124,7 +132,7 @@ class Ramping(Rule):
         edges = np.maximum(self._first_output(stage), self._last_available(stage))
         return np.flatnonzero((_runs(stage) < 2) & (edges < stage.per_unit("p_max")))
 
-    def _first_output(self, stage: Stage) -> Array:
+    def _first_output(self, stage: Horizon) -> Array:
         return self._edge_output(stage, "startup_ramp", "ramp_up")
 
     def _last_output(self, stage: Stage) -> Array:
@@ -133,14 +141,14 @@ class Ramping(Rule):
     def _last_available(self, stage: Stage) -> Array:
         return stage.per_unit("p_max" if self.reserve_before_stop else "shutdown_ramp")
 
-    def _edge_output(self, stage: Stage, limit: str, rate: str) -> Array:
+    def _edge_output(self, stage: Horizon, limit: str, rate: str) -> Array:
         most = np.minimum(stage.per_unit(limit), stage.per_unit("p_max"))
         if self.across_starts:
             return np.minimum(most, stage.per_unit("p_min") + _rate(stage, rate))
         return most
 
 
-def _rate(stage: Stage, column: str) -> Array:
+def _rate(stage: Horizon, column: str) -> Array:
     """MW per period, and no more than the unit's range."""
     span = stage.per_unit("p_max") - stage.per_unit("p_min")
     return np.minimum(stage.per_unit(column) * stage.step_hours, span)

@@ -2,14 +2,18 @@
 
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass, field
+from functools import partial
 from typing import Any
 
 import cvxpy as cp
 import numpy as np
 
 from stochuc._errors import InputError
+from stochuc.data._arrays import Array
 from stochuc.model._dispatch import Dispatch
+from stochuc.model._horizon import Horizon
 from stochuc.model._rule import Constraints, DispatchRule, Hard
+from stochuc.model._saved import Market
 
 
 @dataclass(frozen=True)
@@ -43,12 +47,7 @@ class Renewables(DispatchRule):
         if "load" in sources:
             raise InputError("the load is not a source. Leave it out of sources.")
 
-        def by_source(data: float | Mapping[str, Any]) -> np.ndarray:
-            given = data if isinstance(data, Mapping) else dict.fromkeys(sources, data)
-            if unknown := [name for name in given if name not in sources]:
-                raise InputError(f"there is no source {unknown[0]!r}. There are {sources}.")
-            return np.array([dispatch.per_period(given.get(name, 0)) for name in sources]).T
-
+        by_source = partial(_by_source, dispatch, sources)
         minimum, share = by_source(self.minimum), by_source(self.must_take)
         if np.any(minimum < 0) or np.any((share < 0) | (share > 1)):
             raise InputError("give a minimum of zero or more MW, and a must_take from 0 to 1.")
@@ -73,6 +72,24 @@ class Renewables(DispatchRule):
         ):
             if price.any():
                 dispatch.add_cost(cp.multiply(power, price * dispatch.step_hours), part)
+
+    def pay_at_prices(self, market: Market) -> None:
+        if not (sources := sources_among([self], market.sources)):
+            return
+        used = market.recorded("renewable_power", sources)
+        accounts = [f"{self.label}({name})" for name in sources]
+        market.sell(used, [self.buses.get(name, "") for name in sources], to=accounts)
+        hourly = used * _by_source(market, sources, self.marginal_cost)
+        curtailed = market.series(sources) - used
+        hourly += curtailed * _by_source(market, sources, self.curtailment_cost)
+        market.charge(hourly * market.step_hours, to=accounts)
+
+
+def _by_source(horizon: Horizon, sources: list[str], data: float | Mapping[str, Any]) -> Array:
+    given = data if isinstance(data, Mapping) else dict.fromkeys(sources, data)
+    if unknown := [name for name in given if name not in sources]:
+        raise InputError(f"there is no source {unknown[0]!r}. There are {sources}.")
+    return np.array([horizon.per_period(given.get(name, 0)) for name in sources]).T
 
 
 def sources_among(rules: Iterable[object], series: Iterable[str]) -> list[str]:

@@ -10,7 +10,9 @@ import numpy as np
 from stochuc._errors import InputError, warn
 from stochuc.data._arrays import Array
 from stochuc.model._dispatch import Dispatch
+from stochuc.model._horizon import Horizon
 from stochuc.model._rule import Constraints, DispatchRule, Hard
+from stochuc.model._saved import Market
 from stochuc.rules._ramping import Ramping
 from stochuc.rules._renewables import Renewables, sources_among
 
@@ -96,6 +98,17 @@ class Reserve(DispatchRule):
             needed += cp.max((dispatch.power + counted)[:, zone], axis=1)
         yield cp.sum(counted, axis=1) >= needed
 
+    def pay_at_prices(self, market: Market) -> None:
+        names = market.units.names
+        held = market.recorded(f"reserve_{self.name}", names)
+        market.buy_reserve(held, to=names)
+        market.charge(held * market.step_hours * market.per_unit(self.price, default=0), to=names)
+        for label, better in market.rules_of(Reserve).items():
+            if better.name in self.includes and better.direction == self.direction:
+                market.counts(label)
+                counted = market.recorded(f"reserve_{better.name}", names) * self._in_zone(market)
+                market.buy_reserve(counted, to=names)
+
     def _shares(self, dispatch: Dispatch) -> Mapping[str, float]:
         if isinstance(share := self.renewable_share, Mapping):
             return share
@@ -130,10 +143,10 @@ class Reserve(DispatchRule):
             most = np.minimum(most, dispatch.per_unit(f"ramp_{self.direction}") * self.minutes / 60)
         return most * eligible
 
-    def _in_zone(self, dispatch: Dispatch) -> Array:
+    def _in_zone(self, horizon: Horizon) -> Array:
         if self.zone is None:
-            return np.ones(len(dispatch.units), bool)
-        zones = dispatch.units["zone"]
+            return np.ones(len(horizon.units), bool)
+        zones = horizon.units["zone"]
         inside = np.array([zone == self.zone or str(zone) == str(self.zone) for zone in zones])
         if not inside.any():
             raise InputError(f"no unit has the zone {self.zone!r}.")

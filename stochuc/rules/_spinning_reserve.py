@@ -8,6 +8,7 @@ import numpy as np
 from stochuc._errors import InputError
 from stochuc.model._dispatch import Dispatch
 from stochuc.model._rule import Constraints, DispatchRule
+from stochuc.model._saved import Market, PlotLimits
 
 
 @dataclass(frozen=True)
@@ -32,6 +33,14 @@ class SpinningReserve(DispatchRule):
             raise InputError(
                 f"The reserve is {self.fraction} of the load. Give 0 to 1, as in 0.1 for 10%."
             )
+
+    def pay_at_prices(self, market: Market) -> None:
+        market.buy_reserve(market.available - market.power, to=market.units.names)
+        for label, offered in market.reserve_offers():
+            market.buy_reserve(offered, to=label)
+
+    def plot_limits(self, limits: PlotLimits) -> None:
+        limits.require_reserve(self.fraction * limits.load + limits.per_period(self.mw))
 
     def constraints(self, dispatch: Dispatch) -> Constraints:
         fixed = dispatch.per_period(self.mw)

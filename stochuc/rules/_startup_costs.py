@@ -10,8 +10,9 @@ import scipy.sparse as sp
 from stochuc._errors import InputError
 from stochuc.data._arrays import Array
 from stochuc.model._commitment import Commitment
-from stochuc.model._horizon import TIME_TOLERANCE
+from stochuc.model._horizon import TIME_TOLERANCE, Horizon
 from stochuc.model._rule import CommitmentRule, Constraints, Hard
+from stochuc.model._saved import Market
 from stochuc.rules._min_up_down import MinUpDown
 
 
@@ -60,7 +61,16 @@ class StartupCosts(CommitmentRule):
                 summing = sp.csr_array((np.ones(len(row)), (row, np.arange(len(row)))))
                 yield Hard(summing @ matched <= cp.vec(events, order="F")[used])
 
-    def _tiers(self, units: Commitment) -> list[tuple[Array, Array]]:
+    def pay_at_prices(self, market: Market) -> None:
+        money = market.stop * market.per_unit("shutdown_cost")
+        tiers, initial_hours = self._tiers(market), market.per_unit("initial_hours")
+        for period, unit in np.argwhere(market.start):
+            stops = np.flatnonzero(market.stop[:period, unit])
+            since = stops[-1] * market.step_hours if len(stops) else initial_hours[unit]
+            money[period, unit] += cost_after(period * market.step_hours - since, *tiers[unit])
+        market.charge(money, to=market.units.names)
+
+    def _tiers(self, units: Horizon) -> list[tuple[Array, Array]]:
         """For each unit, the hours off from which each cost applies, and the costs."""
         cold_from = units.per_unit("min_down") + units.per_unit("cold_start_hours")
         hot, cold = units.per_unit("hot_start_cost"), units.per_unit("cold_start_cost")

@@ -10,6 +10,7 @@ import pandas as pd
 
 from stochuc._errors import InputError
 from stochuc.data._arrays import Array
+from stochuc.data._schedule import Plot
 from stochuc.model._dispatch import Dispatch
 from stochuc.model._rule import Constraints, DispatchRule, Hard
 from stochuc.model._window import Window
@@ -89,6 +90,11 @@ class Storage(DispatchRule):
         "loss_per_hour",
     )
     carries: ClassVar[Mapping[str, str]] = {"initial_mwh": "storage_level"}
+    plots: ClassVar[Mapping[str, Plot]] = {
+        "storage_discharge": Plot("Storage, discharging", colour="#cc79a7"),
+        "storage_charge": Plot("Storage, charging", "demand", colour="#cc79a7"),
+        "storage_level": Plot("State of charge", "level"),
+    }
     table = "storage"
     table_synonyms: ClassVar[Mapping[str, str]] = {
         "storage": "battery batteries bess ess store stores",

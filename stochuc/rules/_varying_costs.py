@@ -12,6 +12,7 @@ from stochuc.data._arrays import Array
 from stochuc.model._commitment import Commitment
 from stochuc.model._dispatch import Dispatch
 from stochuc.model._rule import Constraints, Hard, Rule
+from stochuc.model._saved import Market
 from stochuc.model._stage import Stage
 from stochuc.rules._piecewise import Curve
 
@@ -54,6 +55,24 @@ class VaryingCosts(Rule):
             for piece in range(max(map(len, lines), default=1)):
                 intercept, slope = dispatch.per_period([own[piece % len(own)] for own in lines]).T
                 yield Hard(cost >= cp.multiply(on, intercept) + cp.multiply(power, slope))
+
+    def pay_at_prices(self, market: Market) -> None:
+        money = np.zeros(market.on.shape)
+        for amount, prices in (
+            (market.on * market.step_hours, self.no_load_cost),
+            (market.start, self.start_cost),
+            (market.stop, self.shutdown_cost),
+            (market.energy, self.marginal_cost),
+        ):
+            for name in list(prices.keys()):
+                unit = market.positions(name)
+                money[:, unit] += amount[:, unit] * market.per_period(prices[name])
+        for name, curves in self.curves.items():
+            unit = market.positions(name)
+            for period in np.flatnonzero(market.on[:, unit]).tolist():
+                hourly = _lines(name, curves[period]) @ [1, market.power[period, unit]]
+                money[period, unit] += hourly.max() * market.step_hours
+        market.charge(money, to=market.units.names)
 
 
 def _charge(stage: Stage, amount: cp.Expression, prices: Mapping[str, Any], part: str) -> None:

@@ -7,12 +7,11 @@ from typing import Any
 import pandas as pd
 
 from stochuc._errors import InputError
-from stochuc.data._schedule import Schedule
+from stochuc.data._schedule import Schedule, require_same_units
 from stochuc.methods._settings import Settings, shortfall_prices
 from stochuc.methods._solve import start_run
 from stochuc.methods.threshold._vote import sweep_rows
 from stochuc.model._template import Template
-from stochuc.studies.checker._books import require_same_units
 
 _PAPER_GAMMAS = (0.0001, 0.001, *(n / 100 for n in range(1, 11)), 0.2, 0.3, 0.4, 0.5)
 

@@ -1,6 +1,6 @@
 """Prices under a fixed commitment, and what the units earn at them."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any
 
@@ -9,24 +9,18 @@ import pandas as pd
 import scipy.sparse as sp
 
 from stochuc._errors import InputError
-from stochuc.data._arrays import Array
-from stochuc.data._scenario import Scenario
-from stochuc.data._schedule import Schedule
+from stochuc.data._schedule import Schedule, require_same_units
 from stochuc.methods._first_stage import given_first_stage
 from stochuc.methods._run import RunState
 from stochuc.methods._settings import Settings, shortfall_prices
 from stochuc.methods._solve import start_run
-from stochuc.model._horizon import Horizon
 from stochuc.model._rule import Rule
 from stochuc.model._soft import firm
 from stochuc.model._template import Template
 from stochuc.model.compiled._violations import first_stage, state_vector
-from stochuc.rules._power_balance import PowerBalance
-from stochuc.rules._reserve import Reserve
+from stochuc.studies._accounts import Accounts
 from stochuc.studies._duals import Duals, same_cost
-from stochuc.studies._revenues import energy_revenue, reserve_revenue
 from stochuc.studies._shadow_prices import ShadowPrices
-from stochuc.studies.checker._check import audit_schedule
 
 # A batch's size does not depend on the number of workers, so neither does the choice of duals.
 _BATCH = 100
@@ -44,6 +38,7 @@ class Prices:
         expected_reserve: Likewise of `reserve`.
         profits: A row per unit, with its expected `energy_revenue`, `reserve_revenue`, `cost`,
             `profit`, and `make_whole`: the payment that covers its loss in each scenario.
+        resource_profits: Likewise for stores, sources, exchanges and whatever else a rule pays.
         scenario_profits: Before that payment, as scenarios by units.
         notes: What limits these figures.
     """
@@ -53,6 +48,7 @@ class Prices:
     expected_energy: pd.DataFrame
     expected_reserve: pd.DataFrame
     profits: pd.DataFrame
+    resource_profits: pd.DataFrame
     scenario_profits: pd.DataFrame
     notes: tuple[str, ...]
     _shadow: ShadowPrices
@@ -114,7 +110,9 @@ def prices(
         InputError: The schedule was made with other rules, or a rule is quadratic, so that the
             dispatch is no linear program.
     """
-    books, unchecked = audit_schedule(template, schedule)
+    if not isinstance(template, Template) or not isinstance(schedule, Schedule):
+        raise InputError("Give a template, such as case.template(), and then a schedule.")
+    require_same_units(template.units, schedule)
     if odd := sorted(set(schedule.rules or template.rules) ^ set(template.rules)):
         raise InputError(
             f"{odd[0]} is in only one of the template and the schedule. Prices need the rules "
@@ -125,29 +123,19 @@ def prices(
     with start_run(template, scenarios, settings) as run:
         shadow = _shadow_prices(run, schedule)
 
-    energy = shadow.of_requirement(_balance(template))
+    energy = shadow.of_requirement(shadow.balance)
     duals = {
         label: shadow.of_requirement(label).sum(axis=2)
         for label, rule in template.rules.items()
         if firm(rule).shortfall == "reserve"
     }
-    reserve = _reserve_prices(template, duals)
-    revenues = {
-        "energy_revenue": energy_revenue(books, energy, shadow.buses),
-        "reserve_revenue": reserve_revenue(books, template, duals),
-    }
-    profit = sum(revenues.values()) - books.unit_costs
-    accounts = revenues | {
-        "cost": books.unit_costs,
-        "profit": profit,
-        "make_whole": np.maximum(-profit, 0),
-    }
+    by_bus = dict(zip(shadow.buses, energy.transpose(2, 0, 1), strict=True))
+    accounts = Accounts(template, schedule, by_bus, duals)
 
     weights, periods = scenarios.probabilities, scenarios.forecast.periods
-    per_mwh = _per_weighted_period(template, scenarios.forecast)
-    energy = energy * per_mwh[:, None]
-    reserve = {label: price * per_mwh for label, price in reserve.items()}
-    units = pd.Index(books.names, name="unit")
+    energy = energy * accounts.per_mwh[:, None]
+    reserve = {label: price * accounts.per_mwh for label, price in accounts.reserve_prices.items()}
+    units = pd.Index(template.units.names, name="unit")
     names = pd.Index(scenarios.names, name="scenario")
     index = pd.MultiIndex.from_product([names, periods])
     # The empty first part gives the shape where there is no reserve rule.
@@ -157,19 +145,17 @@ def prices(
         reserve=pd.DataFrame(np.vstack(list(products)), index, list(reserve)),
         expected_energy=pd.DataFrame(np.tensordot(weights, energy, 1), periods, list(shadow.buses)),
         expected_reserve=pd.DataFrame(np.tensordot(weights, products, 1), periods, list(reserve)),
-        profits=pd.DataFrame({name: weights @ money for name, money in accounts.items()}, units),
-        scenario_profits=pd.DataFrame(profit, names, units),
-        notes=tuple(_caveats(schedule, shadow, unchecked)),
+        profits=accounts.expected(units),
+        resource_profits=accounts.expected(pd.Index(accounts.others, name="resource", dtype=str)),
+        scenario_profits=pd.DataFrame(accounts.profit(units), names, units),
+        notes=(*_caveats(shadow), *accounts.notes),
         _shadow=shadow,
     )
 
 
-def _caveats(schedule: Schedule, shadow: ShadowPrices, unchecked: Sequence[str]) -> Iterator[str]:
+def _caveats(shadow: ShadowPrices) -> Iterator[str]:
     if shadow.matrices.dispatch_program.integer.any():
         yield "The dispatch has integer decisions. They are fixed at their optimum."
-    parts = schedule.scenario_costs.columns
-    if costly := [n for n in unchecked if any(p == n or p.startswith(f"{n}.") for p in parts)]:
-        yield f"The costs of {', '.join(costly)} are not counted in the units' profits."
 
 
 def _shadow_prices(run: RunState, schedule: Schedule) -> ShadowPrices:
@@ -198,30 +184,3 @@ def _shadow_prices(run: RunState, schedule: Schedule) -> ShadowPrices:
         )
     duals = sp.vstack([found[at][1] for at in range(len(batches))], "csr")
     return ShadowPrices(model.matrices, scenarios, duals)
-
-
-def _per_weighted_period(template: Template, forecast: Scenario) -> Array:
-    """Turns a dual into a price, where a period counts several times in the costs."""
-    balance = firm(template.rules[_balance(template)])
-    given = balance.weights if isinstance(balance, PowerBalance) else 1.0
-    weights = Horizon(template.units, forecast).per_period(given)
-    return np.divide(1, weights, out=np.zeros(len(weights)), where=weights > 0)
-
-
-def _balance(template: Template) -> str:
-    """The label of the rule that prices energy. A user's energy requirement may stand beside it."""
-    rules = {label: firm(rule) for label, rule in template.rules.items()}
-    labels = [label for label, rule in rules.items() if rule.shortfall == "energy"]
-    return next((label for label in labels if isinstance(rules[label], PowerBalance)), labels[0])
-
-
-def _reserve_prices(template: Template, duals: Mapping[str, Array]) -> dict[str, Array]:
-    """Each product's own dual, plus those of the products that it counts toward."""
-    rules = {label: firm(template.rules[label]) for label in duals}
-    products = {label: rule for label, rule in rules.items() if isinstance(rule, Reserve)}
-    found = dict(duals)
-    for label, rule in products.items():
-        for wider, other in products.items():
-            if rule.name in other.includes and other.direction == rule.direction:
-                found[label] = found[label] + duals[wider]
-    return found

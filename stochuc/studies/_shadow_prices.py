@@ -29,6 +29,17 @@ class ShadowPrices:
         columns = self.matrices.records["energy_not_served"].names
         return tuple(name for name in columns if name not in labels)
 
+    @property
+    def balance(self) -> str:
+        """The label of the rule that prices energy: the requirement whose shortfall is by bus."""
+        labels = [rule.label for rule in self.matrices.rules if rule.shortfall == "energy"]
+        columns = self.matrices.records["energy_not_served"].names
+        by_bus = (label for label in labels if label not in columns and self._is_by_period(label))
+        return next(by_bus, labels[0])
+
+    def _is_by_period(self, label: str) -> bool:
+        return bool((self.matrices.row_period[self._rows(label)] != NONE).any())
+
     def label_of(self, rule: str | Rule | type[Rule]) -> str:
         if not isinstance(rule, type):
             return rule.label if isinstance(rule, Rule) else rule

@@ -144,6 +144,8 @@ def test_a_line_that_the_schedule_lacks_is_not_drawn_with_anothers_flow(study):
 
 @pytest.mark.parametrize("name", [name for name in report.__all__ if name.startswith("plot_")])
 def test_a_plot_of_the_wrong_thing_says_what_to_pass(study, name):
-    options = {"template": study[1]} if name == "plot_congestion" else {}
+    options = {"plot_congestion": {"template": study[1]}, "plot_level": {"quantity": "power"}}.get(
+        name, {}
+    )
     with pytest.raises(su.InputError, match=r"ot Template\. Pass "):
         getattr(report, name)(study[1], **options)

@@ -8,7 +8,7 @@ import pytest
 
 import stochuc as su
 from stochuc.studies import checker
-from stochuc.studies.checker import _check, _findings
+from stochuc.studies.checker import _findings, _independent
 from tests.studies.schedules import found, rich, with_status, with_value
 from tests.systems import backup, base, cheap, dear, literal, random_system, solve, system, varied
 
@@ -245,7 +245,8 @@ class Diesel(su.DispatchRule):
     bus: str | None = None
 
     def constraints(self, dispatch):
-        power = dispatch.variable(upper=10)
+        # The schedule holds the sum of the two engines, and not each.
+        power = dispatch.variable(upper=5) + dispatch.variable(upper=5)
         dispatch.inject(power, bus=self.bus)
         dispatch.offer_reserve(15 - power)
         dispatch.add_cost(power, "fuel")
@@ -265,7 +266,9 @@ def test_rules_that_it_does_not_know_are_listed_and_raise_no_false_alarm():
     for template, unchecked in ((own, set()), (standard, {"Storage(S)"})):
         report = su.check(template, schedule)
         assert report.ok
-        assert set(report.unchecked) == {"Diesel", "OwnRenewables"} | unchecked
+        assert set(report.unchecked) == {"Diesel"} | unchecked | (
+            {"OwnRenewables"} - {*template.rules}
+        )
         assert "Not checked: " in str(report)
         corrupt = su.check(template, with_value(schedule, "power", "B", 1, plus(3)))
         assert found(corrupt, "PowerBalance", "passes the load") == [(None, "forecast", 1, 3)]
@@ -294,7 +297,7 @@ def test_a_rule_that_the_schedule_was_made_without_still_holds():
 
 
 def test_blocks_of_scenarios_and_long_lists_keep_the_count_and_the_largest(monkeypatch):
-    monkeypatch.setattr(_check, "_BLOCK_VALUES", 6)
+    monkeypatch.setattr(_independent, "_BLOCK_VALUES", 6)
     monkeypatch.setattr(_findings, "_MOST_LISTED", 2)
     template, forecast = system([base()], [50, 50])
     loads = [[40 + n, 40 + n] for n in range(7)]
@@ -313,7 +316,7 @@ def test_every_built_in_rule_has_a_check():
     public = [getattr(su, name) for name in dir(su)]
     classes = [kind for kind in public if isinstance(kind, type) and issubclass(kind, su.Rule)]
     built_in = {kind for kind in classes if kind.__module__.startswith("stochuc.rules")}
-    assert built_in == {*_check._ONCE, *_check._PER_SCENARIO}
+    assert built_in == {*_independent._ONCE, *_independent._PER_SCENARIO}
 
 
 def test_the_checker_takes_nothing_from_the_model_but_the_names_of_its_classes():
@@ -324,7 +327,7 @@ def test_the_checker_takes_nothing_from_the_model_but_the_names_of_its_classes()
             elif isinstance(node, ast.ImportFrom):
                 assert not node.module.startswith(("scipy", "cvxpy", "stochuc.data._grid"))
                 if node.module.startswith(("stochuc.rules", "stochuc.model", "stochuc.solvers")):
-                    assert path.name == "_check.py"
+                    assert path.name == "_independent.py"
                     assert all(isinstance(getattr(su, a.name), type) for a in node.names)
 
 

@@ -10,8 +10,6 @@ from stochuc.cli import _inputs, _options, _output
 from stochuc.cli._inputs import filled_in, stored_settings
 from stochuc.cli._rule_files import RuleFiles
 
-_MOST_SHOWN = 20
-
 
 def check(
     case: _options.CaseName,
@@ -48,7 +46,7 @@ def check(
 
 def _lines(report: "su.CheckReport", folder: str) -> list[str]:
     from stochuc.report._text import counted, number
-    from stochuc.studies.checker._report import violation_lines
+    from stochuc.studies.checker._report import kind_lines, violation_lines
 
     if report.ok:
         stated = report.costs["stated"]
@@ -63,7 +61,4 @@ def _lines(report: "su.CheckReport", folder: str) -> list[str]:
     else:
         lines = [f"{folder} fails: {counted(report.count, 'violation')}."]
         lines += [f"  {line}" for line in violation_lines(report)]
-    for title, rules in (("Checked", report.checked), ("Not checked", report.unchecked)):
-        more = f" and {len(rules) - _MOST_SHOWN:,} more" if len(rules) > _MOST_SHOWN else ""
-        lines += [f"{title}: {', '.join(rules[:_MOST_SHOWN])}{more}."] if rules else []
-    return [*lines, *report.notes]
+    return [*lines, *kind_lines(report), *report.notes]

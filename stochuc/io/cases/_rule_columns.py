@@ -14,6 +14,7 @@ from stochuc._errors import InputError
 from stochuc.data._column_names import Needed
 from stochuc.io.cases._table_kinds import TABLE_KINDS, TableKind
 from stochuc.io.tables._names import folded
+from stochuc.model._hooks import mapping_hook, names_hook
 from stochuc.model._rule import Rule
 
 BY_PERIOD = "_by_period"
@@ -75,7 +76,7 @@ class RuleTable:
 
     @property
     def kind(self) -> TableKind:
-        synonyms = self.rule.table_synonyms
+        synonyms = mapping_hook(self.rule, "table_synonyms", str) or {}
         text = [c.name for c in self.columns if not c.is_numeric]
         return TableKind(
             (*text, *(flag for column in self.columns for flag in column.flags)),
@@ -113,7 +114,7 @@ def rule_table(rule: type[Rule]) -> RuleTable:
     if taken or stem.endswith(BY_PERIOD) or not re.fullmatch(r"\w[\w -]*", stem):
         cause = "is another table's name" if taken else "cannot be the name of a table"
         raise InputError(f"{rule.__name__}: table = {rule.table!r} {cause}. Choose another.")
-    by_period = (rule.by_period,) if isinstance(rule.by_period, str) else rule.by_period
+    by_period = names_hook(rule, "by_period")
     columns = [
         _column(_with_default(rule, argument), argument.name in by_period)
         for argument in inspect.signature(rule).parameters.values()

@@ -7,7 +7,14 @@ from stochuc.io._arguments import FilePath, as_path, require_type
 from stochuc.io.results._contents import Contents
 from stochuc.io.results._folder import claim_folder, current_file, current_summary, write_result
 from stochuc.io.results._frames import frame_csv, frame_types, read_frame, written_columns
-from stochuc.io.results._summary import SUMMARY, file_digest, is_edited, not_as_written
+from stochuc.io.results._summary import (
+    SUMMARY,
+    file_digest,
+    is_edited,
+    not_as_written,
+    plots_entry,
+    stored_plots,
+)
 from stochuc.studies.rolling._result import Backtest
 
 _TABLES = {
@@ -61,6 +68,7 @@ def write_backtest(backtest: Backtest, folder: FilePath, report: str | None) -> 
         summary = backtest.summary() | {
             "settings": backtest.settings,
             "backtest": {"tables": types, "quantities": quantities},
+            **plots_entry(backtest.plots),
         }
         if decisions:
             summary["decisions"] = decisions
@@ -92,6 +100,7 @@ def load_backtest(folder: FilePath) -> Backtest:
         **tables | {"days": frames["days.csv"].fillna({"note": ""})},
         quantities={name: frames[file] for name, file in summary["backtest"]["quantities"].items()},
         decisions={name: frames[file] for name, file in summary.get("decisions", {}).items()},
+        plots=stored_plots(summary),
         method=summary["method"],
         status=summary["status"],
         seconds=summary["seconds"],

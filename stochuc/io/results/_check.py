@@ -15,8 +15,9 @@ from stochuc.io._arguments import FilePath, as_path, require_type
 from stochuc.io.cases._load import with_rules
 from stochuc.io.results._load import StoredResult, read_stored_result
 from stochuc.model._rule import Rule
-from stochuc.studies.checker._check import built_in_rules_lacking, check
+from stochuc.studies._check import check
 from stochuc.studies.checker._findings import TOLERANCE, Findings
+from stochuc.studies.checker._independent import built_in_rules_lacking
 from stochuc.studies.checker._report import CheckReport, violation_table
 
 _FOLDER = "Folder"
@@ -75,11 +76,14 @@ def check_folder(
     notes: tuple[str, ...] = (_edited_commitment(as_path(folder)),) if edited else ()
     if (schedule := stored.schedule) is None:
         rows.append({"rule": _FOLDER, "problem": str(stored.fault).removesuffix(".")})
+        labels = tuple(case.template(reserve=reserve).rules)
         return CheckReport(
             violations=violation_table(rows),
             count=len(rows),
             checked=(),
-            unchecked=tuple(case.template(reserve=reserve).rules),
+            unchecked=labels,
+            kinds=dict.fromkeys(labels, "none"),
+            reasons=dict.fromkeys(labels, "the folder holds no whole schedule"),
             costs=pd.DataFrame(columns=["stated", "recomputed"], dtype=float),
             notes=notes,
         )

@@ -30,6 +30,7 @@ from stochuc.io.results._summary import (
     file_digest,
     is_edited,
     not_as_written,
+    stored_plots,
 )
 
 # The positions of the scenario and the period, in a table with a row for each pair.
@@ -143,6 +144,7 @@ class _Reader:
                 scenarios=scenarios,
                 scenario_costs=costs,
                 quantities=quantities,
+                plots=stored_plots(summary),
                 risk_cost=float(summary["risk_cost"]),
                 solver=summary["solver"],
                 seconds=float(summary["seconds"]),

@@ -13,6 +13,7 @@ from stochuc.io.inputs._scenarios import label_columns, scenarios_csv
 from stochuc.io.results._contents import Contents
 from stochuc.io.results._folder import claim_folder, write_result
 from stochuc.io.results._frames import decisions_frame, frame_csv, frame_types
+from stochuc.io.results._summary import plots_entry
 from stochuc.io.tables._writing import csv_chunks
 
 # Past this many values, text takes seconds to write and is too long for a spreadsheet to help.
@@ -80,6 +81,7 @@ def write_schedule(schedule: Schedule, folder: FilePath, report: str | None) -> 
             "step_hours": scenarios.forecast.step_hours,
             "tables": {name: frame_types(frame) for name, frame in frames.items()},
             "quantities": quantities,
+            **plots_entry(schedule.plots),
         }
         if schedule.decisions:
             summary["decisions"] = {name: x.shape for name, x in schedule.decisions.items()}

@@ -5,6 +5,7 @@ import json
 import math
 import re
 from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
@@ -12,6 +13,7 @@ import numpy as np
 
 from stochuc._errors import InputError
 from stochuc.data._limits import refuse_large_file
+from stochuc.data._schedule import Plot
 from stochuc.io._files import cannot_read
 
 SUMMARY = "summary.json"
@@ -55,6 +57,15 @@ def read_summary(path: Path) -> Summary:
     if not isinstance(files, dict) or not all(map(_is_result_name, files)):
         raise damaged(path, "its list of files is missing or wrong")
     return summary
+
+
+def plots_entry(plots: Mapping[str, Plot]) -> dict[str, object]:
+    """A reader that passes over it draws less, and misreads nothing."""
+    return {"plots": {name: asdict(plot) for name, plot in plots.items()}} if plots else {}
+
+
+def stored_plots(summary: Summary) -> dict[str, Plot]:
+    return {name: Plot(**settings) for name, settings in summary.get("plots", {}).items()}
 
 
 def is_edited(summary: Summary) -> bool:

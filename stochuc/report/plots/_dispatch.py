@@ -11,7 +11,7 @@ from plotly.colors import sample_colorscale
 from stochuc.data._schedule import SHORTFALL_TOLERANCE, Schedule
 from stochuc.report._arguments import require_kind
 from stochuc.report.plots import _figure
-from stochuc.report.plots._figure import Layer, add_line, label, period_figure, with_gaps
+from stochuc.report.plots._figure import Layer, add_line, label, period_figure, plots_of, with_gaps
 from stochuc.studies.rolling._result import Backtest
 
 _MOST_BARS = 200
@@ -19,13 +19,11 @@ _LEAST_OTHER_MW = 0.01
 _MOST_NAMED_UNITS = 12
 _MOST_NAMED_SOURCES = 3
 _BLUES = ((0, "#08365e"), (0.5, "#3a8cc4"), (1, "#c4def0"))
-# Each quantity's name in the stack, its sign, colour and hatching.
-_OTHER_LAYERS = {
-    "storage_discharge": ("Storage, giving", 1, _figure.PINK, ""),
-    "demand_response": ("Demand response", 1, _figure.YELLOW, "."),
-    "energy_not_served": ("Not served", 1, _figure.RED, "x"),
-    "storage_charge": ("Storage, taking", -1, _figure.PINK, "/"),
-    "energy_surplus": ("Surplus", -1, _figure.GREY, "x"),
+_HATCHINGS = {"supply": "", "demand": "/"}
+_SPARE_COLOURS = (_figure.SKY, _figure.GREEN, "#8c6d31", "#6a51a3")
+_SHORTFALLS = {
+    "energy_not_served": ("Not served", 1, _figure.RED),
+    "energy_surplus": ("Surplus", -1, _figure.GREY),
 }
 
 
@@ -33,7 +31,7 @@ def plot_dispatch(result: Schedule | Backtest) -> go.Figure:
     """A schedule's expected output, or a backtest's settled output, stacked against the load.
 
     Over 12 running units are grouped by how much of the time they are on. "Other" is what the
-    remaining rules give or take, such as trade or a resource of your own.
+    remaining rules give or take, where their `plots` do not name it.
 
     Returns:
         A Plotly figure with the stacked output and the load, in MW.
@@ -63,8 +61,12 @@ def plot_dispatch(result: Schedule | Backtest) -> go.Figure:
             marker = {"color": colour, "line": edge, "pattern": {"shape": hatching}}
             figure.add_bar(marker=marker, **shown)
         else:
-            side = "taken" if power.max() <= 0 else "given"
-            figure.add_scatter(stackgroup=side, mode="none", fillcolor=colour, **shown)
+            area = {"mode": "none", "fillcolor": colour, "legendgroup": name}
+            sides = {"supply": np.maximum(shown["y"], 0), "demand": np.minimum(shown["y"], 0)}
+            used = [side for side, y in sides.items() if (abs(y) > SHORTFALL_TOLERANCE).any()]
+            for side in used:
+                part = shown | {"y": sides[side], "showlegend": side == used[0]}
+                figure.add_scatter(stackgroup=side, **area, **part)
     line = {"line_shape": "hvh"} if len(x) <= _MOST_BARS else {"line_width": 1}
     add_line(figure, x, load, "Load", _figure.INK, **line)
     return figure.update_layout(barmode="relative", bargap=0)
@@ -77,9 +79,15 @@ def _layers(
     layers = list(_unit_layers(table_of("power"), result.commitment))
     if "renewable_power" in result.quantities:
         layers += _source_layers(table_of("renewable_power"))
-    for quantity, (name, sign, colour, hatching) in _OTHER_LAYERS.items():
+    spare = cycle(_SPARE_COLOURS)
+    for quantity, plot in plots_of(result).items():
+        if plot.kind != "level":
+            power = table_of(quantity).sum(axis=1) * (1 if plot.kind == "supply" else -1)
+            colour = plot.colour or next(spare)
+            layers.append(Layer(label(plot.title), power, colour, _HATCHINGS[plot.kind]))
+    for quantity, (name, sign, colour) in _SHORTFALLS.items():
         if quantity in result.quantities:
-            layers.append(Layer(name, sign * table_of(quantity).sum(axis=1), colour, hatching))
+            layers.append(Layer(name, sign * table_of(quantity).sum(axis=1), colour, "x"))
     other = load - sum(layer.values for layer in layers)
     if other.abs().max() > _LEAST_OTHER_MW:
         layers.append(Layer("Other", other, _figure.GREY, "|"))

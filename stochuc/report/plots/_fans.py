@@ -1,4 +1,4 @@
-"""How the scenarios, and the energy in store, spread out."""
+"""How the scenarios, and levels such as a state of charge, spread out."""
 
 import numpy as np
 import plotly.graph_objects as go
@@ -6,11 +6,12 @@ import plotly.graph_objects as go
 from stochuc._errors import InputError
 from stochuc.data._roles import is_power, role_of
 from stochuc.data._scenario_set import ScenarioSet, as_scenario_set, net_load
-from stochuc.data._schedule import Schedule
+from stochuc.data._schedule import Plot, Schedule
 from stochuc.report._arguments import require_kind
 from stochuc.report.plots import _figure
 from stochuc.report.plots._bands import add_fan
-from stochuc.report.plots._figure import add_line, label, period_figure
+from stochuc.report.plots._figure import add_line, label, period_figure, plots_of, with_gaps
+from stochuc.studies.rolling._result import Backtest
 
 _MEASURES = {"in_service": "", "data": "", "marginal_cost": " (per MWh)", "price": " (per MWh)"}
 
@@ -75,13 +76,42 @@ def plot_storage(schedule: Schedule) -> go.Figure:
     require_kind(schedule, Schedule)
     if "storage_level" not in schedule.quantities:
         raise InputError("The schedule has no storage. Add a Storage rule to its template.")
-    stores = schedule.expected("storage_level")
-    figure, x = period_figure(stores.index, "Energy in store (MWh)")
-    total = schedule.quantities["storage_level"].values.sum(axis=2)
-    add_fan(figure, x, total, schedule.scenarios.probabilities, _figure.BLUE)
-    if stores.shape[1] > 1:
-        add_line(figure, x, stores.sum(axis=1), "All stores", _figure.INK)
-    fullest = stores.max().nlargest(len(_figure.PALETTE)).index
+    return plot_level(schedule, "storage_level")
+
+
+def plot_level(result: Schedule | Backtest, quantity: str) -> go.Figure:
+    """A recorded quantity by period, such as a reservoir's level: its total, and each column.
+
+    Args:
+        result: A schedule, whose mean and spread over the scenarios are shown, or a backtest.
+        quantity: The name that a rule recorded it under. The rule's `plots` give its title.
+
+    Returns:
+        A Plotly figure with a line for each of the six largest columns.
+
+    Example:
+        >>> import stochuc as su
+        >>> unit = dict(name=["G"], p_min=0, p_max=90, no_load_cost=0, marginal_cost=10)
+        >>> case = su.Case(unit, {"load": [50, 70]})
+        >>> schedule = su.solve(case.template() + su.Storage("battery", 20, 10), case.forecast)
+        >>> su.report.plot_level(schedule, "storage_level").layout.yaxis.title.text
+        'State of charge (MWh)'
+    """
+    require_kind(result, Schedule, Backtest)
+    if isinstance(result, Schedule):
+        levels = result.expected(quantity)
+    else:
+        levels = with_gaps(result.dispatch(quantity))
+    plot = plots_of(result).get(quantity, Plot(quantity, "level", measure=""))
+    measure = plot.measure if plot.kind == "level" else "MW"
+    title = label(plot.title) + f" ({label(measure)})" * bool(measure)
+    figure, x = period_figure(levels.index, title)
+    if isinstance(result, Schedule):
+        total = result._total(quantity)
+        add_fan(figure, x, total, result.scenarios.probabilities, _figure.BLUE)
+    if levels.shape[1] > 1:
+        add_line(figure, x, levels.sum(axis=1, min_count=1), "Total", _figure.INK)
+    fullest = levels.max().nlargest(len(_figure.PALETTE)).index
     for name, colour, dash in zip(fullest, _figure.PALETTE, _figure.DASHES, strict=False):
-        add_line(figure, x, stores[name], label(name), colour, dash)
+        add_line(figure, x, levels[name], label(name), colour, dash)
     return figure.update_layout(showlegend=True).update_yaxes(rangemode="tozero")

@@ -8,7 +8,9 @@ import numpy as np
 import pandas as pd
 import plotly.graph_objects as go
 
+from stochuc.data._schedule import Plot, Schedule
 from stochuc.report._text import shortened
+from stochuc.studies.rolling._result import Backtest
 
 # The palette of Okabe and Ito, whose colours stay apart in each kind of colour blindness.
 BLUE, ORANGE, GREEN, RED = "#0072b2", "#e69f00", "#009e73", "#d55e00"
@@ -19,6 +21,13 @@ PALE = "#eef1f5"
 MONEY = "currency"
 _LONGEST_LABEL = 28
 HEIGHT = 380
+# A result of the first release does not say how its quantities are drawn.
+_UNDECLARED = {
+    "storage_discharge": Plot("Storage, discharging", colour=PINK),
+    "demand_response": Plot("Demand response", colour=YELLOW),
+    "storage_charge": Plot("Storage, charging", "demand", colour=PINK),
+    "storage_level": Plot("State of charge", "level"),
+}
 
 
 class Layer(NamedTuple):
@@ -28,6 +37,12 @@ class Layer(NamedTuple):
     values: pd.Series
     colour: str
     hatching: str = ""
+
+
+def plots_of(result: Schedule | Backtest) -> dict[str, Plot]:
+    """How to draw each of the result's quantities that is to be drawn."""
+    plots = _UNDECLARED | dict(result.plots)
+    return {name: plot for name, plot in plots.items() if name in result.quantities}
 
 
 def new_figure(x_title: str, y_title: str, *, height: int = HEIGHT) -> go.Figure:

@@ -8,13 +8,13 @@ import pandas as pd
 
 from stochuc._errors import InputError
 from stochuc.data._arrays import Array
-from stochuc.studies.checker._books import Books
+from stochuc.studies.checker._audit import ScheduleData
 
 
 class Circuit:
     """A `Network` rule's lines and buses. `shares` is the load's, as periods by buses."""
 
-    def __init__(self, rule: Any, books: Books):
+    def __init__(self, rule: Any, data: ScheduleData):
         table = pd.DataFrame(rule.lines)
         self.lines = [str(name) for name in table.get("name", table.index)]
         table = table.reindex(
@@ -33,14 +33,14 @@ class Circuit:
         self.limit = np.where(np.isnan(limit), np.inf, limit)
         self.emergency_limit = np.where(np.isnan(emergency), self.limit, emergency)
         for column in ("limit", "emergency_limit", "price"):
-            hourly = np.tile(getattr(self, column), (len(books.periods), 1))
+            hourly = np.tile(getattr(self, column), (len(data.periods), 1))
             for name, values in rule.varying.get(column, {}).items():
-                hourly[:, self.line(name)] = books.by_period(values)
+                hourly[:, self.line(name)] = data.by_period(values)
             setattr(self, column, hourly)
 
-        self.shares = np.zeros((len(books.periods), len(self.buses)))
+        self.shares = np.zeros((len(data.periods), len(self.buses)))
         by_period = isinstance(rule.load, pd.DataFrame)
-        weights = books.by_period(rule.load) if by_period else list(dict(rule.load).values())
+        weights = data.by_period(rule.load) if by_period else list(dict(rule.load).values())
         self.shares[:, : len(loaded)] = weights
         self.shares /= self.shares.sum(axis=1, keepdims=True)
 

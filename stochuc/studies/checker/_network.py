@@ -6,20 +6,19 @@ from typing import Any
 import numpy as np
 
 from stochuc.data._arrays import Array
-from stochuc.studies.checker._audit import Audit
-from stochuc.studies.checker._books import Entry
+from stochuc.studies.checker._audit import Audit, CheckedRule
 from stochuc.studies.checker._circuit import Circuit
 from stochuc.studies.checker._findings import tolerance_for
 from stochuc.studies.checker._requirements import shortfall_price
 
 
-def check_network(audit: Audit, entry: Entry) -> None:
-    books = audit.books
+def check_network(audit: Audit, entry: CheckedRule) -> None:
+    data = audit.data
     circuit = _circuit(audit, entry)
     lines, tolerance = circuit.lines, _tolerance(audit)
     stated = audit.recorded("flow", lines) if lines and entry.applied else None
 
-    if not books.recorded_by_others("injection"):
+    if not data.recorded_by_others("injection"):
         net = _net_injection(audit, entry, circuit)
         if len(set(circuit.island)) > 1:
             imbalance = np.abs(circuit.at_buses(net, circuit.island))
@@ -47,9 +46,9 @@ def check_network(audit: Audit, entry: Entry) -> None:
     _check_interfaces(audit, entry, circuit, flow)
 
 
-def check_shedding(audit: Audit, entry: Entry) -> None:
+def check_shedding(audit: Audit, entry: CheckedRule) -> None:
     load, buses = audit.series(["load"]), ["system"]
-    for other in audit.books.entries:
+    for other in audit.data.entries:
         if hasattr(other.rule, "bus_loads") and other.applied:
             circuit = _circuit(audit, other)
             load, buses = _bus_loads(audit, other, circuit), circuit.buses
@@ -61,22 +60,22 @@ def check_shedding(audit: Audit, entry: Entry) -> None:
     audit.require(entry, "the load shed passes energy_not_served", unstated)
     audit.inject(entry, shed, buses)
     price = shortfall_price(audit, entry, "voll")
-    audit.charge(entry, "shortfall", audit.books.hours * price * stated)
+    audit.charge(entry, "shortfall", audit.data.hours * price * stated)
 
 
-def _circuit(audit: Audit, entry: Entry) -> Circuit:
-    circuit: Circuit = audit.books.remember(entry.label, lambda: Circuit(entry.rule, audit.books))
+def _circuit(audit: Audit, entry: CheckedRule) -> Circuit:
+    circuit: Circuit = audit.data.remember(entry.label, lambda: Circuit(entry.rule, audit.data))
     return circuit
 
 
-def _bus_loads(audit: Audit, entry: Entry, circuit: Circuit) -> Array:
+def _bus_loads(audit: Audit, entry: CheckedRule, circuit: Circuit) -> Array:
     own = audit.series(list(entry.rule.bus_loads.values()))
     rest = audit.series(["load"]) - own.sum(axis=2, keepdims=True)
     placed = circuit.at_buses(own, circuit.positions(list(entry.rule.bus_loads)))
     return placed + rest * circuit.shares
 
 
-def _net_injection(audit: Audit, entry: Entry, circuit: Circuit) -> Array:
+def _net_injection(audit: Audit, entry: CheckedRule, circuit: Circuit) -> Array:
     net = -_bus_loads(audit, entry, circuit)
     for power, buses in audit.injections:
         net += circuit.at_buses(power, circuit.positions(buses))
@@ -91,20 +90,22 @@ def _net_injection(audit: Audit, entry: Entry, circuit: Circuit) -> Array:
     return net
 
 
-def _check_interfaces(audit: Audit, entry: Entry, circuit: Circuit, flow: Array) -> None:
+def _check_interfaces(audit: Audit, entry: CheckedRule, circuit: Circuit, flow: Array) -> None:
     for interface in entry.rule.interfaces:
         total = sum(
             weight * flow[:, :, [circuit.line(name)]] for name, weight in interface.lines.items()
         )
-        least = audit.books.by_period(interface.minimum)[:, None]
-        most = audit.books.by_period(interface.maximum)[:, None]
+        least = audit.data.by_period(interface.minimum)[:, None]
+        most = audit.data.by_period(interface.maximum)[:, None]
         excess = np.maximum(total - most, 0) + np.maximum(least - total, 0)
         price = np.nan if interface.price is None else interface.price
         problem = "the interface's flow passes its limit"
         _limit(audit, entry, problem, excess, [interface.name], price, "interface_overload")
 
 
-def _after_outages(entry: Entry, circuit: Circuit, flow: Array) -> Iterator[tuple[str, Array]]:
+def _after_outages(
+    entry: CheckedRule, circuit: Circuit, flow: Array
+) -> Iterator[tuple[str, Array]]:
     """Each line that may be lost, and the MW by which flows then pass their emergency limits."""
     rule, lines = entry.rule, circuit.lines
     outages = rule.outages
@@ -120,7 +121,7 @@ def _after_outages(entry: Entry, circuit: Circuit, flow: Array) -> Iterator[tupl
 
 def _limit(
     audit: Audit,
-    entry: Entry,
+    entry: CheckedRule,
     problem: str,
     excess: Array,
     items: Sequence[str],
@@ -132,7 +133,7 @@ def _limit(
     if np.any(firm):
         audit.limit(entry, problem, excess * firm, items, tolerance=_tolerance(audit))
     if not np.all(firm):
-        audit.charge(entry, part, audit.books.hours * np.nan_to_num(price) * excess)
+        audit.charge(entry, part, audit.data.hours * np.nan_to_num(price) * excess)
 
 
 def _tolerance(audit: Audit) -> Array:

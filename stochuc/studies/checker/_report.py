@@ -1,7 +1,7 @@
 """What a check found."""
 
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from html import escape
 from typing import Any
 
@@ -10,6 +10,11 @@ import pandas as pd
 
 _COLUMNS = ("rule", "item", "scenario", "period", "size", "measure", "problem")
 _SHOWN = 20
+_KINDS = {
+    "independent": "Checked independently",
+    "own": "Checked by their own check_saved",
+    "evaluated": "Checked by evaluating their constraints",
+}
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -22,8 +27,11 @@ class CheckReport:
             What does not apply is missing. Of each problem, the 1,000 largest are listed.
         count: The number of violations, listed or not.
         checked: The labels of the rules that were verified.
-        unchecked: The labels of those that could not be: users' own, and rules that the schedule
-            was made with and the template lacks. Their stated costs and injections are trusted.
+        unchecked: The labels of those that could not be, or only in part. Their stated costs are
+            trusted.
+        kinds: By label, the check that each rule got: "independent" of its formulation, its "own"
+            `check_saved`, its constraints "evaluated" at the saved values, or "none".
+        reasons: By label, why a rule is unchecked.
         costs: The expected cost by part, as `stated` and as `recomputed`.
         notes: What else limits the verdict.
     """
@@ -34,6 +42,8 @@ class CheckReport:
     unchecked: tuple[str, ...]
     costs: pd.DataFrame
     notes: tuple[str, ...] = ()
+    kinds: Mapping[str, str] = field(default_factory=dict)
+    reasons: Mapping[str, str] = field(default_factory=dict)
 
     @property
     def ok(self) -> bool:
@@ -55,6 +65,8 @@ class CheckReport:
             ],
             "checked": list(self.checked),
             "unchecked": list(self.unchecked),
+            "kinds": dict(self.kinds),
+            "reasons": dict(self.reasons),
             "notes": list(self.notes),
         }
 
@@ -66,9 +78,7 @@ class CheckReport:
             lines = [f"No violation of the {len(self.checked)} rules that were checked."]
         else:
             lines = [f"{self.count:,} violation{'s' * (self.count > 1)}:", *violation_lines(self)]
-        if self.unchecked:
-            lines.append(f"Not checked: {', '.join(self.unchecked)}.")
-        return "\n".join([*lines, *self.notes])
+        return "\n".join([*lines, *kind_lines(self), *self.notes])
 
     def _repr_html_(self) -> str:
         return f"<pre>{escape(repr(self))}</pre>"
@@ -84,6 +94,21 @@ def violation_lines(report: CheckReport) -> list[str]:
     shown = _sentences(report)[:_SHOWN]
     left = report.count - sum(count for _, count in shown)
     return [sentence for sentence, _ in shown] + [f"And {left:,} more."] * (left > 0)
+
+
+def kind_lines(report: CheckReport) -> list[str]:
+    """Which rules got each kind of check, and why any got none."""
+    groups: dict[tuple[str, str], list[str]] = {(title, ""): [] for title in _KINDS.values()}
+    for label in report.checked:
+        groups[_KINDS[report.kinds.get(label, "independent")], ""].append(label)
+    for label in report.unchecked:
+        groups.setdefault(("Not checked", report.reasons.get(label, "")), []).append(label)
+    lines = []
+    for (title, reason), labels in groups.items():
+        more = f" and {len(labels) - _SHOWN:,} more" if len(labels) > _SHOWN else ""
+        why = f" {reason[0].upper()}{reason[1:]}." if reason else ""
+        lines += [f"{title}: {', '.join(labels[:_SHOWN])}{more}.{why}"] if labels else []
+    return lines
 
 
 def _sentences(report: CheckReport) -> list[tuple[str, int]]:

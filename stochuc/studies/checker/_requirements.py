@@ -5,17 +5,17 @@ from collections.abc import Mapping
 import numpy as np
 
 from stochuc.data._arrays import Array
-from stochuc.studies.checker._audit import Audit, NotRecordedError
-from stochuc.studies.checker._books import Books, Entry
+from stochuc.data._schedule import NotRecordedError, Schedule
+from stochuc.studies.checker._audit import Audit, CheckedRule, ScheduleData
 from stochuc.studies.checker._findings import tolerance_for
 
 RESERVE_SHORT = "the reserve and its stated shortfall are below the requirement"
 _DEFAULT_PRICES = {"voll": 10_000.0, "vrns": 1_000.0}
 
 
-def check_balance(audit: Audit, entry: Entry) -> None:
+def check_balance(audit: Audit, entry: CheckedRule) -> None:
     """The whole system's. The network's check takes it down to each bus."""
-    load, price = audit.series(["load"]), shortfall_price(audit, entry, "voll") * audit.books.hours
+    load, price = audit.series(["load"]), shortfall_price(audit, entry, "voll") * audit.data.hours
     supply = audit.trusted("injection") + sum(
         power.sum(axis=2, keepdims=True) for power, _ in audit.injections
     )
@@ -32,17 +32,17 @@ def check_balance(audit: Audit, entry: Entry) -> None:
     audit.require(entry, "supply passes the load", supply - load, tolerance=tolerance)
 
 
-def check_spinning_reserve(audit: Audit, entry: Entry) -> None:
+def check_spinning_reserve(audit: Audit, entry: CheckedRule) -> None:
     rule = entry.rule
-    needed = rule.fraction * audit.series(["load"]) + audit.books.by_period(rule.mw)[:, None]
+    needed = rule.fraction * audit.series(["load"]) + audit.data.by_period(rule.mw)[:, None]
     _require_covered(audit, entry, needed, audit.trusted("offered_reserve") + sum(audit.offers))
 
 
-def check_reserve(audit: Audit, entry: Entry) -> None:
-    books, rule, units, names = audit.books, entry.rule, audit.books.units, audit.books.names
+def check_reserve(audit: Audit, entry: CheckedRule) -> None:
+    data, rule, units, names = audit.data, entry.rule, audit.data.units, audit.data.names
     held = audit.recorded(f"reserve_{rule.name}", names)
-    in_zone = books.in_zone(rule.zone)
-    eligible = in_zone & books.among(rule.units) & (units["gives_reserve"] > 0)
+    in_zone = data.in_zone(rule.zone)
+    eligible = in_zone & data.among(rule.units) & (units["gives_reserve"] > 0)
     audit.require(entry, "the reserve held is below 0", -held, names)
     audit.require(entry, "the unit is not eligible, yet holds more than 0", held * ~eligible, names)
     if rule.minutes is not None:
@@ -51,7 +51,7 @@ def check_reserve(audit: Audit, entry: Entry) -> None:
 
     products = {
         other.rule.name: other.rule.direction
-        for other in books.entries
+        for other in data.entries
         if type(other.rule) is type(rule) and other.applied
     }
     together = sum(
@@ -62,31 +62,31 @@ def check_reserve(audit: Audit, entry: Entry) -> None:
     if rule.direction == "up":
         room = audit.available - audit.power
     else:
-        room = audit.power - books.on * units["p_min"]
+        room = audit.power - data.on * units["p_min"]
     overbooked = np.minimum(together - room, held)
     audit.require(entry, "the reserves held pass the unit's room", overbooked, names)
-    audit.charge_units(entry, "", held * (books.hours * books.by_unit(rule.price)))
+    audit.charge(entry, "", held * (data.hours * data.by_unit(rule.price)))
 
     better = [audit.recorded(f"reserve_{name}", names) for name in dict.fromkeys(rule.includes)]
     counted = held + sum(better) * in_zone
-    needed = books.by_period(rule.mw)[:, None] + rule.load_share * audit.series(["load"])
+    needed = data.by_period(rule.mw)[:, None] + rule.load_share * audit.series(["load"])
     shares = rule.renewable_share
     if not isinstance(shares, Mapping):
-        shares = dict.fromkeys(_sources(audit.books), shares)
+        shares = dict.fromkeys(_sources(audit.data), shares)
     needed += (audit.series(list(shares)) * list(shares.values())).sum(axis=2, keepdims=True)
     if rule.largest_unit:
         needed += (audit.power + counted)[:, :, in_zone].max(axis=2, keepdims=True)
     _require_covered(audit, entry, needed, counted.sum(axis=2, keepdims=True))
 
 
-def _sources(books: Books) -> list[str]:
+def _sources(data: ScheduleData) -> list[str]:
     """The series that gave power. The check of `Renewables` holds this table to that rule."""
-    used = books.schedule.quantities.get("renewable_power")
-    series = books.schedule.scenarios.forecast.series
+    used = data.schedule.quantities.get("renewable_power")
+    series = data.schedule.scenarios.forecast.series
     return [] if used is None else [name for name in used.columns if name in series]
 
 
-def _require_covered(audit: Audit, entry: Entry, needed: Array, held: Array) -> None:
+def _require_covered(audit: Audit, entry: CheckedRule, needed: Array, held: Array) -> None:
     try:
         stated = audit.recorded("reserve_not_served", [entry.label])
     except NotRecordedError:
@@ -94,11 +94,15 @@ def _require_covered(audit: Audit, entry: Entry, needed: Array, held: Array) -> 
     audit.require(entry, "reserve_not_served is below 0", -stated)
     audit.require(entry, RESERVE_SHORT, needed - held - stated, tolerance=tolerance_for(needed))
     audit.charge(
-        entry, "shortfall", shortfall_price(audit, entry, "vrns") * audit.books.hours * stated
+        entry, "shortfall", shortfall_price(audit, entry, "vrns") * audit.data.hours * stated
     )
 
 
-def shortfall_price(audit: Audit, entry: Entry, setting: str) -> float:
+def shortfall_price(audit: Audit, entry: CheckedRule, setting: str) -> float:
     if entry.price is not None:
         return entry.price
-    return float(audit.books.schedule.settings.get(setting, _DEFAULT_PRICES[setting]))
+    return stated_price(audit.data.schedule, setting)
+
+
+def stated_price(schedule: Schedule, setting: str) -> float:
+    return float(schedule.settings.get(setting, _DEFAULT_PRICES[setting]))

@@ -7,29 +7,28 @@ import numpy as np
 
 from stochuc._errors import InputError
 from stochuc.data._arrays import Array
-from stochuc.studies.checker._audit import Audit
-from stochuc.studies.checker._books import Entry
+from stochuc.studies.checker._audit import Audit, CheckedRule
 from stochuc.studies.checker._findings import tolerance_for
 
 
-def check_renewables(audit: Audit, entry: Entry) -> None:
-    books, rule = audit.books, entry.rule
-    every = [name for name in books.schedule.scenarios.forecast.series if name != "load"]
+def check_renewables(audit: Audit, entry: CheckedRule) -> None:
+    data, rule = audit.data, entry.rule
+    every = [name for name in data.schedule.scenarios.forecast.series if name != "load"]
     named = every if rule.sources is None else rule.sources
     if not (sources := [named] if isinstance(named, str) else list(dict.fromkeys(named))):
         return
 
-    def table(data: Any) -> Array:
-        given = data if isinstance(data, Mapping) else dict.fromkeys(sources, data)
+    def table(setting: Any) -> Array:
+        given = setting if isinstance(setting, Mapping) else dict.fromkeys(sources, setting)
         if unknown := [name for name in given if name not in sources]:
             raise InputError(f"there is no source {unknown[0]!r}.")
-        return np.stack([books.by_period(given.get(name, 0)) for name in sources], axis=1)
+        return np.stack([data.by_period(given.get(name, 0)) for name in sources], axis=1)
 
-    minimum, share, spill_price, price = books.remember(
+    minimum, share, spill_price, price = data.remember(
         entry.label,
         lambda: [
-            table(data)
-            for data in (rule.minimum, rule.must_take, rule.curtailment_cost, rule.marginal_cost)
+            table(setting)
+            for setting in (rule.minimum, rule.must_take, rule.curtailment_cost, rule.marginal_cost)
         ],
     )
     used, offered = audit.recorded("renewable_power", sources), audit.series(sources)
@@ -40,18 +39,18 @@ def check_renewables(audit: Audit, entry: Entry) -> None:
     if share.any():
         audit.limit(entry, "output is below its must_take share", share * offered - used, sources)
     audit.inject(entry, used, [rule.buses.get(name) for name in sources])
-    audit.charge(entry, "curtailment", books.hours * spill_price * (offered - used))
-    audit.charge(entry, "energy", books.hours * price * used)
+    audit.charge(entry, "curtailment", data.hours * spill_price * (offered - used))
+    audit.charge(entry, "energy", data.hours * price * used)
 
 
-def check_storage(audit: Audit, entry: Entry) -> None:
-    books, rule, name = audit.books, entry.rule, [entry.rule.name]
+def check_storage(audit: Audit, entry: CheckedRule) -> None:
+    data, rule, name = audit.data, entry.rule, [entry.rule.name]
     charge, discharge, level = (
         audit.recorded(f"storage_{what}", name) for what in ("charge", "discharge", "level")
     )
 
-    def column(data: Any) -> Array:
-        return books.by_period(data)[:, None]
+    def column(setting: Any) -> Array:
+        return data.by_period(setting)[:, None]
 
     most_in = column(rule.discharge_mw if rule.charge_mw is None else rule.charge_mw)
     audit.require(entry, "charging passes its limit", charge - most_in, name)
@@ -73,58 +72,58 @@ def check_storage(audit: Audit, entry: Entry) -> None:
         entry, "the level is below its minimum", column(rule.minimum_mwh) - level, name, "MWh"
     )
 
-    retained, final = (1 - column(rule.loss_per_hour)) ** books.hours, rule.final_mwh
+    retained, final = (1 - column(rule.loss_per_hour)) ** data.hours, rule.final_mwh
     kept = np.roll(level, 1, axis=1) * retained
     if rule.initial_mwh != "cyclic":
         kept[:, 0] = rule.initial_mwh * (retained[0] if rule.initial_loss else 1)
         final = min(rule.initial_mwh, rule.capacity_mwh) if final is None else final
     stored = charge * column(rule.charge_efficiency) - discharge / column(rule.discharge_efficiency)
     # What the flows leave unexplained must be inflow, of which a positive part may be spilled.
-    inflow = level - kept - books.hours * stored
-    spilled = books.hours * column(rule.inflow_mw) - inflow
-    error = np.maximum(books.hours * np.minimum(column(rule.inflow_mw), 0) - inflow, -spilled)
+    inflow = level - kept - data.hours * stored
+    spilled = data.hours * column(rule.inflow_mw) - inflow
+    error = np.maximum(data.hours * np.minimum(column(rule.inflow_mw), 0) - inflow, -spilled)
     problem, tolerance = "the level differs from what its flows give", tolerance_for(level)
     audit.require(entry, problem, error, name, "MWh", tolerance=tolerance)
     lacking = np.maximum((-np.inf if final is None else final) - level[:, -1:], 0)
-    last = len(books.periods) - 1
+    last = len(data.periods) - 1
     audit.limit(entry, "the level ends below its final level", lacking, name, "MWh", period=last)
 
     audit.inject(entry, discharge - charge, [rule.bus])
     wear = column(rule.charge_cost) * charge + column(rule.discharge_cost) * discharge
     hourly = wear + column(rule.holding_cost) * level
-    audit.charge(entry, "", books.hours * hourly + column(rule.spill_cost) * spilled)
+    audit.charge(entry, "", data.hours * hourly + column(rule.spill_cost) * spilled)
 
 
-def check_demand_response(audit: Audit, entry: Entry) -> None:
-    books, rule, name = audit.books, entry.rule, [entry.rule.name]
+def check_demand_response(audit: Audit, entry: CheckedRule) -> None:
+    data, rule, name = audit.data, entry.rule, [entry.rule.name]
     given_up = audit.recorded("demand_response", name)
-    size = books.by_period(rule.mw)[:, None] + rule.load_share * audit.series(["load"])
+    size = data.by_period(rule.mw)[:, None] + rule.load_share * audit.series(["load"])
     audit.require(entry, "the load given up passes the block's size", given_up - size, name)
     audit.require(entry, "the load given up is below 0", -given_up, name)
     audit.inject(entry, given_up, [rule.bus])
-    audit.charge(entry, "", books.hours * books.by_period(rule.price)[:, None] * given_up)
+    audit.charge(entry, "", data.hours * data.by_period(rule.price)[:, None] * given_up)
 
 
-def check_link(audit: Audit, entry: Entry) -> None:
+def check_link(audit: Audit, entry: CheckedRule) -> None:
     flow, rule = _chosen_flow(audit, entry, "link_flow"), entry.rule
     audit.inject(entry, -flow, [rule.from_bus])
-    audit.inject(entry, flow * audit.books.by_period(rule.efficiency)[:, None], [rule.to_bus])
+    audit.inject(entry, flow * audit.data.by_period(rule.efficiency)[:, None], [rule.to_bus])
 
 
-def check_exchange(audit: Audit, entry: Entry) -> None:
+def check_exchange(audit: Audit, entry: CheckedRule) -> None:
     bought = _chosen_flow(audit, entry, "exchange")
     audit.inject(entry, bought, [entry.rule.bus])
     if entry.rule.gives_reserve:
-        audit.offers.append(audit.books.by_period(entry.rule.maximum)[:, None] - bought)
+        audit.offers.append(audit.data.by_period(entry.rule.maximum)[:, None] - bought)
 
 
-def _chosen_flow(audit: Audit, entry: Entry, quantity: str) -> Array:
-    books, rule, name = audit.books, entry.rule, [entry.rule.name]
+def _chosen_flow(audit: Audit, entry: CheckedRule, quantity: str) -> Array:
+    data, rule, name = audit.data, entry.rule, [entry.rule.name]
     flow = audit.recorded(quantity, name)
     least, most, price = (
-        books.by_period(x)[:, None] for x in (rule.minimum, rule.maximum, rule.price)
+        data.by_period(x)[:, None] for x in (rule.minimum, rule.maximum, rule.price)
     )
     audit.require(entry, "the flow passes its maximum", flow - most, name)
     audit.require(entry, "the flow is below its minimum", least - flow, name)
-    audit.charge(entry, "", books.hours * price * flow)
+    audit.charge(entry, "", data.hours * price * flow)
     return flow

@@ -1,35 +1,40 @@
 """Checks on the figures that a schedule states: its costs, its price of risk and its gap."""
 
-from collections.abc import Collection
+from collections.abc import Collection, Sequence
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from stochuc.data._arrays import Array
-from stochuc.studies.checker._audit import Audit
-from stochuc.studies.checker._books import Books, Entry
+from stochuc.studies.checker._audit import Audit, CheckedRule, ScheduleData
 
 _CENT = 0.01
 _RELATIVE = 1e-6
 
 
-def compare_costs(books: Books, trusted: Collection[str], waived: Collection[str]) -> pd.DataFrame:
+def compare_costs(
+    data: ScheduleData,
+    others: Sequence[CheckedRule],
+    trusted: Collection[str],
+    waived: Collection[str],
+) -> pd.DataFrame:
     """The expected cost by part. `trusted` rules' costs stand; `waived` rules were not charged."""
-    table, weights = books.schedule.scenario_costs, books.schedule.scenarios.probabilities
-    labels = [*trusted, *(entry.label for entry in books.entries)]
-    prices = {entry.label: entry.price or 0.0 for entry in books.entries}
+    table, weights = data.schedule.scenario_costs, data.schedule.scenarios.probabilities
+    prices = {entry.label: entry.price or 0.0 for entry in (*data.entries, *others)}
+    labels = [*trusted, *prices]
     expected: dict[str, tuple[Any, Any]] = {}
-    for part in sorted({*table.columns, *books.costs}):
+    for part in sorted({*table.columns, *data.costs}):
         owner = _owner(part, labels)
         stated = table[part].to_numpy(dtype=float) if part in table else np.zeros(len(weights))
         if owner in trusted:
-            expected[part] = (weights @ stated, np.nan)
+            if part in table:
+                expected[part] = (weights @ stated, np.nan)
         elif owner not in waived:
-            right = np.clip(np.nan_to_num(stated), *books.costs.get(part, np.zeros((2, 1))))
+            right = np.clip(np.nan_to_num(stated), *data.costs.get(part, np.zeros((2, 1))))
             # A soft rule's slack is known only to the solver's tolerance.
             tolerance = _CENT + _RELATIVE * (np.abs(right) + 10 * prices.get(owner, 0.0))
-            books.findings.flag(
+            data.findings.flag(
                 owner,
                 "the stated cost differs from the recomputed",
                 np.abs(stated - right)[:, None, None],
@@ -44,36 +49,36 @@ def compare_costs(books: Books, trusted: Collection[str], waived: Collection[str
     return pd.DataFrame.from_dict(expected, orient="index", columns=["stated", "recomputed"])
 
 
-def check_cvar(audit: Audit, entry: Entry) -> None:
-    schedule, rule = audit.books.schedule, entry.rule
+def check_cvar(audit: Audit, entry: CheckedRule) -> None:
+    schedule, rule = audit.data.schedule, entry.rule
     if entry.applied:
         costs, weights = schedule.scenario_costs.to_numpy().sum(1), schedule.scenarios.probabilities
         premium = rule.weight * (tail_mean(costs, weights, rule.level) - weights @ costs)
-        require_risk_cost(audit.books, entry.label, premium)
+        require_risk_cost(audit.data, entry.label, premium)
 
 
-def require_risk_cost(books: Books, label: str, premium: float) -> None:
-    error = abs(books.schedule.risk_cost - premium)
-    if not error <= _CENT + _RELATIVE * np.nan_to_num(abs(books.schedule.expected_cost)):
-        books.findings.note_violation(label, "risk_cost differs from the recomputed", size=error)
+def require_risk_cost(data: ScheduleData, label: str, premium: float) -> None:
+    error = abs(data.schedule.risk_cost - premium)
+    if not error <= _CENT + _RELATIVE * np.nan_to_num(abs(data.schedule.expected_cost)):
+        data.findings.note_violation(label, "risk_cost differs from the recomputed", size=error)
 
 
-def check_gap(books: Books) -> None:
-    schedule = books.schedule
+def check_gap(data: ScheduleData) -> None:
+    schedule = data.schedule
     if schedule.gap is None:
         return
     objective, bound = schedule.objective, schedule.lower_bound
     tolerance = _CENT + 10 * _RELATIVE * abs(objective)
     if bound is None:
-        books.findings.note_violation("Schedule", "a gap is stated without a lower bound")
+        data.findings.note_violation("Schedule", "a gap is stated without a lower bound")
     elif np.isnan([bound, schedule.gap]).any():
-        books.findings.note_violation("Schedule", "the lower bound or the gap is no number")
+        data.findings.note_violation("Schedule", "the lower bound or the gap is no number")
     elif bound > objective + tolerance:
-        books.findings.note_violation(
+        data.findings.note_violation(
             "Schedule", "the lower bound passes the cost", size=bound - objective
         )
     elif (error := objective - bound - schedule.gap * abs(objective)) > tolerance:
-        books.findings.note_violation(
+        data.findings.note_violation(
             "Schedule", "the cost passes the bound and the stated gap", size=error
         )
 

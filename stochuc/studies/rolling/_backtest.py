@@ -15,8 +15,8 @@ from stochuc.data._periods import period_name
 from stochuc.data._scenario import Scenario
 from stochuc.methods._method import Method
 from stochuc.methods._settings import RunOptions, Settings, takes_run_options
+from stochuc.model._soft import firm
 from stochuc.model._template import Template
-from stochuc.rules._output_limits import FixedStatus
 from stochuc.scenarios._inputs import Sizes, capacities, listed, require_choice, require_whole
 from stochuc.studies.rolling._days import Calendar, Days, Drawing, daily_profile, fitted
 from stochuc.studies.rolling._result import Backtest
@@ -129,8 +129,9 @@ def _assumptions(
     ]
     if repeated := [name for name in forecast.series if name not in scaling.index]:
         notes.append(f"The case's day of {listed(repeated)} is repeated, with no forecast error.")
-    if isinstance(rules, Template) and FixedStatus in rules:
-        notes.append("The case's planned outages and fixed runs are repeated on every day.")
+    if isinstance(rules, Template):
+        said = (getattr(type(firm(rule)), "when_repeated", "") for rule in rules)
+        notes += dict.fromkeys(note for note in said if isinstance(note, str) and note)
     if filled_hours:
         notes.append(f"{filled_hours:g} hours that the history lacks were interpolated.")
     return notes

@@ -17,7 +17,6 @@ from stochuc.data._periods import epoch_seconds
 from stochuc.data._scenario import Scenario
 from stochuc.data._scenario_set import ScenarioSet
 from stochuc.model._template import Template
-from stochuc.rules._renewables import Renewables
 from stochuc.scenarios._generate import generate_scenarios
 from stochuc.scenarios._inputs import require_whole
 from stochuc.scenarios.error_model._model import ErrorModel
@@ -204,8 +203,7 @@ class Days:
             return ScenarioSet(forecast)
         seed = self.drawing.seed * 10_000_000 + date.toordinal()
         # Given the case and not its forecast alone, the generator keeps above what must be taken.
-        sources = tuple(rule for rule in template if isinstance(rule, Renewables))
-        case = Case(template.units, forecast, rules=sources)
+        case = Case(template.units, forecast, rules=tuple(template))
         draw = partial(
             generate_scenarios, case, self.drawing.count, seed=seed, capacity=self.ceilings
         )

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from stochuc._errors import InfeasibleError, InputError, StochucError
+from stochuc.data._schedule import Plot
 from stochuc.model._window import as_table
 from stochuc.studies.rolling._window import MissingDay, Settled, WindowData
 
@@ -45,6 +46,7 @@ class Backtest:
         settings: What the run was asked to do, as JSON values. Where `voll` and `vrns` rose with
             the case's costs, they are the highest of any window.
         notes: What the user should know about this result.
+        plots: How the rules have their quantities drawn.
     """
 
     method: str
@@ -60,6 +62,7 @@ class Backtest:
     seconds: float = 0.0
     settings: Mapping[str, Any] = field(default_factory=dict)
     notes: tuple[str, ...] = ()
+    plots: Mapping[str, Plot] = field(default_factory=dict)
 
     @property
     def realised_cost(self) -> float:

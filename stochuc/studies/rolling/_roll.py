@@ -9,14 +9,16 @@ import numpy as np
 from stochuc._errors import InputError, OutOfTimeError, RuleError, warning_once
 from stochuc._interrupt import was_interrupted
 from stochuc.data._scenario import Scenario
+from stochuc.data._schedule import Plot
 from stochuc.methods._checkpoint import Checkpoint
 from stochuc.methods._method import Method
 from stochuc.methods._settings import Progress, Settings
 from stochuc.methods._solve import as_method, start_run
+from stochuc.model._hooks import carried, method_hook
 from stochuc.model._horizon import Horizon
-from stochuc.model._rule import RiskRule, Rule
+from stochuc.model._rule import RiskRule
 from stochuc.model._soft import firm
-from stochuc.model._template import Template
+from stochuc.model._template import Template, declared_plots
 from stochuc.model._window import Past
 from stochuc.model.compiled._matrices import CompiledModel
 from stochuc.model.compiled._risk import premium_of
@@ -44,6 +46,7 @@ class Roll:
         self._past, self._resumed = Past(), 0
         self._warned: set[str] = set()
         self._stateless: set[str] = set()
+        self._plots: dict[str, Plot] = {}
 
     def run(
         self, windows: Iterable[WindowData | MissingDay], total: int, index_name: str
@@ -70,6 +73,7 @@ class Roll:
             method=self.method.name,
             status=status,
             **ledger.tables(),
+            plots=self._plots,
             seconds=time.monotonic() - self._began,
             settings=asked | ledger.highest_prices() | {"time_limit": settings.time_limit},
             notes=tuple(self._notes(ledger, total)),
@@ -97,6 +101,7 @@ class Roll:
         if settled.on is not None:
             kept = Horizon(rules.template.units, window.outcome(window.kept))
             self._past.add(kept, settled.on, settled.quantities)
+            self._plots |= declared_plots(rules.template)
             self._stateless.update(_without_state(rules.template))
         return settled
 
@@ -158,6 +163,6 @@ def _without_state(template: Template) -> Iterator[str]:
     """The labels of the user's rules that say nothing about windows. A risk rule need not."""
     for label, rule in template.rules.items():
         kind = type(rule := firm(rule))
-        declared = rule.carries is not Rule.carries or kind.for_window is not Rule.for_window
+        declared = carried(rule) is not None or method_hook(rule, "for_window")
         if not (declared or kind.__module__.startswith("stochuc.") or isinstance(rule, RiskRule)):
             yield label

@@ -20,6 +20,7 @@ from stochuc.methods._method import Method
 from stochuc.methods._settings import Settings, shortfall_prices
 from stochuc.methods._solve import evaluate, solve, start_run
 from stochuc.model._dispatch import Dispatch
+from stochuc.model._hooks import carried
 from stochuc.model._rule import Constraints, DispatchRule, Hard, RiskRule, Rule, each_constraint
 from stochuc.model._soft import firm
 from stochuc.model._template import Template
@@ -205,7 +206,7 @@ class _Steering(DispatchRule):
         def dispatch_constraints(dispatch: Dispatch) -> Iterator[Any]:
             yield from each_constraint(rule.dispatch_constraints(dispatch))
             records = dispatch._contribution.records
-            for name in rule.carries.values():
+            for name in (carried(rule) or {}).values():
                 if name not in records:
                     raise InputError(f"it carries {name!r}. Keep that with dispatch.record.")
                 if list(records[name][1]) != own_columns(rule, self.quantities[name].columns):
@@ -222,7 +223,8 @@ class _Steering(DispatchRule):
 
     def steered(self, rule: Rule, recorded: list[str]) -> list[str]:
         """The quantities that the rule carries. One whose initial value it chooses is left free."""
-        given = {name: getattr(rule, attribute) for attribute, name in rule.carries.items()}
+        carries = carried(rule) or {}
+        given = {name: getattr(rule, attribute) for attribute, name in carries.items()}
         return [name for name, initial in given.items() if not isinstance(initial, str | None)]
 
     def values(self, name: str, columns: Sequence[str]) -> Array:

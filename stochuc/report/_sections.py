@@ -1,20 +1,29 @@
-"""The page of a schedule: the answer, and then the evidence."""
+"""The pages of a schedule and of a backtest: the answer, and then the evidence."""
 
 from collections.abc import Iterator
 
+import pandas as pd
+
 from stochuc.data._schedule import Schedule
 from stochuc.model._template import Template
-from stochuc.report import _facts
+from stochuc.report import _backtest_facts, _facts
+from stochuc.report._facts import cost_rows
 from stochuc.report._page import Page, Section, run_section
 from stochuc.report._text import number
+from stochuc.report.plots._backtest import (
+    plot_daily_costs,
+    plot_daily_shortfalls,
+    plot_forecast_errors,
+)
 from stochuc.report.plots._commitment import plot_commitment, plot_commitment_probability
 from stochuc.report.plots._costs import plot_bounds, plot_cost_distribution, plot_gamma_sweep
 from stochuc.report.plots._dispatch import plot_dispatch
-from stochuc.report.plots._fans import plot_scenarios, plot_storage
-from stochuc.report.plots._network import line_limits, plot_congestion
+from stochuc.report.plots._fans import plot_level, plot_scenarios
+from stochuc.report.plots._figure import plots_of
+from stochuc.report.plots._limits import plot_congestion, plot_reserve, rules_limits
 from stochuc.report.plots._prices import plot_prices
-from stochuc.report.plots._reserve import plot_reserve
 from stochuc.studies._prices import Prices
+from stochuc.studies.rolling._result import Backtest
 
 _MOST_ACCOUNTS = 100
 
@@ -67,8 +76,11 @@ def _prices(prices: Prices, schedule: Schedule) -> Iterator[Section]:
     caption = "Marginal prices under the fixed commitment, in the mean over the scenarios."
     yield Section("Prices", " ".join([caption, *prices.notes]), plot_prices(prices))
     accounts = prices.profits[schedule.commitment.any().reindex(prices.profits.index)]
+    others = prices.resource_profits
+    accounts = pd.concat([accounts, others[others.any(axis=1)]])
     caption = (
-        "Expected, for the units that run. The make-whole payment covers each scenario's loss."
+        "Expected, for the units and resources that run. "
+        "The make-whole payment covers each scenario's loss."
     )
     if len(accounts) > _MOST_ACCOUNTS:
         caption += f" These {_MOST_ACCOUNTS} of {len(accounts):,} have the highest costs."
@@ -92,8 +104,46 @@ def _method(schedule: Schedule) -> Iterator[Section]:
 
 
 def _resources(schedule: Schedule, template: Template | None) -> Iterator[Section]:
-    if "storage_level" in schedule.quantities:
-        yield Section("Storage", "At the end of each period.", plot_storage(schedule))
-    if template is not None and not line_limits(template).empty:
+    yield from _levels(schedule)
+    if template is not None and rules_limits(template, schedule)._flows:
         caption = "The lines that come nearest to their limits, in the mean over the scenarios."
         yield Section("Congested lines", caption, plot_congestion(schedule, template=template))
+
+
+def _levels(result: Schedule | Backtest) -> Iterator[Section]:
+    for quantity, plot in plots_of(result).items():
+        if plot.kind == "level":
+            figure, wide = plot_level(result, quantity), isinstance(result, Backtest)
+            yield Section(plot.title, "At the end of each period.", figure, wide=wide)
+
+
+def backtest_page(backtest: Backtest, title: str) -> Page:
+    whole = backtest.status == "complete" and len(backtest.costs) == len(backtest.days)
+    costs = [("Part", "Realised cost", "Share"), *cost_rows(backtest.costs.sum())]
+    troubles = [f"{day}: {note}" for day, note in _day_notes(backtest)]
+    return Page(
+        title=title,
+        subtitle=_backtest_facts.subject(backtest),
+        facts=_backtest_facts.total_facts(backtest),
+        caution="" if whole else "The totals cover only the days that were settled: see the notes.",
+        sections=[
+            Section("Cost by day", "Settled against what happened.", plot_daily_costs(backtest)),
+            Section("Shortfall by day", "Of load and of reserve.", plot_daily_shortfalls(backtest)),
+            Section("Forecast and outcome", plot=plot_forecast_errors(backtest), wide=True),
+            Section(
+                "Commitment", "A unit is on where it is dark.", plot_commitment(backtest), wide=True
+            ),
+            Section(
+                "Dispatch", "Drag across some days to zoom.", plot_dispatch(backtest), wide=True
+            ),
+            *_levels(backtest),
+            Section("Days", rows=_backtest_facts.day_rows(backtest.days)),
+            Section("Costs by rule", rows=costs),
+            run_section(backtest.settings, [*backtest.notes, *troubles]),
+        ],
+    )
+
+
+def _day_notes(backtest: Backtest) -> list[tuple[str, str]]:
+    notes = backtest.days["note"].dropna()
+    return [pair for pair in zip(notes.index.astype(str), notes, strict=True) if pair[1]]
