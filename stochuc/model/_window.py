@@ -105,7 +105,7 @@ class Window:
         past: Past,
         leeway: float = 0.0,
         dispatched: Mapping[str, Quantity] | None = None,
-        finish: Callable[[Any, Sequence[Limit]], Any] = lambda rule, _: rule,
+        finish: Callable[[Any, Sequence[Limit]], Any] | None = None,
     ):
         # Without a horizon, the rules were made for this very window.
         self._horizon, self._past, self._leeway = horizon or own, past, leeway
@@ -214,7 +214,7 @@ class Window:
         except Exception as error:
             raise RuleError(f"Rule {rule.label}: {error}") from error
         own, self._limits = self._limits, outer
-        finished: _R = self._finish(moved, own)
+        finished: _R = moved if self._finish is None else self._finish(moved, own)
         return finished
 
     def _given(self, limit: Limit) -> float:
