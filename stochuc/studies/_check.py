@@ -146,7 +146,8 @@ class _OtherRules:
         rules = {entry.label: entry.rule for entry in self._open}
         yielding = [entry.label for entry in self._open if entry.price is not None]
         self._replay = Replay(template, self._data.schedule, rules, yielding)
-        for entry in self._open:
+        # A rule that reads the scenario's numbers may inject at other buses in each.
+        for entry in self._open if self._replay.is_written_once else ():
             written = self._replay.written[entry.label]
             if entry.applied and all(written.knows(x) for x, _ in written.injections):
                 self._data.injecting.add(entry.label)

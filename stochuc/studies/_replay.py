@@ -105,6 +105,11 @@ class Replay:
             self._data = None
             self._write(cp.Constant(schedule.scenarios.values[0]))
 
+    @property
+    def is_written_once(self) -> bool:
+        """Whether `written` is the same in every scenario."""
+        return self._data is not None
+
     def turn_to(self, scenario: int) -> None:
         """Give the variables that follow from the schedule their values in that scenario."""
         values = self._schedule.scenarios.values[scenario]

@@ -255,5 +255,5 @@ def test_a_rule_may_use_the_hooks_names_for_its_own_fields_and_methods(own, tmp_
     assert su.prices(template, schedule).resource_profits["profit"].tolist() == close([100])
     assert "Other" in [trace.name for trace in su.report.plot_dispatch(schedule).data]
     su.report.plot_reserve(schedule, template=template)
-    rolled = su.solve_rolling(template, forecast, "forecast", window=1, look_ahead=0)
+    rolled = su.solve_rolling(template, forecast, window=1, look_ahead=0)
     assert rolled.realised_cost == schedule.expected_cost == close(1000)
