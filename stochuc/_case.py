@@ -9,6 +9,7 @@ from stochuc._errors import InputError, warn
 from stochuc.data._arrays import Array
 from stochuc.data._roles import as_known, is_power, is_source, role_of
 from stochuc.data._scenario import Scenario
+from stochuc.data._scenario_set import ScenarioSet
 from stochuc.data._units import Units
 from stochuc.model._horizon import Horizon
 from stochuc.model._rule import Rule
@@ -37,12 +38,15 @@ class Case:
         name: What reports call the case.
         rules: Rules that the case brings, such as its network. Each takes the place of the
             standard rule of its kind, if there is one.
+        scenarios: Those that the case brings, if it was read from a file for each. The forecast
+            is then their weighted mean.
     """
 
     units: Units
     forecast: Scenario
     name: str = "case"
     rules: tuple[Rule, ...] = ()
+    scenarios: ScenarioSet | None = None
 
     def __post_init__(self) -> None:
         if not isinstance(self.name, str):
@@ -113,8 +117,9 @@ class Case:
         own = [rule for rule in map(firm, self.rules) if isinstance(rule, Renewables)]
         sources = sources_among(own or [Renewables()], [*filter(is_source, self.forecast.series)])
         renewables = ", ".join(sources) if len(sources) <= 3 else len(sources)
+        count = "" if self.scenarios is None else f"{len(self.scenarios)} scenarios, "
         return (
-            f"<{title}: {len(self.units)} units, {len(self.forecast)} periods, "
+            f"<{title}: {len(self.units)} units, {len(self.forecast)} periods, {count}"
             f"peak load {self.forecast['load'].max():,.0f} MW, renewables: {renewables or 'none'}>"
         )
 

@@ -23,13 +23,13 @@ _TEXT_OPTIONS = ("decimal", "date_order", "encoding")
 
 
 def read_case(
-    name: str, day: Day, reading: Reading, *tables: object, own: RuleFiles | None = None
+    names: list[str], day: Day, reading: Reading, *tables: object, own: RuleFiles | None = None
 ) -> su.Case:
     """`tables` are the command's other files, which the reading options may be meant for."""
     options = reading.given(*_TEXT_OPTIONS)
-    case = su.load_case(name, rules=own.tables if own else (), **options, **day.given())
+    case = su.load_case(names, rules=own.tables if own else (), **options, **day.given())
     if not any(tables):
-        if not Path(name).expanduser().exists():
+        if not Path(names[0]).expanduser().exists():
             warn_ignored(options, "a built-in case is used, and no table is read")
         if isinstance(reading, TableReading):
             warn_ignored(reading.given("sheet"), "a case's sheets are found by their names")
@@ -114,11 +114,12 @@ def _gamma(text: str) -> float:
 
 
 def case_settings(
-    name: str, day: Day, rules: Rules, template: su.Template, own: RuleFiles
+    names: list[str], day: Day, rules: Rules, template: su.Template, own: RuleFiles
 ) -> dict[str, object]:
     """What a result folder keeps, to make the template again."""
     from stochuc.model._soft import firm
 
+    name = names[0] if len(names) == 1 else names
     settings = {"case": name, "reserve": rules.reserve} | day.given() | own.settings()
     held = firm(template[su.SpinningReserve])
     if isinstance(held, su.SpinningReserve) and held.fraction:
@@ -126,12 +127,12 @@ def case_settings(
     return settings | (rules.given("cvar_weight", "cvar_level") if rules.cvar_weight else {})
 
 
-def unread_columns(name: str, template: su.Template) -> list[str]:
+def unread_columns(names: list[str], template: su.Template) -> list[str]:
     """A note on the columns of a user's own table of units that no rule of the command reads."""
     from stochuc.data._units import NUMERIC_COLUMNS, ON_REQUEST
     from stochuc.model._soft import firm
 
-    path = Path(name).expanduser()
+    path = Path(names[0]).expanduser()
     if not (path.suffix.lower() == ".xlsx" or (path.is_dir() and any(path.glob("units.*")))):
         return []
     if not all(type(firm(rule)).__module__.startswith("stochuc.") for rule in template):

@@ -42,14 +42,13 @@ reducing = partial(option, "Reduction")
 reading = partial(option, "Reading files")
 running = partial(option, "Running")
 
-CaseName = Annotated[
-    str,
-    typer.Argument(
-        metavar="CASE",
-        help="ten-unit, ten-unit-printed, fifty-unit or hundred-unit; a case folder or workbook; "
-        "or another tool's file.",
-    ),
-]
+CASE = typer.Argument(
+    metavar="CASE",
+    help="ten-unit, ten-unit-printed, fifty-unit or hundred-unit; a case folder or workbook; "
+    "another tool's file; or its files, one per scenario, or their folder.",
+    show_default=False,
+)
+CaseName = Annotated[list[str], CASE]
 Json = Annotated[bool, general("Print one JSON object in place of the summary.", "--json")]
 OutFolder = Annotated[
     str | None, general("Save the result and report.html in this folder.", metavar="FOLDER")

@@ -114,6 +114,7 @@ def refuse_to_overwrite(out: str, *inputs: str | list[str] | None) -> None:
     paths += [path for names in inputs if isinstance(names, list) for path in history_files(names)]
     for path in paths:
         tables = [*path.glob("units.*"), *path.glob("forecast.*")] if path.is_dir() else [path]
+        tables = tables or list(path.glob("*.json*"))  # a file for each scenario
         if target.is_file() and any(t.exists() and target.samefile(t) for t in tables):
             raise InputError(f"--out {out} is a file that this command reads. Choose another.")
 

@@ -7,8 +7,8 @@ from functools import cached_property
 from pathlib import Path
 
 import stochuc as su
-from stochuc._errors import InputError
-from stochuc._spelling import spelling_flags
+from stochuc._errors import InputError, warn
+from stochuc._spelling import flag, spelling_flags
 from stochuc.cli._groups import Options, by_name, warn_ignored
 from stochuc.cli._history import as_stored, read_history
 from stochuc.cli._inputs import table_options
@@ -47,10 +47,17 @@ class Source:
     def seed(self) -> int:
         return self.sampling.seed or 0
 
+    @property
+    def keeps_own(self) -> bool:
+        """Whether the case brings its scenarios, and no option asks for others."""
+        return self.case.scenarios is not None and not self.given
+
     def settings(self, file: str | None) -> Options:
         """What a result folder keeps, to make the scenarios again."""
         if file is not None:
             return {"seed": None, "scenario_file": file}
+        if self.keeps_own:
+            return {"seed": None}
         drawn = self.given | {"count": self.sampling.scenario_count}
         return {"seed": self.seed, "generator": drawn | as_stored(self.sampling.history)}
 
@@ -67,6 +74,9 @@ class Source:
         return self.read(file)
 
     def generate(self) -> su.ScenarioSet:
+        if self.case.scenarios is not None and self.keeps_own:
+            return self.case.scenarios
+        self._warn_of_own()
         if self.reduction.medoids and self.reduction.tails:
             raise InputError("--medoids and --tails are two ways to reduce. Give one of them.")
         scenarios = su.generate_scenarios(
@@ -93,9 +103,19 @@ class Source:
 
     def draw_alone(self, count: int) -> su.ScenarioSet:
         """The fresh scenarios of a command that generates no others."""
+        if self.case.scenarios is not None and self.keeps_own:
+            return self.case.scenarios
+        self._warn_of_own()
         scenarios = self.draw(count)
         self._note_the_drawn_error(scenarios)
         return scenarios
+
+    def _warn_of_own(self) -> None:
+        if self.case.scenarios is not None:
+            warn(
+                f"With {', '.join(map(flag, self.given))}, scenarios are drawn around the mean of "
+                f"the case's own {len(self.case.scenarios)}, and in their place."
+            )
 
     def _note_the_drawn_error(self, scenarios: su.ScenarioSet) -> None:
         """The paper's generator seldom gives the error that is asked for."""

@@ -69,6 +69,11 @@ class Grid:
             raise InputError("the reactances cancel out, so flows are undefined.") from None
         return np.where(np.abs(factors) < 1e-10, 0.0, factors)
 
+    def splitting_lines(self) -> set[str]:
+        """The lines whose loss would split an island: no other path takes any of their flow."""
+        own_share = np.asarray(self.incidence().multiply(self.shift_factors()).sum(axis=1)).ravel()
+        return set(self.lines.index[np.abs(1 - own_share) < 1e-8])
+
 
 def _checked_lines(table: pd.DataFrame) -> pd.DataFrame:
     if table.empty:

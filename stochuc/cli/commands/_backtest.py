@@ -7,6 +7,7 @@ from typing import Annotated
 import typer
 
 import stochuc as su
+from stochuc._errors import warn
 from stochuc.cli import _inputs, _options, _output, _progress
 from stochuc.cli._groups import Group, warn_ignored
 from stochuc.cli._history import as_stored, read_history
@@ -90,6 +91,8 @@ def backtest(
         unused = drawing.given("count", "seed") | rolling.given("generator")
         warn_ignored(unused, "--method forecast draws no scenarios")
     system = _inputs.read_case(case, day, reading, history, own=own)
+    if system.scenarios is not None:
+        warn("A backtest draws its own scenarios, so of the case's files only the mean is used.")
     options["template"] = _inputs.make_template(system, rules)
     record = read_history(history, columns, reading)
     with _output.claimed(out, *BACKTEST_FILES) as folder:

@@ -1,6 +1,7 @@
 """`stochuc init` and `stochuc export`, which write a case in another form."""
 
 from dataclasses import replace
+from pathlib import Path
 from typing import Annotated
 
 import typer
@@ -16,7 +17,7 @@ from stochuc.cli._source import Source
 
 
 def export(
-    case: _options.CaseName,
+    case: Annotated[list[str] | None, _options.CASE] = None,
     file: Annotated[
         str | None,
         typer.Argument(
@@ -48,6 +49,7 @@ def export(
     """
     from stochuc.model._export import model_format
 
+    case, file = _case_and_file([*(case or ()), *filter(None, [file])])
     if (file is None) == (out is None) or not (target := file or out):
         raise InputError(
             "Name one file to write, as in model.lp, model.mps or --out case.json for pglib-uc."
@@ -57,7 +59,7 @@ def export(
     own = RuleFiles(rule_files)
     system = _inputs.read_case(case, day, reading, scenarios, sampling.history, own=own)
     _output.refuse_to_overwrite(
-        target, case, scenarios, sampling.history, sampling.model, *rule_files or ()
+        target, *case, scenarios, sampling.history, sampling.model, *rule_files or ()
     )
     source = Source(system, sampling, generator, fitting, reading, reduction)
     if model_format(target) is None:
@@ -77,13 +79,28 @@ def export(
     if scenarios is not None:
         used = source.read_alone(scenarios)
     else:
-        used = source.generate() if source.given else su.ScenarioSet(system.forecast)
+        used = (
+            source.generate()
+            if source.given or source.keeps_own
+            else su.ScenarioSet(system.forecast)
+        )
     template.extensive_form(used).export(target)
     about = f"{len(used):,} scenario{'s' * (len(used) > 1)}"
-    about = about if scenarios or source.given else "the forecast"
+    about = about if scenarios or source.given or source.keeps_own else "the forecast"
     print_lines(
         [f"Wrote the problem of {system.name} on {about} to {target}.", *own.notes, *source.notes]
     )
+
+
+def _case_and_file(words: list[str]) -> tuple[list[str], str | None]:
+    """The last word is the file to write, unless it is one of the case's own."""
+    from stochuc.io.formats._recognise import holds_scenario
+
+    if not words:
+        raise InputError("Missing argument 'CASE'. See 'stochuc export --help'.")
+    if len(words) == 1 or holds_scenario(Path(words[-1]).expanduser()):
+        return words, None
+    return words[:-1], words[-1]
 
 
 _LEGEND = """

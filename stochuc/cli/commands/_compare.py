@@ -68,21 +68,24 @@ def compare(
     system = _inputs.read_case(case, day, reading, scenarios, sampling.history, own=own)
     if out is not None:
         _output.refuse_to_overwrite(
-            out, case, scenarios, sampling.history, sampling.model, *rule_files or ()
+            out, *case, scenarios, sampling.history, sampling.model, *rule_files or ()
         )
     template = _inputs.make_template(system, rules, shows_cvar=True)
     source = Source(system, sampling, generator, fitting, reading, reduction)
     with _progress.progress_display("scenarios") as progress:
-        if scenarios is not None:
+        # Options on the errors describe the draws to judge on.
+        brought = None if sampling.given("count") or reduction.given() else system.scenarios
+        if scenarios is not None or brought is not None:
+            origin = scenarios or "the case's own scenarios"
             unused = sampling.given("count") | reduction.given()
-            warn_ignored(unused, f"the methods choose on {scenarios}")
+            warn_ignored(unused, f"the methods choose on {origin}")
             if not (sampling.given("history", "model") or generator.given()):
                 warn(
-                    f"The methods choose on {scenarios}, and are judged on draws of the paper's "
+                    f"The methods choose on {origin}, and are judged on draws of the paper's "
                     "generator, which may be unlike them. Give --history, or --error with "
                     "--proportional."
                 )
-        used = source.generate() if scenarios is None else source.read(scenarios)
+        used = (brought or source.generate()) if scenarios is None else source.read(scenarios)
         if len(draws := source.draw(fresh)) < 2:
             raise InputError("Nothing varies, so there is nothing to compare. Try --load-error.")
         with _progress.time_left(time_limit, context.obj, 0) as left:

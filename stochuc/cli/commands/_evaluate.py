@@ -21,7 +21,7 @@ if TYPE_CHECKING:
     from stochuc.data._arrays import Array
 
 _MATCHING = ("history", "model", "history_capacity", "series", "capacity", "scale")
-_GIVEN = "Intervals are stated only for fresh draws: leave out --scenarios."
+_GIVEN = "Intervals are stated only for fresh draws: "
 
 
 def evaluate(
@@ -96,16 +96,18 @@ def evaluate(
                 seconds=time.monotonic() - context.obj,
             )
             found = su.assess(schedule, **levels)
-            if scenarios is not None:
+            fresh = scenarios is None and not source.keeps_own
+            if not fresh:
                 # A file may hold the very scenarios that the commitment was chosen on.
+                note = _GIVEN + ("leave out --scenarios." if scenarios else "give --count.")
                 found = replace(
-                    found, cost_interval=None, loss_of_load_interval=None, notes=(_GIVEN,)
+                    found, cost_interval=None, loss_of_load_interval=None, notes=(note,)
                 )
             progress(su.Progress("saving"))
             unsaved = _output.save_schedule(schedule, template, system.name, folder, running)
-        title = "Out of sample" if scenarios is None else "On the given scenarios"
+        title = "Out of sample" if fresh else "On the given scenarios"
         lines = _output.schedule_lines(schedule, system.name, assessment_lines(title, found))
-        content = schedule.summary() | {"fresh": scenarios is None, "assessment": found.summary()}
+        content = schedule.summary() | {"fresh": fresh, "assessment": found.summary()}
         _output.conclude(content, lines, as_json=as_json, saved_to=out, unsaved=unsaved)
 
 

@@ -31,7 +31,7 @@ def scenarios(
     Example: stochuc scenarios mine --count 50 --out scenarios.csv
     """
     system = _inputs.read_case(case, day, reading, sampling.history)
-    _output.refuse_to_overwrite(out, case, sampling.history, sampling.model)
+    _output.refuse_to_overwrite(out, *case, sampling.history, sampling.model)
     source = Source(system, sampling, generator, fitting, reading, reduction)
     with progress_display("scenarios"):
         made = source.generate()
@@ -40,9 +40,10 @@ def scenarios(
         "scenarios": len(made),
         "effective_scenarios": made.effective_count,
     }
-    content |= source.findings | {"seed": source.seed, "notes": source.notes}
+    content |= source.findings | {"seed": source.settings(None)["seed"], "notes": source.notes}
     size = f"{counted(len(made), 'scenario')} of {counted(len(made.forecast), 'period')}"
-    lines = [f"{system.name}: {size}, seed {source.seed}", *source.notes]
+    origin = "from its files" if source.keeps_own else f"seed {source.seed}"
+    lines = [f"{system.name}: {size}, {origin}", *source.notes]
     _output.conclude(content, lines, as_json=as_json, saved_to=out)
 
 

@@ -54,7 +54,11 @@ def solve(
     source = Source(system, sampling, generator, fitting, reading, reduction)
     with _output.claimed(out) as folder:
         with _progress.progress_display("scenarios") as progress:
-            if scenarios is None and method == "forecast" and not source.given:
+            if (
+                scenarios is None
+                and method == "forecast"
+                and not (source.given or source.keeps_own)
+            ):
                 used, origin = su.ScenarioSet(system.forecast), {"seed": None}
             else:
                 used = source.generate() if scenarios is None else source.read_alone(scenarios)

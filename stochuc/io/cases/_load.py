@@ -2,7 +2,7 @@
 
 import datetime
 import difflib
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from dataclasses import replace
 from os import PathLike
 from pathlib import Path
@@ -19,7 +19,7 @@ from stochuc.io.cases._folder import read_case_folder, read_case_workbook
 from stochuc.io.cases._optional_tables import with_optional_tables
 from stochuc.io.cases._rule_columns import RuleTable, rule_tables
 from stochuc.io.formats._pypsa import is_network, read_pypsa, read_pypsa_path
-from stochuc.io.formats._recognise import read_case_file
+from stochuc.io.formats._recognise import read_case_file, read_scenario_files, read_scenario_folder
 from stochuc.io.formats._rts import find_source_data, read_rts
 from stochuc.io.inputs._forecast import load_forecast
 from stochuc.io.inputs._units import load_units
@@ -43,7 +43,7 @@ BUILTIN_CASES = {
 
 
 def load_case(
-    source: "FilePath | Network",
+    source: "FilePath | Iterable[FilePath] | Network",
     *,
     rules: GivenRules = (),
     date: str | datetime.date | None = None,
@@ -56,9 +56,10 @@ def load_case(
 
     Args:
         source: "ten-unit", "ten-unit-printed", "fifty-unit" or "hundred-unit"; a folder with
-            units.csv and forecast.csv; a workbook with the sheets units and forecast; a pglib-uc
-            or Egret JSON file, perhaps gzipped; the folder of the RTS-GMLC tables; or a PyPSA
-            network, as an object, a netCDF file or a CSV folder.
+            units.csv and forecast.csv; a workbook with the sheets units and forecast; a pglib-uc,
+            Egret or UnitCommitment.jl JSON file, perhaps gzipped; a list or a folder of Egret's
+            or UnitCommitment.jl's files, one per scenario; the folder of the RTS-GMLC tables; or
+            a PyPSA network, as an object, a netCDF file or a CSV folder.
         rules: Classes that name a `table`, to be read from the folder or workbook with a rule
             for each row; and rules to add. A rule takes the place of the case's own of its kind
             and name, or of the standard one.
@@ -70,7 +71,7 @@ def load_case(
 
     Returns:
         The units and the forecast, with a rule for each further thing that the source holds, such
-        as storage or a network.
+        as storage or a network. Files that are one per scenario give its `scenarios` too.
 
     Raises:
         InputError: There is no such case, or its files cannot be used.
@@ -84,7 +85,14 @@ def load_case(
     given = list(rules) if isinstance(rules, Iterable) and not isinstance(rules, str) else [rules]
     classes = [each for each in given if isinstance(each, type) and issubclass(each, Rule)]
     declared, rts = rule_tables(classes), None
-    if is_network(source):
+    if isinstance(source, list | tuple | Iterator):  # as from Path.glob
+        source = sorted(source) if isinstance(source, Iterator) else source
+        source = source[0] if len(source) == 1 else source
+    if isinstance(source, list | tuple):
+        if not source:
+            raise InputError("load_case got an empty list. Give a file for each scenario.")
+        case = read_scenario_files([as_path(each) for each in source], options.encoding)
+    elif is_network(source):
         case = read_pypsa(source, "PyPSA network", getattr(source, "name", "") or "network")
     elif not isinstance(source, str | PathLike):
         raise InputError(
@@ -129,6 +137,8 @@ def _read_path(
         exported = all((path / f"{stem}.csv").is_file() for stem in ("buses", "generators"))
         if exported and not _has_units(path):
             return read_pypsa_path(path)
+        if not _has_units(path) and (case := read_scenario_folder(path, options.encoding)):
+            return case
         return with_optional_tables(read_case_folder(path, options), path, options, declared)
     if is_workbook(path):
         return with_optional_tables(read_case_workbook(path, options), path, options, declared)
@@ -137,7 +147,8 @@ def _read_path(
     if path.exists():
         raise InputError(
             f"{path} is not a case. Give the folder that holds units.csv and forecast.csv, "
-            "an .xlsx workbook with those sheets, or a pglib-uc, Egret or PyPSA file."
+            "an .xlsx workbook with those sheets, or a pglib-uc, Egret, UnitCommitment.jl "
+            "or PyPSA file."
         )
     near = difflib.get_close_matches(str(source), BUILTIN_CASES, n=1)
     remedy = f"Did you mean {near[0]}?" if near else f"Built in: {', '.join(BUILTIN_CASES)}."

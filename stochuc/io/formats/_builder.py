@@ -12,16 +12,20 @@ import pandas as pd
 from stochuc._case import Case
 from stochuc._errors import InputError, warn
 from stochuc.data._arrays import Array
-from stochuc.data._limits import MAX_PERIODS, MAX_UNITS, refuse_above
+from stochuc.data._limits import MAX_PERIODS, MAX_UNITS, refuse_above, refuse_oversized_set
 from stochuc.data._roles import reads_as_role
 from stochuc.data._scenario import Scenario
+from stochuc.data._scenario_set import ScenarioSet
 from stochuc.data._units import Units
 from stochuc.model._rule import Rule
+from stochuc.model._soft import Soft
 from stochuc.rules._links import Exchange
 from stochuc.rules._network import Interface, Network
 from stochuc.rules._output_limits import FixedStatus, InitialOutput, OutputLimits
 from stochuc.rules._piecewise import PiecewiseCosts
 from stochuc.rules._renewables import Renewables
+from stochuc.rules._reserve import Reserve
+from stochuc.rules._spinning_reserve import SpinningReserve
 from stochuc.rules._startup_costs import StartupCosts
 from stochuc.rules._varying_costs import VaryingCosts
 
@@ -42,9 +46,19 @@ _RESERVED = re.compile(
 
 
 class CaseBuilder:
-    """Units and sources, added one at a time. `source` is what messages call the file."""
+    """Units and sources, added one at a time. `source` is what messages call the file.
 
-    def __init__(self, source: str, count: int, step_hours: float = 1.0):
+    `weights` names the scenarios of a case that has a file for each. Uncertain data are scenarios
+    by periods, with one row if they are the same in all.
+    """
+
+    def __init__(
+        self,
+        source: str,
+        count: int,
+        step_hours: float = 1.0,
+        weights: Mapping[str, float] | None = None,
+    ):
         refuse_above(MAX_PERIODS, count, "periods", source)
         self.source, self.count, self.step_hours = source, count, step_hours
         self.periods: pd.Index = Scenario({"load": np.zeros(count)}, step_hours=step_hours).periods
@@ -60,6 +74,25 @@ class CaseBuilder:
         self._series: dict[str, Array] = {}
         self._renewables: dict[str, dict[str, ByPeriod]] = {}
         self._source_buses: dict[str, str] = {}
+        self._names = list(weights or ())
+        self._probabilities = np.array(list((weights or {"": 1.0}).values()))
+        self._probabilities /= self._probabilities.sum()
+        self._by_scenario: dict[str, Array] = {}
+
+    def mean(self, values: Array) -> Array:
+        """Over the scenarios, and exact where they agree."""
+        if len(values) == 1:
+            return np.asarray(values[0])
+        return np.where((values == values[0]).all(axis=0), values[0], self._probabilities @ values)
+
+    def uncertain(self, series: str, values: Array) -> Array:
+        """The mean of the values. If they differ, the scenarios get them as that series."""
+        if (values != values[0]).any():
+            self.add_series(series, values)
+        return self.mean(values)
+
+    def add_series(self, series: str, values: Array) -> None:
+        self._series[series], self._by_scenario[series] = self.mean(values), values
 
     def label_periods(self, times: pd.Index) -> None:
         """Label the periods by time, if the times are a period apart. Else they count hours."""
@@ -118,6 +151,19 @@ class CaseBuilder:
             self.set_curve(name, curves[0])
         else:
             self._varying_curves[name] = list(curves)
+
+    def set_uncertain_curves(self, name: str, curves: Sequence[Sequence[Pairs]]) -> bool:
+        """Curves by scenario and period. False if they differ by more than where they end, and
+        a price per MWh."""
+        most = np.array([[curve[-1][0] for curve in own] for own in curves])
+        longest = [curves[scenario][t] for t, scenario in enumerate(most.argmax(axis=0))]
+        extra = np.array([list(map(_extra_per_mwh, own, longest)) for own in curves])
+        if np.isnan(extra).any():
+            return False
+        self.set_curves(name, longest)
+        self.uncertain(f"p_max:{name}", most)
+        self.uncertain(f"marginal_cost:{name}", self.units[name]["marginal_cost"] + extra)
+        return True
 
     def set_tiers(self, name: str, tiers: Pairs) -> None:
         """Start-up costs as (hours off, cost), hottest first."""
@@ -200,10 +246,38 @@ class CaseBuilder:
         elif when.any():
             self._fixed[status][name] = when | self._fixed[status].get(name, False)
 
+    def add_reserve(
+        self, name: str, needed: Array, price: float | None, units: Sequence[str] | None = None
+    ) -> None:
+        """An uncertain requirement: on all spinning reserve, or a product that `units` hold."""
+        rule: Rule
+        mw, series = compact(self.uncertain(f"data:{name}", needed)), f"data:{name}"
+        if series in self._series:
+            rule = Reserve(name, renewable_share={series: 1.0}, units=units)
+            self.rules += [SpinningReserve(0)] * (units is None)
+        else:
+            rule = SpinningReserve(0, mw=mw) if units is None else Reserve(name, mw=mw, units=units)
+        self.rules.append(Soft(rule, price) if price is not None and needed.any() else rule)
+
+    def add_uncertain_source(
+        self, name: str, least: Array, most: Array, *, cost: ByPeriod, bus: str
+    ) -> bool:
+        """False if the minimum differs between scenarios, other than by being the maximum."""
+        whole = (least >= most).all(axis=0)
+        if not (whole | (least == least[0]).all(axis=0)).all():
+            return False
+        mean = self.mean(most)
+        series = self.add_source(name, np.where(whole, mean, least[0]), mean, cost=cost, bus=bus)
+        self.uncertain(series, most)
+        return True
+
     def add_source(
         self, name: str, least: Array, most: Array, *, cost: ByPeriod = 0.0, bus: str | None = None
-    ) -> None:
-        """A source that follows the scenario. Where `least` is `most`, all of it is taken."""
+    ) -> str:
+        """A source that follows the scenario. Where `least` is `most`, all of it is taken.
+
+        Returns its name in the forecast.
+        """
         if (above := least > most + NOISE).any():
             at = int(np.argmax(above))
             raise self._error(
@@ -225,14 +299,18 @@ class CaseBuilder:
                 self._renewables.setdefault(setting, {})[name] = compact(values)
         if bus is not None:
             self._source_buses[name] = bus
+        return name
 
     def case(self, name: str, load: Array) -> Case:
+        """`load` is by period, or uncertain."""
         if not self.units:
             raise InputError(f"{self.source} has no thermal units, so there is nothing to commit.")
         table = pd.DataFrame(list(self.units.values()), index=pd.Index(list(self.units), dtype=str))
         units = Units(table, source=f"{self.source}, thermal units")
         forecast = Scenario(
-            pd.DataFrame({"load": load, **self._series}, index=self.periods),
+            pd.DataFrame(
+                {"load": self.mean(np.atleast_2d(load)), **self._series}, index=self.periods
+            ),
             step_hours=self.step_hours,
             source=self.source,
         )
@@ -255,10 +333,32 @@ class CaseBuilder:
                 Renewables(None, **self._renewables, buses=self._source_buses),
             ),
         )
-        return Case(units, forecast, name, (*(rule for used, rule in needed if used), *self.rules))
+        rules, scenarios = (*(rule for used, rule in needed if used), *self.rules), None
+        if self._names:
+            refuse_oversized_set(len(self._names), *forecast.values.shape, self.source)
+            values = np.repeat(forecast.values[None], len(self._names), axis=0)
+            for series, own in {"load": load, **self._by_scenario}.items():
+                values[:, :, forecast.series.index(series)] = own
+            scenarios = ScenarioSet(
+                forecast, values, self._probabilities, names=self._names, source=self.source
+            )
+        return Case(units, forecast, name, rules, scenarios)
 
     def _error(self, name: str, fault: str) -> InputError:
         return InputError(f"{self.source}, generator {name!r}: {fault}")
+
+
+def _extra_per_mwh(curve: Pairs, base: Pairs) -> float:
+    """The price that, added to `base`, gives `curve` over its own range. NaN if there is none."""
+    if curve == base:
+        return 0.0
+    (mw, cost), (base_mw, base_cost) = np.array(curve).T, np.array(base).T
+    levels = np.union1d(mw, base_mw[base_mw < mw[-1]])
+    own, other = np.interp(levels, mw, cost), np.interp(levels, base_mw, base_cost)
+    price = (own[-1] - other[-1]) / mw[-1] if mw[-1] > 0 else 0.0
+    if mw[0] != base_mw[0] or not np.allclose(own, other + price * levels, rtol=1e-9, atol=NOISE):
+        return math.nan
+    return float(price) if abs(price) > 1e-9 else 0.0
 
 
 def stands_for_shedding(*labels: object) -> bool:
@@ -295,28 +395,41 @@ def compact(values: ByPeriod) -> ByPeriod:
 def add_buses(
     builder: CaseBuilder,
     loads: Mapping[str, Array],
-    lines: Sequence[Mapping[str, object]],
+    lines: Sequence[Mapping[str, object]] | None,
     *,
     interfaces: Sequence[Interface] = (),
     outages: Sequence[str] = (),
     outage_price: float | None = None,
+    worst_overload: bool = False,
+    varying: Mapping[str, Mapping[str, Array]] | None = None,
 ) -> Array:
-    """Add a `Network` unless there is only one bus, and return the system's load.
+    """Add a `Network` unless there is one bus or `lines` is None, and return the system's load.
 
-    `loads` names every bus. A bus's negative load is an injection that scenarios leave alone.
+    `loads` names every bus, and may be uncertain. A bus's negative load is an injection that
+    scenarios leave alone.
     """
-    table = pd.DataFrame(dict(loads))
+    drawn = {bus: np.maximum(np.atleast_2d(load), 0) for bus, load in loads.items()}
+    system = np.asarray(sum(drawn.values()))
+    table = pd.DataFrame({bus: builder.mean(np.atleast_2d(load)) for bus, load in loads.items()})
     for bus in table.columns[(table < 0).any()]:
         given = compact(np.maximum(-table[bus].to_numpy(), 0))
         builder.rules.append(Exchange(f"negative load at {bus}", given, minimum=given, bus=bus))
     table = table.clip(lower=0)
     total = table.sum(axis=1).to_numpy()
-    if len(loads) > 1:
+    if len(loads) > 1 and lines is not None:
         # A period without load has no shares of its own.
         table.loc[total == 0] = table.sum().to_numpy() if total.any() else 1.0
         shares = table.div(table.sum(axis=1), axis=0).set_axis(builder.periods)
         steady = np.allclose(shares, shares.iloc[0], rtol=0, atol=1e-14)
         spread = shares.iloc[0].to_dict() if steady else shares
+        bus_loads = {}
+        if len(system) > 1 and not all(
+            np.allclose(own, system * shares[bus].to_numpy(), rtol=1e-12, atol=1e-9)
+            for bus, own in drawn.items()
+        ):
+            bus_loads = {bus: f"data:load at {bus}" for bus, own in drawn.items() if own.any()}
+            for bus, series in bus_loads.items():
+                builder.add_series(series, drawn[bus])
         try:
             builder.rules.append(
                 Network(
@@ -325,8 +438,11 @@ def add_buses(
                     interfaces=interfaces,
                     outages=outages,
                     outage_price=outage_price,
+                    worst_overload=worst_overload,
+                    varying=varying or {},
+                    bus_loads=bus_loads,
                 )
             )
         except InputError as error:
             raise InputError(f"{builder.source}: {error}") from None
-    return total
+    return system if len(system) > 1 else total

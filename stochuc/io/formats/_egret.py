@@ -1,6 +1,6 @@
 """Read a case in Egret's JSON format."""
 
-from collections.abc import Collection
+from collections.abc import Collection, Mapping
 from functools import partial
 
 import numpy as np
@@ -10,14 +10,20 @@ from stochuc._case import Case
 from stochuc._errors import InputError, warn
 from stochuc.data._arrays import Array
 from stochuc.io.formats._builder import CaseBuilder, add_buses, compact
-from stochuc.io.formats._egret_fields import LABELS, bus_of, each_period, in_service, series
+from stochuc.io.formats._egret_fields import (
+    LABELS,
+    bus_of,
+    by_scenario,
+    each_period,
+    in_service,
+    series,
+)
 from stochuc.io.formats._egret_generators import add_generator
 from stochuc.io.formats._json_file import Record
 from stochuc.model._soft import Soft
 from stochuc.rules._links import Exchange, Link
 from stochuc.rules._network import Interface
 from stochuc.rules._power_balance import PowerBalance
-from stochuc.rules._spinning_reserve import SpinningReserve
 from stochuc.rules._storage import Storage
 
 # Egret reads these prices only for slacks and services that this model does not have.
@@ -34,13 +40,13 @@ _BRANCH_DATA = """resistance charging_susceptance rating_short_term angle_diff_m
 _EGRET_OUTAGE_PRICE = 500_000.0
 
 
-def read_egret(file: Record, name: str) -> Case:
+def read_egret(file: Record, name: str, weights: Mapping[str, float] | None = None) -> Case:
     system, elements = file.record("system"), file.record("elements")
     file.finish()
     if not (keys := system.items("time_keys")):
         raise system.error("time_keys is empty. Give one for each period.")
     minutes = system.number("time_period_length_minutes", 60.0, least=1)
-    builder = CaseBuilder(file.place, len(keys), minutes / 60)
+    builder = CaseBuilder(file.place, len(keys), minutes / 60, weights)
     if all(isinstance(key, str) and ":" in key for key in keys):
         builder.label_periods(
             pd.to_datetime(keys, format="ISO8601", errors="coerce", utc=True).tz_localize(None)
@@ -50,15 +56,14 @@ def read_egret(file: Record, name: str) -> Case:
     mismatch = system.number("load_mismatch_cost", None, least=0)
     shortfall = system.number("reserve_shortfall_cost", mismatch and mismatch / 10, least=0)
     overload = system.number("contingency_flow_violation_cost", mismatch and mismatch / 2, least=0)
-    needed = series(system, "reserve_requirement", builder.count, 0.0, least=0)
+    needed = by_scenario(system, "reserve_requirement", builder.count, 0.0, least=0)
     base = system.number("baseMVA", 1.0)
     system.finish(*LABELS, *_HARMLESS.split())
     if mismatch is not None:
         builder.rules.append(Soft(PowerBalance(), mismatch))
-    reserve = SpinningReserve(0, mw=compact(needed))
-    builder.rules.append(
-        Soft(reserve, shortfall) if shortfall is not None and needed.any() else reserve
-    )
+    builder.add_reserve("reserve", needed, shortfall)
+    if len(needed) > 1 and any("p_price" in load for load in in_service(elements, "load").values()):
+        raise system.differs("reserve_requirement", when="a load with a p_price counts toward it")
 
     buses = _buses(elements)
     for region in (*in_service(elements, "area").values(), *in_service(elements, "zone").values()):
@@ -144,6 +149,16 @@ def _add_network(
             )
         if not out.any():
             lines[name] = {"name": name, **_line(branch, buses)}
+            limit = np.array(
+                [
+                    np.full(count, own.number("rating_long_term", np.inf, least=0))
+                    for own in branch.versions("rating_long_term")
+                ]
+            )
+            if len(limit) > 1 and np.isinf(limit).any():
+                raise branch.differs("rating_long_term", when="one of them has none")
+            lines[name]["limit"] = builder.uncertain(f"limit:{name}", limit)[0]
+            branch.finish(*LABELS, *_BRANCH_DATA.split())
     for name, link in in_service(elements, "dc_branch").items():
         most = compact(link.number("rating_long_term", least=0) * ~_planned_outage(link, count))
         start, end = (bus_of(link, key, buses) for key in ("from_bus", "to_bus"))
@@ -174,31 +189,40 @@ def _add_network(
 
 
 def _loads(builder: CaseBuilder, elements: Record, buses: list[str]) -> dict[str, Array]:
-    loads = {bus: np.zeros(builder.count) for bus in buses}
+    loads = {bus: np.zeros((1, builder.count)) for bus in buses}
     for name, load in in_service(elements, "load").items():
         if "p_price" in load:
             most = compact(series(load, "p_load", builder.count, least=0))
-            price, bus = compact(series(load, "p_price", builder.count)), bus_of(load, "bus", loads)
+            prices, bus = by_scenario(load, "p_price", builder.count), bus_of(load, "bus", loads)
+            price = compact(builder.uncertain(f"price:load {name}", prices))
             builder.rules.append(
                 Exchange(
                     f"load {name}", 0.0, minimum=-most, price=price, gives_reserve=True, bus=bus
                 )
             )
         elif isinstance(load.get("bus"), dict):
+            drawn = by_scenario(load, "p_load", builder.count)
             spread = load.record("bus")
             spread.choice("data_type", ("load_distribution_factor",))
             for bus in (factors := spread.record("values")):
                 if bus not in loads:
                     raise factors.error(f"{bus!r} is not a bus in service. Correct the name.")
-                loads[bus] += factors.number(bus) * series(load, "p_load", builder.count)
+                loads[bus] = loads[bus] + factors.number(bus) * drawn
             spread.finish()
         else:
-            loads[bus_of(load, "bus", loads)] += series(load, "p_load", builder.count)
+            bus = bus_of(load, "bus", loads)
+            loads[bus] = loads[bus] + by_scenario(load, "p_load", builder.count)
         load.finish(*LABELS, "q_load", "p_load_shed", "payment_revenue")
     for shunt in in_service(elements, "shunt").values():
         shunt.choice("shunt_type", ("fixed",))
         loads[bus_of(shunt, "bus", loads)] += shunt.number("gs", 0.0)
         shunt.finish(*LABELS, "bs")
+    for bus, drawn in loads.items():
+        if np.ptp(np.minimum(drawn, 0), axis=0).any():
+            raise elements.error(
+                f"the p_load at bus {bus!r} differs between the files where it is negative, which "
+                "scenarios cannot hold. Give that part as a renewable generator."
+            )
     return loads
 
 
@@ -217,16 +241,13 @@ def _line(branch: Record, buses: list[str]) -> dict[str, object]:
     )
     if transformer and shift:
         raise branch.error("transformer_phase_shift is not supported. Set it to 0 to do without.")
-    line = {
+    return {
         "from_bus": bus_of(branch, "from_bus", buses),
         "to_bus": bus_of(branch, "to_bus", buses),
         "reactance": branch.number("reactance") * (tap if transformer else 1),
-        "limit": branch.number("rating_long_term", np.inf, least=0),
         "emergency_limit": branch.number("rating_emergency", np.inf, least=0),
         "price": branch.number("violation_penalty", None, least=0),
     }
-    branch.finish(*LABELS, *_BRANCH_DATA.split())
-    return line
 
 
 def _interface(name: str, data: Record, known: list[str], lines: Collection[str]) -> Interface:

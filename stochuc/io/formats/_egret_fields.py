@@ -47,6 +47,20 @@ def series(
     return element.numbers(key, each_period(element, key, count), count, least)
 
 
+def by_scenario(
+    element: Record,
+    key: str,
+    count: int,
+    default: float | EllipsisType = ...,
+    *,
+    least: float = -np.inf,
+) -> Array:
+    """Scenarios by periods, with one row if the files agree."""
+    return np.array(
+        [series(own, key, count, default, least=least) for own in element.versions(key)]
+    )
+
+
 def steady(element: Record, key: str, values: Array) -> float:
     if np.ptp(values) > 1e-9:
         raise element.error(f"{key} changes over time, which is not supported. Give one number.")

@@ -8,11 +8,19 @@ import numpy as np
 from stochuc._errors import warn
 from stochuc.data._arrays import Array
 from stochuc.io.formats._builder import NOISE, CaseBuilder, Pairs, compact, distinct, over_range
-from stochuc.io.formats._egret_fields import LABELS, bus_of, each_period, series, steady
+from stochuc.io.formats._egret_fields import (
+    LABELS,
+    bus_of,
+    by_scenario,
+    each_period,
+    series,
+    steady,
+)
 from stochuc.io.formats._json_file import Record
 from stochuc.rules._links import Exchange
 
 _CHORDS = 2
+_COST_KEYS = ("p_cost", "p_fuel", "fuel_cost", "non_fuel_no_load_cost", "p_max")
 _FAST_START = ("fast_start", "quickstart_capable")
 _DESCRIPTIONS = "fuel unit_type failure_rate mbase quickstart_capable future_status"
 _AC_DATA = """pg qg vg q_min q_max q_cost ramp_q ramp_10 ramp_30 initial_q_output pc1 pc2 qc1_min
@@ -37,14 +45,18 @@ def add_generator(
     if kind == "thermal":
         _add_thermal(builder, name, data, bus, base)
     else:
-        least, most, cost = (
-            series(data, key, builder.count, 0.0) for key in ("p_min", "p_max", "p_cost")
-        )
-        if kind == "renewable" and least.min() >= 0:
-            builder.add_source(name, least, most, cost=cost, bus=bus)
-        elif (least > most).any():
-            raise data.error("p_min is above p_max. Correct one of them.")
+        count = builder.count
+        least, most = (by_scenario(data, key, count, 0.0) for key in ("p_min", "p_max"))
+        is_source = kind == "renewable" and least.min() >= 0
+        if (above := (least > most + NOISE * is_source).any(axis=0)).any():
+            raise data.error(f"p_min is above p_max in period {np.argmax(above) + 1}. Lower it.")
+        if is_source:
+            cost = series(data, "p_cost", count, 0.0)
+            if not builder.add_uncertain_source(name, least, most, cost=cost, bus=bus):
+                raise data.differs("p_min")
         else:
+            least, most = (series(data, key, count, 0.0) for key in ("p_min", "p_max"))
+            cost = builder.uncertain(f"price:{name}", by_scenario(data, "p_cost", count, 0.0))
             builder.rules.append(
                 Exchange(name, compact(most), minimum=compact(least), price=compact(cost), bus=bus)
             )
@@ -53,9 +65,11 @@ def add_generator(
 
 def _add_thermal(builder: CaseBuilder, name: str, data: Record, bus: str, base: float) -> None:
     count, hours = builder.count, builder.step_hours
-    least, most = (series(data, key, count, least=0) for key in ("p_min", "p_max"))
-    if (least > most).any():
-        raise data.error(f"p_min is above p_max in period {np.argmax(least > most) + 1}. Lower it.")
+    least = series(data, "p_min", count, least=0)
+    ceilings = by_scenario(data, "p_max", count, least=0)
+    most = ceilings.max(axis=0)
+    if (above := least > ceilings.min(axis=0)).any():
+        raise data.error(f"p_min is above p_max in period {np.argmax(above) + 1}. Lower it.")
     up, down = (data.number(f"ramp_{way}_60min", least=0) for way in ("up", "down"))
     first, last = (
         series(data, key, count) if key in data else least + rate / 2
@@ -108,7 +122,11 @@ def _add_thermal(builder: CaseBuilder, name: str, data: Record, bus: str, base: 
     for key in ("startup_curve", "shutdown_curve", "aux_fuel_capable"):
         if data.get(key, None):
             raise data.error(f"{key} is not supported. Remove it to solve without it.")
-    builder.set_curves(name, _cost_curves(data, least, most))
+    curves = [
+        _cost_curves(own, least, series(own, "p_max", count)) for own in data.versions(*_COST_KEYS)
+    ]
+    if not builder.set_uncertain_curves(name, curves):
+        raise data.differs(*_COST_KEYS)
     builder.set_tiers(name, _tiers(data, count, hours, -status))
 
 

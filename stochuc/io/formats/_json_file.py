@@ -6,7 +6,8 @@ import json
 import reprlib
 import zlib
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
 from pathlib import Path
 from types import EllipsisType
 from typing import overload
@@ -87,6 +88,34 @@ def _read_bytes(path: Path) -> bytes:
     return data
 
 
+@dataclass(frozen=True)
+class _Differing:
+    """A field's value in each of a case's files. `source` is what messages call them all."""
+
+    values: Sequence[object]
+    files: Sequence[str]
+    source: str
+
+
+def merged(files: Sequence[tuple[str, object]], source: str) -> "Record":
+    """A file for each scenario, as one. A field that differs can be read only by `versions`."""
+    names = [name for name, _ in files]
+
+    def merge(values: Sequence[object], depth: int) -> object:
+        if all(value == values[0] for value in values):
+            return values[0]
+        # Fields lie at most four deep. Egret's objects with a data_type are values.
+        objects = [v for v in values if isinstance(v, dict) and "data_type" not in v]
+        if len(objects) < len(values) - (depth == 1) * values.count(None) or depth == 4:
+            return _Differing(values, names, source)
+        # A section that one file leaves out is empty there.
+        whole = [v if isinstance(v, dict) else {} for v in values]
+        keys = dict.fromkeys(key for each in whole for key in each)
+        return {key: merge([each.get(key) for each in whole], depth + 1) for key in keys}
+
+    return Record(merge([content for _, content in files], 0), source)
+
+
 class Record:
     """A JSON object, and the `place` by which messages call it.
 
@@ -116,7 +145,40 @@ class Record:
             near = difflib.get_close_matches(key, self.unread(), n=1, cutoff=0.93)
             remedy = f"Rename {near[0]!r} if that is it." if near else "Add it."
             raise self.error(f"{key} is missing. {remedy}")
-        return self._data.get(key, default)
+        if isinstance(value := self._data.get(key, default), _Differing):
+            value, *others = (default if own is None else own for own in value.values)
+            if any(other != value for other in others):
+                raise self.differs(key)
+        return value
+
+    def versions(self, *keys: str) -> list["Record"]:
+        """Those fields as each scenario's file has them, or once if the files agree."""
+        self._asked.update(keys)
+        differing = [x for key in keys if isinstance(x := self._data.get(key), _Differing)]
+        if not differing:
+            return [self]
+        given = {key: self._data.get(key) for key in keys}
+        return [
+            Record(
+                {key: x.values[at] if isinstance(x, _Differing) else x for key, x in given.items()},
+                self.place.replace(differing[0].source, file, 1),
+            )
+            for at, file in enumerate(differing[0].files)
+        ]
+
+    def differs(self, *keys: str, when: str = "") -> InputError:
+        """The error for those of `keys` in which the scenarios' files differ."""
+        found = {key: x for key in keys if isinstance(x := self._data.get(key), _Differing)}
+        first = next(iter(found.values()))
+        at = next(at for at, value in enumerate(first.values) if value != first.values[0])
+        fault = f"differs between {first.files[0]} and {first.files[at]}"
+        if first.values[0] is None or first.values[at] is None:
+            has, lacks = (at, 0) if first.values[0] is None else (0, at)
+            fault = f"is in {first.files[has]} and not in {first.files[lacks]}"
+        return self.error(
+            f"{' or '.join(found)} {fault}. Scenarios cannot hold that difference"
+            f"{f' where {when}' * bool(when)}: make it the same in every file."
+        )
 
     @overload
     def number(
