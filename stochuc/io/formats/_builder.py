@@ -13,7 +13,7 @@ from stochuc._case import Case
 from stochuc._errors import InputError, warn
 from stochuc.data._arrays import Array
 from stochuc.data._limits import MAX_PERIODS, MAX_UNITS, refuse_above, refuse_oversized_set
-from stochuc.data._roles import reads_as_role
+from stochuc.data._roles import is_power, reads_as_role
 from stochuc.data._scenario import Scenario
 from stochuc.data._scenario_set import ScenarioSet
 from stochuc.data._units import Units
@@ -318,6 +318,7 @@ class CaseBuilder:
             status: {unit: list(forecast.periods[when]) for unit, when in units_held.items()}
             for status, units_held in self._fixed.items()
         }
+        sources = None if all(map(is_power, self._series)) else [*filter(is_power, self._series)]
         needed = (
             (self._curves, PiecewiseCosts(self._curves)),
             (
@@ -329,8 +330,8 @@ class CaseBuilder:
             (self._initial_outputs, InitialOutput(self._initial_outputs)),
             (any(fixed.values()), FixedStatus(**fixed)),
             (
-                self._renewables or self._source_buses,
-                Renewables(None, **self._renewables, buses=self._source_buses),
+                self._renewables or self._source_buses or sources is not None,
+                Renewables(sources, **self._renewables, buses=self._source_buses),
             ),
         )
         rules, scenarios = (*(rule for used, rule in needed if used), *self.rules), None

@@ -4,10 +4,10 @@ import json
 import re
 
 import pytest
-from plain_ucjl import plain_optimum, random_files
 
 import stochuc as su
 from stochuc.cli._app import main
+from tests.io.formats.plain_ucjl import plain_optimum, random_files
 
 MW, COST = "Production cost curve (MW)", "Production cost curve ($)"
 LINES, LIMIT = "Transmission lines", "Normal flow limit (MW)"
