@@ -1,6 +1,5 @@
 """Read a history: find its tables, then its series in them, and join those on time."""
 
-import datetime
 import re
 from collections import Counter
 from collections.abc import Mapping, Sequence
@@ -27,7 +26,9 @@ from stochuc.io.inputs.history._files import (
 )
 from stochuc.io.inputs.history._join import Repeats, joined
 from stochuc.io.inputs.history._readings import (
+    ANY_SIDE,
     Reading,
+    Zones,
     issue_column,
     on_one_clock,
     read_pick,
@@ -86,8 +87,8 @@ def load_history(
         region: The region or plant to read, as cells, titles or file names give it. Several give
             a series each. "NP15,Wind" chooses by two columns, and "North+South" is a sum.
         time: The column or columns that give the time. By default, they are found.
-        time_zone: Of the rows that state none, such as "Europe/Berlin" or "UTC+10"; or
-            {"forecast": zone, "actual": zone}.
+        time_zone: Of the files that state none, such as "Europe/Berlin" or "UTC+10"; or
+            {"forecast": zone, "actual": zone}, which overrules the titles.
         ending: Whose times mark the end of each period, if the titles do not say so: "forecast",
             "actual" or "both".
         overlap: Which to keep of values that disagree for one time: "first" or "last".
@@ -205,7 +206,7 @@ def _as_it_stands(
 def _joined(
     wanted: list[Series],
     times: _Times,
-    zones: dict[str, datetime.tzinfo],
+    zones: Zones,
     repeats: Repeats,
     source: str,
     notes: list[str],
@@ -219,7 +220,7 @@ def _joined(
             if not readings[series.name][side]:
                 raise no_values(picks[0].table, picks[0].column)
     every = [reading for sides in readings.values() for each in sides.values() for reading in each]
-    zone = on_one_clock(every, bool(zones), notes)
+    zone = on_one_clock(every, zones, notes)
     pairs = {name: joined(sides, repeats, source, notes) for name, sides in readings.items()}
     steps = {
         name: row_steps(pair.index.get_level_values("time")).min() for name, pair in pairs.items()
@@ -309,11 +310,12 @@ def _wanted(
     ]
 
 
-def _zones(given: str | Mapping[str, str] | None) -> dict[str, datetime.tzinfo]:
-    names = given if isinstance(given, Mapping) else dict.fromkeys(SIDES if given else (), given)
-    for side in names:
+def _zones(given: str | Mapping[str, str] | None) -> Zones:
+    if not isinstance(given, Mapping):
+        return {} if given is None else {ANY_SIDE: zone_called(str(given))}
+    for side in given:
         _require_among("time_zone", side, SIDES, "is given for")
-    return {side: zone_called(str(name)) for side, name in names.items()}
+    return {side: zone_called(str(name)) for side, name in given.items()}
 
 
 def _repeats(overlap: str | None, lead_hours: float | None) -> Repeats:

@@ -27,6 +27,9 @@ from stochuc.io.tables._timeline import Timeline, is_issue_time
 from stochuc.io.tables._times import parse_times
 from stochuc.io.tables._zones import may_be_change, stated_offset, utc_offset, zone_in_title
 
+Zones = dict[str, datetime.tzinfo]
+ANY_SIDE = ""
+
 # Clocks that change with the season, as operators write them in titles.
 _PREVAILING = {
     "CET|CEST|MEZ|MESZ": "Europe/Brussels",
@@ -87,6 +90,7 @@ def issue_column(table: Table, timeline: Timeline) -> Column | None:
 
 
 def read_pick(pick: Pick, timeline: Timeline, zone: datetime.tzinfo | None) -> Reading:
+    """`zone` is the user's word for this side, which counts for more than a title."""
     table, times = pick.table, times_of(pick.table, timeline)
     seconds = epoch_seconds(times)
     local = timeline.clock.seconds if timeline.clock else seconds
@@ -114,11 +118,17 @@ def read_pick(pick: Pick, timeline: Timeline, zone: datetime.tzinfo | None) -> R
     return Reading(pick, rows[rows["value"].notna()], zone or titled)
 
 
-def on_one_clock(readings: list[Reading], given: bool, notes: list[str]) -> datetime.tzinfo | None:
-    """Move the rows to one clock, and return its zone. None leaves the files' own local times.
-
-    `given` says that the user named a zone.
-    """
+def on_one_clock(readings: list[Reading], given: Zones, notes: list[str]) -> datetime.tzinfo | None:
+    """Move the rows to one clock, and return its zone. None leaves the files' own local times."""
+    if ANY_SIDE in given:
+        unstated = [reading for reading in readings if not (reading.is_exact or reading.zone)]
+        for reading in unstated:
+            reading.zone = given[ANY_SIDE]
+        if not unstated:
+            notes.append(
+                f"{keyword('time_zone')} is ignored, since the files state their zones. To "
+                f"overrule a title, give it for a side: {_for_one_side('UTC+1')}."
+            )
     placed = [reading for reading in readings if reading.is_exact or reading.zone]
     unplaced = [reading for reading in readings if reading not in placed]
     one_title = len({r.zone for r in readings}) == 1 and not any(r.is_exact for r in readings)
@@ -129,11 +139,12 @@ def on_one_clock(readings: list[Reading], given: bool, notes: list[str]) -> date
     if unplaced:
         # An operator's own files share its clock, but nothing suggests that this is UTC.
         if given or not any(map(np.any, easts)) or max(standard) - min(standard) > HOUR:
-            remedy = either(python='time_zone="Europe/Berlin"', command="--time-zone Europe/Berlin")
+            remedy = (
+                _for_one_side("Europe/Berlin") if given else option("time_zone", "Europe/Berlin")
+            )
             raise InputError(
                 f"{placed[0].source} has times in {_zone_text(standard[0])}, and "
-                f"{unplaced[0].source} states no zone. Name its zone, as in {remedy} or "
-                f"{option('time_zone', 'UTC')}."
+                f"{unplaced[0].source} states no zone. Name its zone, as in {remedy}."
             )
         first, second = (Path(each[0].source).name for each in (unplaced, placed))
         notes.append(
@@ -148,6 +159,10 @@ def on_one_clock(readings: list[Reading], given: bool, notes: list[str]) -> date
         reading.rows = rows.assign(time=rows["time"] + moved, issued=rows["issued"] + moved, turn=0)
     notes.append(f"times were matched as instants, and are shown in {_zone_text(shown)}.")
     return datetime.timezone(datetime.timedelta(seconds=shown))
+
+
+def _for_one_side(zone: str) -> str:
+    return either(python=f"time_zone={{'actual': {zone!r}}}", command=f"--time-zone actual={zone}")
 
 
 def _zone_text(east: int) -> str:
@@ -197,7 +212,7 @@ def _east_of(reading: Reading) -> Array:
         raise InputError(
             f"{reading.source} has a value for {local[exact.isna()][0]:%Y-%m-%d %H:%M}, which the "
             f"clocks of {reading.zone} skip. If its clock never changes, give the offset, as in "
-            f"{option('time_zone', 'UTC+1')}. If its times end their periods, give "
+            f"{_for_one_side('UTC+1')}. If its times end their periods, give "
             f"{keyword('ending')}."
         )
     return np.asarray(epoch_seconds(local) - epoch_seconds(exact))
