@@ -15,6 +15,7 @@ from stochuc.rules._links import Exchange
 _MW, _COST = "Production cost curve (MW)", "Production cost curve ($)"
 _DELAYS, _START_COSTS = "Startup delays (h)", "Startup costs ($)"
 _LIMITS = tuple(f"{what} limit (MW)" for what in ("Ramp up", "Ramp down", "Startup", "Shutdown"))
+_A_YEAR = 8760.0
 # For each repair that UnitCommitment.jl makes, the units that need it.
 Repairs = defaultdict[str, list[str]]
 
@@ -71,11 +72,6 @@ def _add_thermal(builder: CaseBuilder, name: str, data: Record, bus: str, repair
             )
     if first < p_min - NOISE:
         repairs[f"{_LIMITS[2]} is raised to the minimum output"].append(name)
-    if last < p_min - NOISE:
-        raise data.error(
-            f"{_LIMITS[3]} is below the minimum output, so the unit can never stop. "
-            f"Raise it to {p_min:g} or more."
-        )
     status, power = data.number("Initial status (h)"), data.number("Initial power (MW)")
     if status == 0:
         raise data.error("Initial status (h) is 0. Give the hours on, or minus the hours off.")
@@ -84,6 +80,15 @@ def _add_thermal(builder: CaseBuilder, name: str, data: Record, bus: str, repair
             f"Initial power (MW) is {power:g}, and Initial status (h) says that the unit is off. "
             "Correct one of them."
         )
+
+    min_up = data.number("Minimum uptime (h)", 1.0, least=0)
+    if last < p_min - NOISE:  # Once it runs, it can never stop.
+        if status > 0 and power <= last:
+            raise data.error(
+                f"{_LIMITS[3]} and Initial power (MW) are both below the minimum output, which "
+                f"is not supported. Raise one of them to {p_min:g}."
+            )
+        min_up, last = max(min_up, max(status, 0) + max(count * hours, _A_YEAR)), p_min
 
     # The rates act on the output above the minimum, and so across starts and stops too. Only a
     # start in the first period is free of that.
@@ -99,7 +104,7 @@ def _add_thermal(builder: CaseBuilder, name: str, data: Record, bus: str, repair
         ramp_down=down / hours,
         startup_ramp=first if at_once else later,
         shutdown_ramp=last,
-        min_up=data.number("Minimum uptime (h)", 1.0, least=0),
+        min_up=min_up,
         min_down=min_down,
         initial_hours=status,
         bus=bus,

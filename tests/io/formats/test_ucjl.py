@@ -106,6 +106,14 @@ def test_reserve_may_pass_the_shutdown_limit(saved):
     assert cost == pytest.approx(20 * 10 + 140 * 40)
 
 
+def test_a_shutdown_limit_below_the_minimum_rules_out_a_stop(saved):
+    """B is needed only in the first step, and then stays at its 20 MW."""
+    unit = {MW: [20, 100], COST: [800, 4000], "Shutdown limit (MW)": 15}
+    changes = {f"Generators|B|{key}": value for key, value in unit.items()}
+    file = two_buses(**changes, **{"Buses|b|Load (MW)": [80, 50]})
+    assert solved(su.load_case(saved(file))).expected_cost == pytest.approx(1700 + 800 + 300)
+
+
 def test_version_0_3_gzipped_needs_no_type(tmp_path):
     file = two_buses(
         **{"Parameters|Version": "0.3", "Generators|A|Type": None, "SOURCE": "made up"}
