@@ -96,7 +96,7 @@ from .studies._comparison import compare as compare
 from .studies._gamma_sweep import sweep_gamma as sweep_gamma
 from .studies._prices import Prices as Prices
 from .studies._prices import prices as prices
-from .studies.checker._report import CheckReport as CheckReport
+from .studies.checker._findings import CheckReport as CheckReport
 from .studies.rolling._backtest import backtest as backtest
 from .studies.rolling._backtest import solve_rolling as solve_rolling
 from .studies.rolling._result import Backtest as Backtest

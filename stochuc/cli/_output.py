@@ -88,7 +88,7 @@ def save_schedule(
 
 def report_page(result: su.Schedule | su.Backtest, **options: Any) -> str | None:
     def make() -> str:
-        from stochuc.report._write import report_html
+        from stochuc.report._page import report_html
 
         return report_html(result, **options)
 
@@ -120,10 +120,10 @@ def refuse_to_overwrite(out: str, *inputs: str | list[str] | None) -> None:
 
 
 def schedule_lines(schedule: su.Schedule, name: str, more: Sequence[str] = ()) -> list[str]:
-    from stochuc.report.terminal import _grid, _schedule
+    from stochuc.report import _terminal
 
-    marks = _grid.BLOCKS if _console.can_print(_grid.BLOCKS) else _grid.ASCII
-    return _schedule.schedule_lines(schedule, name, shutil.get_terminal_size().columns, marks, more)
+    marks = _terminal.BLOCKS if _console.can_print(_terminal.BLOCKS) else _terminal.ASCII
+    return _terminal.schedule_lines(schedule, name, shutil.get_terminal_size().columns, marks, more)
 
 
 def conclude(

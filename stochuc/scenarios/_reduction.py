@@ -10,8 +10,8 @@ from stochuc._process_state import ignoring, one_at_a_time, single_threaded
 from stochuc.data._arrays import Array
 from stochuc.data._roles import has_role, is_power
 from stochuc.data._scenario_set import ScenarioSet, as_scenario_set, net_load
+from stochuc.scenarios._calibration import Outages
 from stochuc.scenarios._inputs import random_stream, require_choice, require_whole
-from stochuc.scenarios._strata import Outages
 
 _NO_SPREAD = 1e-6
 REDUCTIONS = ("centroids", "medoids", "tails")

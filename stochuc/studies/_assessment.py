@@ -16,11 +16,11 @@ from stochuc.methods._settings import shortfall_prices
 from stochuc.methods._solve import evaluate
 from stochuc.model._rule import RiskRule
 from stochuc.model._template import Template
-from stochuc.studies._statistics import Interval, is_sample, mean_interval, share_interval
 from stochuc.studies.checker._totals import tail_mean
 
 # With fewer draws that shed load, the mean of the costs is far from normally distributed.
 _FEW_EVENTS = 10
+Interval = tuple[float, float]
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -211,3 +211,26 @@ def _caveats(scenarios: ScenarioSet, seen: int, shedding: int) -> Iterator[str]:
             f"Only {shedding} of the draws shed load, at a high price, so the cost's interval is "
             "rough. Use more draws."
         )
+
+
+def is_sample(scenarios: ScenarioSet) -> bool:
+    return len(scenarios) > 1 and bool(np.allclose(scenarios.probabilities * len(scenarios), 1))
+
+
+def mean_interval(sample: Array, confidence: float) -> Interval:
+    """Student's."""
+    from scipy.special import stdtrit
+
+    error = sample.std(ddof=1) / np.sqrt(len(sample))
+    half = stdtrit(len(sample) - 1, (1 + confidence) / 2) * error
+    return float(sample.mean() - half), float(sample.mean() + half)
+
+
+def share_interval(events: int, count: int, confidence: float) -> Interval:
+    """Clopper and Pearson's, which still says something when nothing happened."""
+    from scipy.special import betaincinv
+
+    tail = (1 - confidence) / 2
+    low = betaincinv(events, count - events + 1, tail) if events else 0.0
+    high = betaincinv(events + 1, count - events, 1 - tail) if events < count else 1.0
+    return float(low), float(high)

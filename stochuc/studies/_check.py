@@ -19,9 +19,8 @@ from stochuc.model._template import Template
 from stochuc.studies._replay import Replay, Written
 from stochuc.studies.checker import _totals
 from stochuc.studies.checker._audit import Audit, CheckedRule, ScheduleData
-from stochuc.studies.checker._findings import TOLERANCE
+from stochuc.studies.checker._findings import TOLERANCE, CheckReport, violation_table
 from stochuc.studies.checker._independent import is_built_in, run_checks, unwrapped
-from stochuc.studies.checker._report import CheckReport, violation_table
 from stochuc.studies.checker._requirements import RESERVE_SHORT, stated_price
 
 # A user's constraint may have any scale, and the solver keeps it in proportion to that.
@@ -221,8 +220,8 @@ class _OtherRules:
         for variable in {v.id: v for x in used for v in x.variables()}.values():
             if written.knows(variable) and variable.id not in self._replay.own_variables:
                 tolerance = TOLERANCE + _RELATIVE * np.abs(variable.value)
-                for excess in _outside_domain(variable):
-                    _judge(audit, entry, excess, tolerance=tolerance)
+                for found in _outside_domain(variable):
+                    _judge(audit, entry, found, tolerance=tolerance)
 
     def _check_premium(self, entry: CheckedRule) -> None:
         schedule = self._data.schedule

@@ -2,8 +2,8 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from stochuc.report._terminal import ASCII, grid_lines
 from stochuc.report._text import percent
-from stochuc.report.terminal._grid import ASCII, grid_lines
 
 
 def commitment(on):

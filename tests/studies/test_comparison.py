@@ -7,7 +7,7 @@ import pytest
 from scipy import stats
 
 import stochuc as su
-from stochuc.studies import _contest
+from stochuc.studies import _comparison
 from tests.studies.test_out_of_sample import ALONE, FORECAST, FRESH, TEMPLATE
 from tests.systems import solve, varied
 
@@ -107,10 +107,10 @@ def searches(monkeypatch):
         searches.now += 10
         return replace(su.evaluate(*arguments, **options), seconds=10)
 
-    clock = SimpleNamespace(monotonic=lambda: searches.now, time=_contest.time.time)
-    monkeypatch.setattr(_contest, "time", clock)
-    monkeypatch.setattr(_contest, "solve", timed)
-    monkeypatch.setattr(_contest, "evaluate", judged_in_ten_seconds)
+    clock = SimpleNamespace(monotonic=lambda: searches.now, time=_comparison.time.time)
+    monkeypatch.setattr(_comparison, "time", clock)
+    monkeypatch.setattr(_comparison, "solve", timed)
+    monkeypatch.setattr(_comparison, "evaluate", judged_in_ten_seconds)
     return searches
 
 
@@ -136,7 +136,9 @@ def test_a_method_for_which_no_time_is_left_is_left_out_and_named(searches):
 def test_draws_with_foresight_end_with_the_time(monkeypatch):
     def run_out(step):
         if (step.stage, step.done) == ("perfect information", 1):
-            monkeypatch.setattr(_contest.time, "time", lambda now=_contest.time.time: now() + 1e4)
+            monkeypatch.setattr(
+                _comparison.time, "time", lambda now=_comparison.time.time: now() + 1e4
+            )
 
     found = compared(time_limit=1e3, progress=run_out)
     assert "perfect_information" not in found.values.index

@@ -80,7 +80,7 @@ def backtest(
     Example: stochuc backtest mine --history wind.csv --start 2020-03-01 --days 7
     """
     from stochuc.io.results._backtest import BACKTEST_FILES, write_backtest
-    from stochuc.report.terminal._studies import backtest_lines
+    from stochuc.report._terminal import backtest_lines
 
     began = context.obj
     options = _inputs.solver_options(search, rules, running, time_limit)

@@ -46,7 +46,7 @@ def check(
 
 def _lines(report: "su.CheckReport", folder: str) -> list[str]:
     from stochuc.report._text import counted, number
-    from stochuc.studies.checker._report import kind_lines, violation_lines
+    from stochuc.studies.checker._findings import kind_lines, violation_lines
 
     if report.ok:
         stated = report.costs["stated"]

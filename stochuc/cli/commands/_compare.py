@@ -56,8 +56,7 @@ def compare(
 
     Example: stochuc compare mine --history wind.csv --count 50
     """
-    from stochuc.report.terminal._sections import note_section
-    from stochuc.report.terminal._studies import comparison_lines
+    from stochuc.report._terminal import comparison_lines, note_section
 
     names = list(dict.fromkeys(["forecast", *(method or ["threshold", "partition"])]))
     _refuse_slips(fresh, foresight)

@@ -55,7 +55,7 @@ def evaluate(
 
     Example: stochuc evaluate mine --commitment result --count 2000
     """
-    from stochuc.report.terminal._studies import assessment_lines
+    from stochuc.report._terminal import assessment_lines
 
     path = Path(commitment).expanduser()
     is_result = path.is_dir()

@@ -82,7 +82,7 @@ def fit(
 
     Example: stochuc fit wind.csv --forecast Day-ahead --actual Measured --out model.json
     """
-    from stochuc.report.terminal._fit import fit_lines
+    from stochuc.report._terminal import fit_lines
 
     if step_minutes is not None and not 0 < step_minutes < float("inf"):
         raise InputError(f"--step-minutes is {step_minutes:g}. Give a positive number.")

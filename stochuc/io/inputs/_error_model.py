@@ -12,9 +12,8 @@ from stochuc.data._arrays import Array, read_only
 from stochuc.data._column_names import KINDS
 from stochuc.io._arguments import FilePath, as_path, path_to_write, require_type
 from stochuc.io._files import cannot_read, replace_file
-from stochuc.scenarios.error_model._copula import largest_root
 from stochuc.scenarios.error_model._model import ErrorModel
-from stochuc.scenarios.error_model._series import Marginal, SeriesModel
+from stochuc.scenarios.error_model._series import Marginal, SeriesModel, largest_root
 from stochuc.scenarios.fitting._autoregression import MOST_LAGS
 
 _FORMAT = "stochuc error model"

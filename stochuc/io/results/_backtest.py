@@ -4,9 +4,9 @@ import pandas as pd
 
 from stochuc._errors import InputError
 from stochuc.io._arguments import FilePath, as_path, require_type
-from stochuc.io.results._contents import Contents
 from stochuc.io.results._folder import claim_folder, current_file, current_summary, write_result
 from stochuc.io.results._frames import frame_csv, frame_types, read_frame, written_columns
+from stochuc.io.results._save import Contents
 from stochuc.io.results._summary import (
     SUMMARY,
     file_digest,

@@ -16,9 +16,8 @@ from stochuc.io.cases._load import with_rules
 from stochuc.io.results._load import StoredResult, read_stored_result
 from stochuc.model._rule import Rule
 from stochuc.studies._check import check
-from stochuc.studies.checker._findings import TOLERANCE, Findings
+from stochuc.studies.checker._findings import TOLERANCE, CheckReport, Findings, violation_table
 from stochuc.studies.checker._independent import built_in_rules_lacking
-from stochuc.studies.checker._report import CheckReport, violation_table
 
 _FOLDER = "Folder"
 _HEADLINES = (

@@ -1,23 +1,27 @@
 """Write a schedule as a result folder."""
 
 import io
-from collections.abc import Iterator
+import re
+from collections.abc import Iterable, Iterator, Mapping
+from itertools import count
+from pathlib import Path
 
 import numpy as np
 
+from stochuc._errors import warn
 from stochuc.data._roles import is_power
 from stochuc.data._scenario_set import ScenarioSet
 from stochuc.data._schedule import Quantity, Schedule
 from stochuc.io._arguments import FilePath, require_type
 from stochuc.io.inputs._scenarios import label_columns, scenarios_csv
-from stochuc.io.results._contents import Contents
-from stochuc.io.results._folder import claim_folder, write_result
+from stochuc.io.results._folder import claim_folder, foreign_names, write_result
 from stochuc.io.results._frames import decisions_frame, frame_csv, frame_types
 from stochuc.io.results._summary import plots_entry
 from stochuc.io.tables._writing import csv_chunks
 
 # Past this many values, text takes seconds to write and is too long for a spreadsheet to help.
 _MOST_CSV_VALUES = 2_000_000
+_REPORT = "report.html"
 
 
 def save_schedule(schedule: Schedule, folder: FilePath) -> None:
@@ -107,3 +111,32 @@ def _npy(quantity: Quantity) -> Iterator[bytes]:
     yield header.getvalue()
     for scenario in quantity.values:
         yield scenario.astype("<f8").tobytes()
+
+
+class Contents:
+    """What is to be written into a claimed folder.
+
+    The `tables` have fixed names, by which readers find them. What is added later gives way.
+    """
+
+    def __init__(self, folder: Path, tables: Mapping[str, Iterable[bytes]]):
+        self.files = dict(tables)
+        self._folder, self._foreign = folder, foreign_names(folder)
+
+    def add_quantity(self, quantity: str, suffix: str, chunks: Iterable[bytes]) -> str:
+        """Returns the file's name, for the summary to record."""
+        slug = re.sub(r"[^a-z0-9]+", "_", quantity.lower())[:60].strip("_") or "quantity"
+        return self._add("dispatch" if quantity == "power" else f"dispatch_{slug}", suffix, chunks)
+
+    def add_report(self, page: str) -> None:
+        if (name := self._add("report", ".html", [page.encode()])) != _REPORT:
+            warn(
+                f"{self._folder / _REPORT} is not part of an earlier result, and is left as it is. "
+                f"This result's report is {name}."
+            )
+
+    def _add(self, stem: str, suffix: str, chunks: Iterable[bytes]) -> str:
+        names = (f"{stem}_{n}{suffix}" if n > 1 else stem + suffix for n in count(1))
+        name = next(name for name in names if name not in self._foreign and name not in self.files)
+        self.files[name] = chunks
+        return name

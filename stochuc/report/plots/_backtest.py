@@ -3,9 +3,15 @@
 import plotly.graph_objects as go
 
 from stochuc._errors import InputError
-from stochuc.report._arguments import require_kind
 from stochuc.report.plots import _figure
-from stochuc.report.plots._figure import Layer, add_line, label, period_figure, with_gaps
+from stochuc.report.plots._figure import (
+    Layer,
+    add_line,
+    label,
+    period_figure,
+    require_kind,
+    with_gaps,
+)
 from stochuc.studies.rolling._result import Backtest
 
 _PENALTIES = (".shortfall", ".surplus")

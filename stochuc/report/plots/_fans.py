@@ -7,10 +7,16 @@ from stochuc._errors import InputError
 from stochuc.data._roles import is_power, role_of
 from stochuc.data._scenario_set import ScenarioSet, as_scenario_set, net_load
 from stochuc.data._schedule import Plot, Schedule
-from stochuc.report._arguments import require_kind
 from stochuc.report.plots import _figure
-from stochuc.report.plots._bands import add_fan
-from stochuc.report.plots._figure import add_line, label, period_figure, plots_of, with_gaps
+from stochuc.report.plots._figure import (
+    add_fan,
+    add_line,
+    label,
+    period_figure,
+    plots_of,
+    require_kind,
+    with_gaps,
+)
 from stochuc.studies.rolling._result import Backtest
 
 _MEASURES = {"in_service": "", "data": "", "marginal_cost": " (per MWh)", "price": " (per MWh)"}

@@ -1,6 +1,7 @@
-"""What all plots share: colours, layout, the time axis and safe labels."""
+"""What all plots share: colours, layout, the time axis, safe labels, bands and heat maps."""
 
 import html
+from collections.abc import Iterable, Sequence
 from datetime import timezone
 from typing import Any, NamedTuple
 
@@ -8,6 +9,8 @@ import numpy as np
 import pandas as pd
 import plotly.graph_objects as go
 
+from stochuc._errors import InputError
+from stochuc.data._arrays import Array
 from stochuc.data._schedule import Plot, Schedule
 from stochuc.report._text import shortened
 from stochuc.studies.rolling._result import Backtest
@@ -27,6 +30,13 @@ _UNDECLARED = {
     "demand_response": Plot("Demand response", colour=YELLOW),
     "storage_charge": Plot("Storage, charging", "demand", colour=PINK),
     "storage_level": Plot("State of charge", "level"),
+}
+# By name, so that a plot imports only the classes that it uses.
+_WHERE_FROM = {
+    "Schedule": "a schedule, from solve, evaluate or load_schedule",
+    "Backtest": "a backtest, from backtest, solve_rolling or load_backtest",
+    "Template": "a template, such as case.template()",
+    "Prices": "prices, from prices(template, schedule)",
 }
 
 
@@ -102,3 +112,96 @@ def add_line(
     mode = "lines" if len(y) > 1 else "markers"
     line = {"color": colour, "dash": dash, "width": 2}
     figure.add_scatter(x=x, y=np.asarray(y), name=name, **{"mode": mode, "line": line} | more)
+
+
+def add_fan(figure: go.Figure, x: Any, values: Array, weights: Array, colour: str) -> None:
+    """The range and the 90% and 50% bands of scenarios by periods, whatever their number."""
+    if np.ptp(values, axis=0).max() < 1e-6:
+        return
+    low, near_low, near_high, high = quantiles(values, weights, (0.05, 0.25, 0.75, 0.95))
+    for name, lower, upper, opacity in (
+        ("All scenarios", values.min(axis=0), values.max(axis=0), 0.12),
+        ("90% band", low, high, 0.2),
+        ("50% band", near_low, near_high, 0.3),
+    ):
+        add_band(figure, x, lower, upper, name, colour, opacity)
+
+
+def add_band(
+    figure: go.Figure, x: Any, lower: Any, upper: Any, name: str, colour: str, opacity: float
+) -> None:
+    edge = {"x": x, "mode": "lines", "line": {"width": 0}, "legendgroup": name}
+    figure.add_scatter(y=np.asarray(lower), showlegend=False, hoverinfo="skip", **edge)
+    figure.add_scatter(
+        y=np.asarray(upper),
+        name=name,
+        fill="tonexty",
+        fillcolor=_faded(colour, opacity),
+        customdata=np.asarray(lower),
+        hovertemplate="%{customdata:,.1f} to %{y:,.1f}",
+        **edge,
+    )
+
+
+def quantiles(values: Array, weights: Array, levels: Iterable[float]) -> list[Array]:
+    """Along the first axis: the least value at or below which lies each level of the weight."""
+    order = np.argsort(values, axis=0)
+    ranked, reached = np.take_along_axis(values, order, 0), np.cumsum(weights[order], axis=0)
+    rows = (np.argmax(reached >= level - 1e-12, axis=0, keepdims=True) for level in levels)
+    return [np.take_along_axis(ranked, row, 0)[0] for row in rows]
+
+
+def _faded(colour: str, opacity: float) -> str:
+    red, green, blue = bytes.fromhex(colour[1:])
+    return f"rgba({red}, {green}, {blue}, {opacity})"
+
+
+def heatmap(
+    table: pd.DataFrame,
+    row_title: str,
+    hover: str,
+    colours: Sequence[tuple[float, str]],
+    bar_title: str | None = None,
+) -> go.Figure:
+    """Shares from 0 to 1, given as periods by names, with a row per name."""
+    periods, count = table.shape
+    height = min(140 + 48 * count, max(HEIGHT, min(80 + 17 * count, 600)))
+    figure, x = period_figure(table.index, row_title, height=height)
+    gap = 2 if count <= 30 else 1 if count <= 110 else 0
+    bar = {"orientation": "h", "thickness": 10, "len": 0.7, "x": 0, "xanchor": "left"}
+    bar |= {"outlinewidth": 0, "tickformat": ".0%", "y": 1}
+    if bar_title is not None:
+        bar["title"] = {"text": bar_title, "side": "top"}
+    figure.add_heatmap(
+        x=x,
+        y=_distinct_labels(table.columns),
+        z=table.to_numpy(dtype=np.float32).T,
+        hoverongaps=False,
+        zmin=0,
+        zmax=1,
+        colorscale=colours,
+        showscale=bar_title is not None,
+        colorbar=bar,
+        xgap=gap if periods <= 48 else 0,
+        ygap=gap,
+        hovertemplate=f"%{{y}}<br>{table.index.name} %{{x}}<br>{hover}<extra></extra>",
+    )
+    figure.update_yaxes(type="category", autorange="reversed", showgrid=False, ticks="")
+    figure.update_yaxes(dtick=1 if count <= 30 else None, ticklabelstandoff=4)
+    figure.update_xaxes(title_standoff=None)  # With a colour bar, plotly misplaces it.
+    return figure.update_layout(hovermode="closest")
+
+
+def _distinct_labels(names: Iterable[object]) -> list[str]:
+    """Plotly merges categories of one name."""
+    found = pd.Series([label(name) for name in names], dtype=object)
+    return [
+        f"{text} ({at + 1})" if repeated else text
+        for at, (text, repeated) in enumerate(zip(found, found.duplicated(keep=False), strict=True))
+    ]
+
+
+def require_kind(value: object, *kinds: type) -> None:
+    if not isinstance(value, kinds):
+        wanted = "; or ".join(_WHERE_FROM[kind.__name__] for kind in kinds)
+        raise InputError(f"Got {type(value).__name__}. Pass {wanted}.")

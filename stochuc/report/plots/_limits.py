@@ -13,11 +13,16 @@ from stochuc.model._hooks import method_hook
 from stochuc.model._saved import PlotLimits
 from stochuc.model._soft import firm
 from stochuc.model._template import Template
-from stochuc.report._arguments import require_kind
 from stochuc.report.plots import _figure
-from stochuc.report.plots._bands import add_fan
-from stochuc.report.plots._figure import ORANGE, PALE, add_line, period_figure
-from stochuc.report.plots._heatmap import heatmap
+from stochuc.report.plots._figure import (
+    ORANGE,
+    PALE,
+    add_fan,
+    add_line,
+    heatmap,
+    period_figure,
+    require_kind,
+)
 
 _MOST_LINES = 20
 

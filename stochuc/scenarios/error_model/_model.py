@@ -12,9 +12,8 @@ from stochuc._errors import warn
 from stochuc.data._arrays import Array
 from stochuc.data._scenario import Scenario
 from stochuc.scenarios._inputs import HasForecast, SeriesChoice, Sizes, forecast_of
-from stochuc.scenarios.error_model._copula import lag_one_correlation, simulate
 from stochuc.scenarios.error_model._matching import Match, match_series
-from stochuc.scenarios.error_model._series import SeriesModel
+from stochuc.scenarios.error_model._series import SeriesModel, lag_one_correlation, simulate
 
 
 @dataclass(frozen=True, eq=False, repr=False)

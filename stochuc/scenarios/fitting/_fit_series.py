@@ -16,8 +16,7 @@ from scipy.special import factorial
 
 from stochuc._errors import InputError
 from stochuc.data._arrays import Array
-from stochuc.scenarios.error_model._copula import largest_root
-from stochuc.scenarios.error_model._series import Marginal, SeriesModel
+from stochuc.scenarios.error_model._series import Marginal, SeriesModel, largest_root
 from stochuc.scenarios.fitting._autoregression import (
     LEAST_PAIRS,
     Autoregression,

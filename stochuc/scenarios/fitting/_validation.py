@@ -11,8 +11,7 @@ from scipy.special import ndtri
 
 from stochuc._errors import InputError
 from stochuc.data._arrays import Array
-from stochuc.scenarios.error_model._copula import simulate
-from stochuc.scenarios.error_model._series import SeriesModel
+from stochuc.scenarios.error_model._series import SeriesModel, simulate
 from stochuc.scenarios.fitting._fit_series import SeriesFit, fit_series, matching_correlation
 from stochuc.scenarios.fitting._readings import Readings
 

@@ -29,26 +29,26 @@ from stochuc.rules._startup_costs import StartupCosts
 from stochuc.rules._storage import Storage
 from stochuc.rules._varying_costs import VaryingCosts
 from stochuc.studies.checker import (
-    _commitment,
     _network,
     _requirements,
     _resources,
+    _status,
     _totals,
     _units,
 )
 from stochuc.studies.checker._audit import Audit, CheckedRule, ScheduleData
-from stochuc.studies.checker._report import CheckReport
+from stochuc.studies.checker._findings import CheckReport
 
 Checks = Mapping[type, Callable[[Audit, CheckedRule], None]]
 
 _ONCE: Checks = {
-    Generators: _commitment.check_running,
-    MinUpDown: _commitment.check_minimum_times,
-    LiteralMinUpDown: _commitment.check_literal_minimum_times,
-    StartupCosts: _commitment.check_start_costs,
-    LiteralStartupCosts: _commitment.check_start_costs,
-    FixedStatus: _commitment.check_fixed_status,
-    VaryingCosts: _commitment.check_varying_costs,
+    Generators: _status.check_running,
+    MinUpDown: _status.check_minimum_times,
+    LiteralMinUpDown: _status.check_literal_minimum_times,
+    StartupCosts: _status.check_start_costs,
+    LiteralStartupCosts: _status.check_start_costs,
+    FixedStatus: _status.check_fixed_status,
+    VaryingCosts: _status.check_varying_costs,
     CVaR: _totals.check_cvar,
 }
 # In order: whatever injects power or offers reserve comes before what sums them.

@@ -1,1 +1,0 @@
-"""Results as lines of text, for the command line to print."""
