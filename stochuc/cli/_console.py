@@ -43,7 +43,8 @@ def show_warnings_plainly() -> None:
 def tell(line: str) -> None:
     """Write to standard error. A run goes on if nobody listens."""
     with suppress(OSError):
-        _write(sys.stderr, printable(line))
+        # A message of several lines indents all but the first.
+        _write(sys.stderr, "\n    ".join(map(printable, line.split("\n    "))))
 
 
 def print_lines(lines: Iterable[str]) -> None:

@@ -138,10 +138,12 @@ def unread_columns(names: list[str], template: su.Template) -> list[str]:
     if not all(type(firm(rule)).__module__.startswith("stochuc.") for rule in template):
         return []  # A user's rule may read any.
     read = {*NUMERIC_COLUMNS, *ON_REQUEST, "fuel", *(["bus"] if su.Network in template else [])}
+    read |= set(template.units.mapping.index)
     for rule in map(firm, template):
         read |= {value for value in vars(rule).values() if isinstance(value, str)}
         read |= {"zone"} if getattr(rule, "zone", None) is not None else set()
     unread = [repr(column) for column in template.units.table if column not in read]
+    unread[12:] = [f"and {len(unread) - 12:,} more"] * (len(unread) > 12)
     return [f"No rule reads these columns of the units: {', '.join(unread)}."] if unread else []
 
 

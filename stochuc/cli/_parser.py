@@ -11,10 +11,11 @@ from stochuc.cli._console import print_lines
 from stochuc.cli._groups import flattened
 from stochuc.cli._options import general
 from stochuc.cli.commands._backtest import backtest
-from stochuc.cli.commands._cases import export, init
 from stochuc.cli.commands._check import check
 from stochuc.cli.commands._compare import compare
 from stochuc.cli.commands._evaluate import evaluate
+from stochuc.cli.commands._export import export
+from stochuc.cli.commands._init import init
 from stochuc.cli.commands._scenarios import fit, scenarios
 from stochuc.cli.commands._solve import solve
 

@@ -83,6 +83,10 @@ _OPTIONAL = (
     ("'repair_hours'", "in hours", "mttr mttr_hr mean_time_to_repair repair_time"),
     ("'fast_start'", "as 1 or 0", "quick_start"),
 )
+USUAL_NAMES = {
+    **{column: it.usual_names for column, it in NEEDED.items()},
+    **{column.strip("'"): names for column, _, names in _OPTIONAL if " " not in column},
+}
 # PyPSA gives these as shares of the capacity.
 _PER_UNIT = {
     "pminpu": "p_min",
@@ -102,13 +106,17 @@ _LAST_UNIT_WORD = re.compile(
     r"\W*$",
     re.IGNORECASE,
 )
-_COST_CURVES = (
+COST_CURVES = (
     "a b c",
     "alpha beta gamma",
     "c0 c1 c2",
     "a0 a1 a2",
     "costa costb costc",
     "ai bi ci",
+    "cost0 cost1 cost2",
+    "acoeff bcoeff ccoeff",
+    "coeffa coeffb coeffc",
+    "acost bcost ccost",
 )
 _PER_CAPACITY = {"k": ("kW", "1,000 times p_max"), "m": ("MW", "p_max")}
 _FUEL = re.compile(r"fuel(cost|price)")
@@ -242,7 +250,7 @@ class ForeignColumns:
 
     def _cost_curve(self) -> list[str]:
         """The three columns of a polynomial's coefficients, if the table has them."""
-        whole = (keys for keys in map(str.split, _COST_CURVES) if set(keys) <= set(self._titles))
+        whole = (keys for keys in map(str.split, COST_CURVES) if set(keys) <= set(self._titles))
         return [self._titles[key] for key in next(whole, [])]
 
     def _curve_advice(self) -> str:
@@ -257,6 +265,12 @@ class ForeignColumns:
 
     def _numbers(self, title: str) -> Array:
         return np.asarray(pd.to_numeric(self._table[title], errors="coerce").astype(float))
+
+
+def is_another_name(title: str, columns: Collection[str]) -> bool:
+    """Whether the title is a usual name for some of the columns, perhaps as a share."""
+    bare = plain_name(_PER_MW.sub("", _SHARE.sub("", title)))
+    return bool(set(_MEANINGS.get(bare, ())) & set(columns))
 
 
 def is_relative(column: str, title: str) -> bool:

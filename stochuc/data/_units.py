@@ -11,7 +11,7 @@ from stochuc._errors import InputError, warn
 from stochuc.data._arrays import Array, TableLike, read_only
 from stochuc.data._column_names import plain_name
 from stochuc.data._limits import MAX_UNITS, refuse_above
-from stochuc.data._unit_columns import LIMIT_COLUMNS, ForeignColumns
+from stochuc.data._unit_columns import LIMIT_COLUMNS, ForeignColumns, is_another_name
 
 REQUIRED_COLUMNS = ("p_min", "p_max", "no_load_cost", "marginal_cost")
 DEFAULTS = {
@@ -56,6 +56,8 @@ class Units:
         >>> su.Units([{"name": "coal", **coal}]).assign(min_up=8)["min_up"].tolist()
         [8.0]
     """
+
+    _mapping: tuple[tuple[str, str, str], ...] = ()
 
     def __init__(self, table: TableLike, *, source: str = "units"):
         self._fill(table, source, None)
@@ -109,6 +111,13 @@ class Units:
         return self._table.copy()
 
     @property
+    def mapping(self) -> pd.DataFrame:
+        """What was taken for what, by column. It is empty for a table in stochuc's own words."""
+        return pd.DataFrame(self._mapping, columns=["column", "formula", "note"]).set_index(
+            "column"
+        )
+
+    @property
     def initially_on(self) -> Array:
         """Whether each unit runs just before the horizon."""
         return self["initial_hours"] > 0
@@ -133,6 +142,7 @@ class Units:
             table[column] = values
         units = object.__new__(Units)
         units._fill(table, self._source, self._rows, advised=list(table))
+        units._mapping = tuple(row for row in self._mapping if row[0] not in columns)
         return units
 
     def __getitem__(self, column: str) -> Array:
@@ -323,9 +333,16 @@ class Units:
 
 
 def units_from_file(
-    table: pd.DataFrame, source: str, rows: Sequence[int], measures: Mapping[str, str] | None = None
+    table: pd.DataFrame,
+    source: str,
+    rows: Sequence[int],
+    measures: Mapping[str, str] | None = None,
+    mapping: Sequence[tuple[str, str, str]] = (),
 ) -> Units:
     """Units whose messages give each one's row in the file, which states these `measures`."""
     units = object.__new__(Units)
-    units._fill(table, source, rows, measures=measures)
+    mapped = [row[0] for row in mapping]
+    settled = [title for title in table if is_another_name(str(title), mapped)]
+    units._fill(table, source, rows, [*mapped, *settled], measures)
+    units._mapping = tuple(mapping)
     return units

@@ -2,6 +2,7 @@
 
 import re
 
+import pandas as pd
 import pytest
 
 import stochuc as su
@@ -9,9 +10,9 @@ import stochuc as su
 BASE = "name,p_min,p_max,no_load_cost,marginal_cost"
 
 
-def refusal(write, text):
+def refusal(write, text, read=lambda path: su.Units(pd.read_csv(path))):
     with pytest.raises(su.InputError) as error:
-        su.load_units(write(text))
+        read(write(text))
     return str(error.value)
 
 
@@ -54,7 +55,9 @@ def test_a_column_with_another_meaning_is_not_taken_for_a_slip(title, write, not
     "title", ["hot_start_cost ($/MW)", "ramp_up (%/min)", "ramp_up (% of capacity)"]
 )
 def test_a_known_column_that_is_relative_to_capacity_is_refused(title, write):
-    assert re.search("relative|absolute", refusal(write, f"{BASE},{title}\nA,10,90,0,20,5"))
+    assert re.search(
+        "relative|absolute", refusal(write, f"{BASE},{title}\nA,10,90,0,20,5", su.load_units)
+    )
 
 
 def test_a_minimum_that_looks_like_a_share_is_warned_of_unless_it_says_mw(write, notes):

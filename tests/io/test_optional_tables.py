@@ -173,9 +173,7 @@ def test_a_table_that_lacks_all_its_numbers_is_told_which(tmp_path, stem, text, 
 def test_init_names_every_optional_table(tmp_path, capsys):
     assert main(["init", str(tmp_path)]) == 0
     said = capsys.readouterr().out
-    assert (
-        all(stem in said for stem in (*TABLE_KINDS, *rule_tables())) and "docs/formats.md" in said
-    )
+    assert all(stem in said for stem in (*TABLE_KINDS, *rule_tables())) and "docs/files.md" in said
 
 
 def test_a_row_of_totals_is_neither_a_bus_nor_a_store(tmp_path, notes):

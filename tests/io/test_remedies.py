@@ -56,8 +56,8 @@ def test_a_source_that_looks_per_unit_is_warned_of(write, notes):
     assert len(re.findall("'wind' never exceeds 1.*220 MW.*read as MW", notes())) == 2
 
 
-def test_a_file_of_units_names_all_that_it_lacks(write):
-    message = refusal(su.load_units, write("Plant,Pmin,Capacity (MW),cost\nA,1,2,3"))
+def test_a_frame_of_units_names_all_that_it_lacks():
+    message = refusal(su.Units, {"Plant": ["A"], "p_min": [1], "Capacity": [2], "cost": [3]})
     assert "'name', 'p_max', 'no_load_cost' and 'marginal_cost' are missing" in message
     assert re.findall("rename '(.*?)'", message) == ["Plant", "Capacity", "cost"]
 

@@ -1,6 +1,7 @@
 """A case as a folder with units.csv and forecast.csv, or as a workbook with those sheets."""
 
 import re
+from collections.abc import Iterable, Mapping
 from dataclasses import replace
 from pathlib import Path
 
@@ -17,6 +18,7 @@ from stochuc.io.cases._rule_columns import declares_table, rule_tables
 from stochuc.io.cases._rule_rows import rules_csv
 from stochuc.io.inputs._forecast import forecast_csv, read_forecast
 from stochuc.io.inputs._units import read_units, units_csv
+from stochuc.io.mapping._lines import MAPPING_FILE
 from stochuc.io.tables._names import folded
 from stochuc.io.tables._options import ReadOptions
 from stochuc.io.tables._read import find_table, table_files
@@ -49,6 +51,7 @@ def _incomplete(folder: Path, tables: dict[str, Path | None]) -> InputError:
         return InputError(f"{folder} is a result folder, not a case. {remedy}")
     missing = [stem for stem, path in tables.items() if path is None]
     spare = [path for path in table_files(folder) if path.suffix and path not in tables.values()]
+    spare = [path for path in spare if path.name != MAPPING_FILE]
     remedies = []
     for stem in missing:
         likely = [path for path in spare if re.search(_USUAL_STEMS[stem], path.stem.lower())]
@@ -62,11 +65,18 @@ def _incomplete(folder: Path, tables: dict[str, Path | None]) -> InputError:
     )
 
 
+def from_a_table(path: Path) -> str:
+    return f"`stochuc init NEW --from {shell_word(path)}` makes a case of a table of units."
+
+
 def read_case_workbook(path: Path, options: ReadOptions) -> Case:
     sheets = sheet_names(path)
     for needed in ("units", "forecast"):
         if needed not in map(folded, sheets):
-            raise InputError(f"{path} has no sheet {needed!r}. Add it, or rename one of {sheets}.")
+            raise InputError(
+                f"{path} has no sheet {needed!r}. Add it, or rename one of {sheets}. "
+                + from_a_table(path)
+            )
     return Case(
         name=path.stem,
         units=read_units(path, replace(options, sheet="units")),
@@ -106,29 +116,35 @@ def save_case(case: Case, folder: FilePath) -> None:
             f"from{either(python=bare, command='')}."
         )
     folder = as_path(folder)
-    forecast = _in_hours(case.forecast)
+    forecast = in_hours(case.forecast)
     tables = {"units": units_csv(case.units), "forecast": forecast_csv(forecast)}
     if spells := outages_csv(outages, case.units, case.forecast, forecast.periods):
         tables["outages"] = spells
     for declared in rule_tables(map(type, listed)).values():
         if rows := [rule for rule in listed if type(rule) is declared.rule]:
             tables |= rules_csv(declared, rows, case, forecast.periods)
+    write_case_files(folder, {f"{stem}.csv": text for stem, text in tables.items()})
+
+
+def write_case_files(folder: Path, files: Mapping[str, Iterable[bytes]]) -> None:
+    """All of them or none, and never over a table of the case."""
     written: list[Path] = []
     try:
         folder.mkdir(parents=True, exist_ok=True)
-        for stem in tables:
-            if taken := find_table(folder, stem):
+        # A mapping that is there already would be applied to the new units.
+        for name in (*files, MAPPING_FILE):
+            if taken := find_table(folder, name.partition(".")[0]):
                 raise InputError(f"{taken} exists, and is left as it is. Choose another folder.")
-        for stem, text in tables.items():
-            write_new_file(folder / f"{stem}.csv", text)
-            written.append(folder / f"{stem}.csv")
+        for name, text in files.items():
+            write_new_file(folder / name, text)
+            written.append(folder / name)
     except OSError as error:
         for path in written:
             path.unlink()
         raise cannot_write(folder, error) from None
 
 
-def _in_hours(forecast: Scenario) -> Scenario:
+def in_hours(forecast: Scenario) -> Scenario:
     """A file's step is the distance between its labels, so periods that are counted need hours."""
     if Scenario(forecast.table).step_hours == forecast.step_hours:
         return forecast

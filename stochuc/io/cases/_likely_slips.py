@@ -61,7 +61,7 @@ def _spaced(name: str) -> str:
 
 def warn_of_unread_tables(path: Path, read: Collection[str], kinds: Kinds) -> None:
     """`read` names the optional tables that the folder or workbook was found to have."""
-    for shown, name, rows in _unread(path, ("units", "forecast", *read)):
+    for shown, name, rows in _unread(path, ("units", "units_mapping", "forecast", *read)):
         headers = [{key_of(cell) for cell in row} - {""} for row in rows]
         if (stem := _by_columns(headers, kinds) or _by_name(name, headers, kinds)) is None:
             continue

@@ -15,7 +15,7 @@ from stochuc._errors import InputError, warn
 from stochuc.data._scenario import Scenario
 from stochuc.data._units import Units
 from stochuc.io._arguments import FilePath, as_path
-from stochuc.io.cases._folder import read_case_folder, read_case_workbook
+from stochuc.io.cases._folder import from_a_table, read_case_folder, read_case_workbook
 from stochuc.io.cases._optional_tables import with_optional_tables
 from stochuc.io.cases._rule_columns import RuleTable, rule_tables
 from stochuc.io.formats._pypsa import is_network, read_pypsa, read_pypsa_path
@@ -148,7 +148,7 @@ def _read_path(
         raise InputError(
             f"{path} is not a case. Give the folder that holds units.csv and forecast.csv, "
             "an .xlsx workbook with those sheets, or a pglib-uc, Egret, UnitCommitment.jl "
-            "or PyPSA file."
+            "or PyPSA file. " + from_a_table(path)
         )
     near = difflib.get_close_matches(str(source), BUILTIN_CASES, n=1)
     remedy = f"Did you mean {near[0]}?" if near else f"Built in: {', '.join(BUILTIN_CASES)}."

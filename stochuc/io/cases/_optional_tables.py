@@ -20,6 +20,7 @@ from stochuc.io.cases._rule_rows import PeriodData, read_rules
 from stochuc.io.cases._table_kinds import SOURCE_MEASURES, TABLE_KINDS, TableKind
 from stochuc.io.formats._builder import NOISE, Pairs
 from stochuc.io.inputs._periods import PERIOD_NAMES
+from stochuc.io.mapping._bands import band_curves
 from stochuc.io.tables._cells import is_word
 from stochuc.io.tables._columns import Columns
 from stochuc.io.tables._layout import NoRowsError
@@ -75,6 +76,10 @@ def with_optional_tables(
             rules += read_rules(own, tables[stem], data, case, buses)
         elif found:
             warn(f"{path}: {stem + BY_PERIOD!r} was not read, as {stem!r} has no row to name it.")
+    if bands := band_curves(units):
+        if "cost_curves" in tables:
+            raise InputError(f"{path} has cost_curves, and bands in its mapping. Keep one of them.")
+        rules.append(PiecewiseCosts(bands))
     if "cost_curves" in tables:
         rules.append(_curves(tables["cost_curves"], units))
     if "startup_costs" in tables:

@@ -10,6 +10,7 @@ from stochuc.io._files import cannot_read
 from stochuc.io.formats._egret import read_egret
 from stochuc.io.formats._json_file import Record, looks_like_json, merged, read_json
 from stochuc.io.formats._pglib import read_pglib
+from stochuc.io.formats._power_flow import refuse_power_flow_case
 from stochuc.io.formats._pypsa import read_pypsa_path
 from stochuc.io.formats._ucjl import read_ucjl, scenario_of
 
@@ -27,6 +28,7 @@ _PER_SCENARIO = f"Several files make a case only as one per scenario, from {_UCJ
 
 def read_case_file(path: Path, encoding: str | None) -> Case | None:
     """None if the file is in no known format."""
+    refuse_power_flow_case(path)
     start = _start(path)
     if start.startswith(_NETCDF):
         return read_pypsa_path(path)

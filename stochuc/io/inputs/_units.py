@@ -1,12 +1,14 @@
 """units.csv."""
 
 import re
-from collections.abc import Iterator
+from collections import Counter
+from collections.abc import Collection, Iterator, Mapping, Sequence
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
-from stochuc._errors import InputError
+from stochuc._errors import InputError, warn
 from stochuc.data._arrays import Array
 from stochuc.data._limits import MAX_UNITS, refuse_above
 from stochuc.data._unit_columns import is_relative
@@ -15,11 +17,29 @@ from stochuc.data._units import (
     FLAG_COLUMNS,
     NUMERIC_COLUMNS,
     ON_REQUEST,
+    REQUIRED_COLUMNS,
     Units,
     units_from_file,
 )
-from stochuc.io._arguments import FilePath
+from stochuc.io._arguments import FilePath, as_path
+from stochuc.io.formats._power_flow import refuse_power_flow_case
 from stochuc.io.inputs._role_columns import PER_FUEL
+from stochuc.io.mapping._apply import Evaluation, distinct_names, unit_rows
+from stochuc.io.mapping._bands import band_curves
+from stochuc.io.mapping._fuels import GivenFuels, find_fuels
+from stochuc.io.mapping._lines import (
+    MAPPING_FILE,
+    Formulas,
+    Line,
+    amended,
+    given_lines,
+    indented,
+    read_lines,
+    with_settings,
+)
+from stochuc.io.mapping._messages import questions, refuse_open_lines, summary, with_lines_at_fault
+from stochuc.io.mapping._propose import propose
+from stochuc.io.mapping._titles import ALL_NAMES, TEXT_NAMES, Titles
 from stochuc.io.tables._cells import is_missing, is_number
 from stochuc.io.tables._measures import is_per
 from stochuc.io.tables._names import SUMMARY_LABEL, OwnName, key_of
@@ -37,14 +57,24 @@ _NAME_KEYS = ("name", "unitname", "unit", "generator")
 def load_units(
     path: FilePath,
     *,
+    mapping: FilePath | Formulas | None = None,
+    fuels: GivenFuels | None = None,
     decimal: str | None = None,
     encoding: str | None = None,
     sheet: str | int | None = None,
 ) -> Units:
-    """Read a table of thermal units, however it was saved.
+    """Read a table of thermal units, however it was saved, and in other people's words too.
+
+    A table that lacks a required column is read by the usual names, such as `Pmax`, `MUT` or
+    `Heat Rate`. A warning and the units' `mapping` say what was taken for what.
 
     Args:
-        path: A CSV file, other delimited text or an .xlsx workbook.
+        path: A CSV file, other delimited text or a workbook.
+        mapping: Formulas that answer the reader's questions or overrule it, by column, as in
+            `{"p_min": '"Min Power" * p_max'}`; or a whole mapping file. A table called units is
+            read with the units_mapping.txt beside it, if there is one.
+        fuels: Prices by fuel, or a table of them, for units that have a heat rate and no price.
+            By default, a table beside the units whose name begins with "fuel".
         decimal: "point" or "comma", where the numbers leave it open.
         encoding: The text encoding, where it is not Unicode.
         sheet: A workbook's sheet, by name or 1-based position.
@@ -61,32 +91,127 @@ def load_units(
         >>> _ = pathlib.Path("units.csv").write_text(head + "\\ncoal;150;455;1000;16,19")
         >>> su.load_units("units.csv")["marginal_cost"].tolist()
         [16.19]
+        >>> su.load_units("units.csv", mapping={"ramp_up": "0.4 * p_max"})["ramp_up"].tolist()
+        [182.0]
     """
-    return read_units(path, ReadOptions(decimal=decimal, encoding=encoding, sheet=sheet))
+    options = ReadOptions(decimal=decimal, encoding=encoding, sheet=sheet)
+    units = read_units(path, options, mapping, fuels)
+    if band_curves(units):
+        warn(
+            f"{path}: the bands of cost are a rule, which units alone cannot hold, so only "
+            "marginal_cost counts. `stochuc init NEW --from TABLE` writes a case that has them."
+        )
+    return units
 
 
-def read_units(path: FilePath, options: ReadOptions) -> Units:
-    table = read_table(
-        path, options, expected=("name", *NUMERIC_COLUMNS), text=_NAME_KEYS, usual_sheet="units"
-    )
+def read_units(
+    path: FilePath,
+    options: ReadOptions,
+    mapping: FilePath | Formulas | None = None,
+    fuels: GivenFuels | None = None,
+) -> Units:
+    path = as_path(path)
+    if mapping is None and path.stem.lower() == "units" and (path.parent / MAPPING_FILE).is_file():
+        mapping = path.parent / MAPPING_FILE
+    if mapping is not None and not isinstance(mapping, Mapping):
+        if fuels is not None:
+            raise InputError(
+                f"{mapping} says what fuel costs. Put the prices there, not in fuels=."
+            )
+        lines = read_lines(as_path(mapping))
+        refuse_open_lines(lines, as_path(mapping))
+        return mapped_units(foreign_table(path, with_settings(options, lines)), lines)
+    given = given_lines(mapping or {})
+    options = with_settings(options, given)
+    table = _read(path, options, ("name", *NUMERIC_COLUMNS), _NAME_KEYS)
+    if table.find(*_NAME_KEYS) and all(map(table.find, REQUIRED_COLUMNS)):
+        if fuels is not None:
+            warn(f"fuels= is ignored: {table.source} gives marginal_cost itself.")
+        return mapped_units(table, given)
+    table = foreign_table(path, options)
+    proposed = propose(table, lambda: find_fuels(fuels, path, options))
+    lines = amended(proposed, given)
+    if any(line.is_open for line in lines):
+        raise questions(lines, table.source, path)
+    units = mapped_units(table, lines)
+    if any(line in proposed for line in lines):
+        warn(f"{table.source} was read as follows.{indented(summary(table, lines))}")
+    return units
+
+
+def foreign_table(path: Path, options: ReadOptions) -> Table:
+    table = _read(path, options, (*NUMERIC_COLUMNS, *ALL_NAMES), TEXT_NAMES)
+    if "p_max" in map(str, table.columns[0].cells):
+        raise InputError(f"{table.source} has a column per unit. Transpose it to a row per unit.")
+    sizes = Titles(table).numeric("p_max")
+    table.drop_total_row(table.columns[0], sizes[0].column if sizes else None)
+    return table
+
+
+def _read(
+    path: Path, options: ReadOptions, expected: Collection[str], text: Collection[str]
+) -> Table:
+    refuse_power_flow_case(path)
+    table = read_table(path, options, expected=expected, text=text, usual_sheet="units")
     refuse_above(MAX_UNITS, len(table), "units", table.source)
-    columns = []
+    return table
+
+
+def mapped_units(table: Table, lines: Sequence[Line]) -> Units:
+    """A column that no line gives or uses is read under its own name."""
     if names := table.find(*_NAME_KEYS):
         table.drop_total_row(names, table.find("p_max"))
-        columns.append(("name", table.text(names)))
+
+    def as_usual(name: str) -> Array | None:
+        column = table.find(*_NAME_KEYS) if name == "name" else table.find(name)
+        if column is None or name not in ("name", *NUMERIC_COLUMNS, *ON_REQUEST):
+            return None
+        if name == "name":
+            return table.text(column)
+        return (_values_on_request if name in ON_REQUEST else _known_values)(table, column)
+
+    evaluation = Evaluation(table, lines, as_usual)
+    mapped = evaluation.columns()
+    taken = set(map(key_of, mapped))
+    columns = [("name", table.text(names))] if names and "name" not in mapped else []
     for column in table.columns:
+        is_own = column.key in _KNOWN or column.key in _ON_REQUEST
+        if column.key in taken or (column in evaluation.used and not is_own):
+            continue
         if not column.title:
             table.skip(column, "has no name")
         elif column.key in _KNOWN:
             columns.append((_KNOWN[column.key], _known_values(table, column)))
         elif column.key in _ON_REQUEST and column is table.find(_ON_REQUEST[column.key]):
             columns.append((_ON_REQUEST[column.key], _values_on_request(table, column)))
-        elif column is not names:
+        elif column is not names or "name" in mapped:
             columns.append((column.name, _other_values(table, column)))
+    if lines:
+        # Titles that differ only in their unit, as many tools write them, stay apart.
+        whole = {
+            c.name: [d.title for d in table.columns if d.name == c.name] for c in table.columns
+        }
+        repeats = Counter(name for name, _ in columns)
+        columns = [
+            (whole[n].pop(0) if repeats[n] > 1 and whole.get(n) else n, v) for n, v in columns
+        ]
     table.refuse_repeated([name for name, _ in columns])
     table.report()
     measures = {_KNOWN.get(column.key, column.name): column.unit for column in table.columns}
-    return units_from_file(pd.DataFrame(dict(columns)), table.source, table.rows.tolist(), measures)
+    frame, rows = pd.DataFrame(dict(columns)), table.rows
+    if not lines:
+        return units_from_file(frame, table.source, rows.tolist(), measures)
+    kept = unit_rows(table, mapped.pop("count", None))
+    evaluation.refuse_lost_terms(kept)
+    frame = pd.DataFrame(dict(columns) | mapped).iloc[kept].reset_index(drop=True)
+    frame["name"] = distinct_names((dict(columns) | mapped).get("name"), kept)
+    # What a line gives is in MW, however small.
+    measures |= dict.fromkeys(mapped, "MW")
+    record = [(line.column, line.right_side, line.note) for line in lines]
+    try:
+        return units_from_file(frame, table.source, rows[kept].tolist(), measures, record)
+    except InputError as error:
+        raise with_lines_at_fault(error, lines) from None
 
 
 def units_csv(units: Units) -> Iterator[bytes]:
