@@ -1,7 +1,9 @@
+from dataclasses import replace
+
 import pytest
 
 import stochuc as su
-from tests.systems import backup, base, close, everywhere, solve, system, varied
+from tests.systems import backup, base, cheap, close, everywhere, solve, system, varied
 
 UNITS = [base(), backup()]
 
@@ -72,3 +74,34 @@ def test_demand_steps_back_only_above_its_price(check):
 def test_demand_and_storage_can_stand_in_for_capacity(check):
     rules = su.DemandResponse("mill", 30, mw=20), su.Storage("S", 30, 30)
     check(*system([base()], [50, 150], *rules), 1800 + 600)
+
+
+def test_a_store_gives_nothing_or_its_minimum_and_the_check_knows():
+    store = su.Storage("S", 20, 20, min_discharge_mw=15, initial_mwh=20, final_mwh=0)
+    template, forecast = system([cheap(p_min=0), backup()], [110, 110], store)
+    schedule = solve(template, forecast)
+    # Of the two peaks of 10 MW, it can serve only one.
+    assert schedule.expected_cost == pytest.approx(10 * (90 + 100) + 50 * 10)
+    free = template.replace(replace(store, min_discharge_mw=0))
+    assert "below its minimum" in str(su.check(template, solve(free, forecast)))
+
+
+def test_efficiencies_and_losses_by_period_move_with_the_window():
+    store = su.Storage(
+        "S",
+        100,
+        100,
+        charge_efficiency=[0.5, 1, 1],
+        loss_per_hour=[0, 0, 0.5],
+        exclusive=[True, False, True],
+        final_mwh=10,
+    )
+    costs = su.VaryingCosts(marginal_cost={"A": [90, 0, 90]})
+    template, forecast = system([cheap(p_min=0)], [10, 10, 10], store, costs)
+    # 40 MWh from the cheap hour are 20 by the last, which needs 10 and leaves 10.
+    expected = pytest.approx(100 * 10 + 10 * 50)
+    assert solve(template, forecast).expected_cost == expected
+    assert (
+        su.solve_rolling(template, forecast, window=1, look_ahead=2, gap=0).realised_cost
+        == expected
+    )

@@ -90,3 +90,23 @@ def test_a_line_that_the_network_lacks_is_named(congested, options):
     template, schedule = congested
     with pytest.raises(su.InputError, match=r"line.*'ad'"):
         su.check(template.replace(su.Network(LINES, {"c": 1}, **options)), schedule)
+
+
+def test_limits_by_period_and_loads_by_bus_are_checked(congested):
+    template, schedule = congested
+    # The line ac carries 40 and 30 MW.
+    tighter = su.Network(LINES, {"c": 1}, varying={"limit": {"ac": [40, 25]}})
+    report = su.check(template.replace(tighter), schedule)
+    assert found(report, "Network", "passes its limit") == [("ac", "forecast", 2, 5)]
+    elsewhere = su.Network(LINES, {"c": 1}, bus_loads={"b": "load"})
+    assert found(su.check(template.replace(elsewhere), schedule), "Network", "stated flow")
+
+
+def test_a_bus_may_not_shed_more_than_its_load():
+    template, forecast = triangle(su.Soft(su.LoadShedding(), 1))
+    schedule = solve(template, forecast)
+    assert schedule.expected_cost == pytest.approx(90 + 45)
+    moved = with_value(with_value(schedule, "load_shed", "c", 1, 83), "load_shed", "b", 1, 7)
+    assert found(su.check(template, moved), "LoadShedding", "passes the load") == [
+        ("b", "forecast", 1, 7)
+    ]

@@ -9,7 +9,8 @@ import pandas as pd
 from stochuc._case import Case
 from stochuc._errors import InputError, warn
 from stochuc.data._arrays import Array
-from stochuc.io.formats._builder import CaseBuilder, add_buses, compact
+from stochuc.io.formats._builder import CaseBuilder, compact
+from stochuc.io.formats._buses import add_buses
 from stochuc.io.formats._egret_fields import (
     LABELS,
     bus_of,

@@ -7,7 +7,8 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from stochuc.data._arrays import Array
-from stochuc.io.formats._builder import CaseBuilder, add_buses, compact
+from stochuc.io.formats._builder import CaseBuilder, compact
+from stochuc.io.formats._buses import add_buses
 from stochuc.io.formats._pypsa_components import COMMITMENT, Asset, assets
 from stochuc.rules._links import Link
 from stochuc.rules._network import Interface

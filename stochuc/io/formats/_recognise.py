@@ -6,6 +6,7 @@ from pathlib import Path
 
 from stochuc._case import Case
 from stochuc._errors import InputError, warn
+from stochuc.data._limits import MAX_FILES, refuse_above
 from stochuc.io._files import cannot_read
 from stochuc.io.formats._egret import read_egret
 from stochuc.io.formats._json_file import Record, looks_like_json, merged, read_json
@@ -49,6 +50,7 @@ def read_scenario_folder(folder: Path, encoding: str | None) -> Case | None:
         if re.fullmatch(r"[^.].*\.json(\.gz)?", path.name, re.IGNORECASE) and path.is_file()
     ]
     paths.sort(key=lambda path: re.sub(r"\d+", lambda digits: digits[0].zfill(20), path.name))
+    refuse_above(MAX_FILES, len(paths), "files", str(folder))
     contents = {path: read_json(path, encoding) for path in paths}
     if not (cases := [(path, content) for path, content in contents.items() if _format(content)]):
         return None
@@ -58,6 +60,7 @@ def read_scenario_folder(folder: Path, encoding: str | None) -> Case | None:
 
 
 def read_scenario_files(paths: Sequence[Path], encoding: str | None) -> Case:
+    refuse_above(MAX_FILES, len(paths), "files", "The case")
     for path in paths:
         if not path.exists():
             raise InputError(f"{path} is not found. {_PER_SCENARIO}: check the name.")

@@ -11,7 +11,8 @@ from stochuc._case import Case
 from stochuc._errors import InputError, warn
 from stochuc._spelling import option
 from stochuc.data._arrays import Array
-from stochuc.io.formats._builder import CaseBuilder, add_buses, compact
+from stochuc.io.formats._builder import CaseBuilder, compact
+from stochuc.io.formats._buses import add_buses
 from stochuc.io.formats._rts_generators import add_generators, table_in
 from stochuc.io.formats._rts_series import DayAhead
 from stochuc.io.tables._columns import Columns

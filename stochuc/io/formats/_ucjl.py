@@ -13,7 +13,8 @@ from stochuc._case import Case
 from stochuc._errors import InputError, warn
 from stochuc.data._arrays import Array
 from stochuc.data._grid import Grid
-from stochuc.io.formats._builder import CaseBuilder, add_buses, compact, some_of
+from stochuc.io.formats._builder import CaseBuilder, compact, some_of
+from stochuc.io.formats._buses import add_buses
 from stochuc.io.formats._json_file import Record
 from stochuc.io.formats._ucjl_fields import bus_of, by_scenario, flags, series, steady
 from stochuc.io.formats._ucjl_generators import add_generators
