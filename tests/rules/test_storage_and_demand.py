@@ -77,7 +77,7 @@ def test_demand_and_storage_can_stand_in_for_capacity(check):
 
 
 def test_a_store_gives_nothing_or_its_minimum_and_the_check_knows():
-    store = su.Storage("S", 20, 20, min_discharge_mw=15, initial_mwh=20, final_mwh=0)
+    store = su.Storage("S", 20, 20, charge_mw=0, min_discharge_mw=15, initial_mwh=20, final_mwh=0)
     template, forecast = system([cheap(p_min=0), backup()], [110, 110], store)
     schedule = solve(template, forecast)
     # Of the two peaks of 10 MW, it can serve only one.
