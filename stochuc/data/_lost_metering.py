@@ -4,12 +4,16 @@ from collections.abc import Iterator
 
 import numpy as np
 import pandas as pd
+from scipy.special import ndtri
 
 from stochuc.data._arrays import Array
 
 _LEAST_ROWS = 48
 _PLACEHOLDERS = (99, 999, 9_999, 99_999, 999_999, 9_999_999, 32_767, 32_768, 65_535)
 _SPELLS_SHOWN = 10
+_LEAST_DAYS = 14
+_MOST_LEFT = 0.85
+_STANDARD_ERRORS = 4.0
 
 
 def lost_readings(forecast: Array, actual: Array, hours: Array) -> tuple[Array, Array]:
@@ -31,7 +35,9 @@ def lost_readings(forecast: Array, actual: Array, hours: Array) -> tuple[Array, 
     # Of two values that are far apart, the one that is further from the usual level is at fault.
     usual = np.median(actual[known])
     blamed = np.abs(forecast - usual) > np.abs(actual - usual)
-    return in_forecast | (apart & blamed), in_actual | (apart & ~blamed)
+    in_forecast, in_actual = in_forecast | (apart & blamed), in_actual | (apart & ~blamed)
+    sound = known & ~in_forecast & ~in_actual & (forecast > 0.1 * high)
+    return in_forecast, in_actual | (known & _part_of_a_fleet(forecast, actual, hours, sound))
 
 
 def describe_spells(suspect: Array, values: Array, times: pd.DatetimeIndex) -> str:
@@ -97,6 +103,44 @@ def _far_from_a_close_forecast(forecast: Array, actual: Array, known: Array) -> 
     if not spread < 0.1 * usual:
         return np.zeros(len(known), bool)
     return np.asarray(np.abs(ratio - usual) > max(0.25 * usual, min(8 * spread, 0.6 * usual)))
+
+
+def _part_of_a_fleet(forecast: Array, actual: Array, hours: Array, sound: Array) -> Array:
+    """Output whose mean and peaks stay well below the usual for longer than weather explains.
+
+    A CUSUM scan finds the spells. It runs on ranks among like forecasts, so that neither the
+    errors' shape nor their bias matters. Each spell is then judged by the days outside it.
+    """
+    lost = np.zeros(len(sound), bool)
+    rows = np.flatnonzero(sound)
+    days = (np.cumsum(hours[rows]) // 24).astype(int)
+    if not len(rows) or days[-1] < _LEAST_DAYS or hours.max() > 1:
+        return lost
+    forecast, actual = forecast[rows], actual[rows]
+    level = (pd.Series(forecast).rank(pct=True) * 4.999).astype(int)
+    alike = pd.Series(actual / forecast).groupby(level)
+    scores = ndtri(((alike.rank() - 0.5) / alike.transform("size")).to_numpy())
+    usual = forecast * alike.transform("median").to_numpy()
+    daily = pd.Series(scores).groupby(days).mean()
+    evidence = (-scores - 0.6) * hours[rows] / 24
+    for _ in range(_SPELLS_SHOWN):
+        total = np.r_[0, np.cumsum(evidence)]
+        end = int(np.argmax(total - np.minimum.accumulate(total)))
+        spell = slice(int(np.argmin(total[: end + 1])), end)
+        if (length := hours[rows[spell]].sum() / 24) < 2:
+            break
+        evidence[spell] = -1
+        outside = daily.where(~daily.index.isin(days[spell]))
+        if outside.count() < _LEAST_DAYS:
+            break
+        # The standard error of a mean over so many days of an AR(1) process.
+        kept = np.clip(np.nan_to_num(outside.autocorr()), 0, 0.9)
+        error = outside.std() * np.sqrt((1 + kept) / (1 - kept) / length)
+        low = all(f(actual[spell]) < _MOST_LEFT * f(usual[spell]) for f in (np.mean, np.max))
+        if low and outside.mean() - scores[spell].mean() > _STANDARD_ERRORS * error:
+            lost[rows[spell.start] : rows[end - 1] + 1] = True
+            daily = outside
+    return lost
 
 
 def _runs(values: Array) -> tuple[Array, Array, Array]:

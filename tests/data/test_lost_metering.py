@@ -61,3 +61,20 @@ def test_lost_readings_are_named_and_left_out_on_request(kind, side, first, coun
         cleaned = su.History(*tables, drop_suspect=True)
     assert list(cleaned.times[cleaned.errors[kind].isna()]) == list(TIMES[spell])
     assert (cleaned.forecast, cleaned.actual)[1 - side].notna().all(axis=None)
+
+
+def test_a_week_without_part_of_the_fleet_is_found():
+    forecast, actual = record("wind")
+    spell = slice(24 * 20, 24 * 27)
+    actual.iloc[spell] *= 0.5
+    with pytest.warns(su.StochucWarning, match="actual values of 'wind' look like lost metering"):
+        lost = su.History(forecast, actual, drop_suspect=True).actual["wind"].isna()
+    assert lost.iloc[spell].mean() > 0.85
+    assert lost.sum() - lost.iloc[spell].sum() < 24
+
+
+def test_a_forecast_that_is_always_too_high_is_no_lost_metering():
+    forecast, actual = record("wind")
+    with warnings.catch_warnings():
+        warnings.simplefilter("error")
+        assert su.History(forecast, actual * 0.6, drop_suspect=True).actual.notna().all(axis=None)

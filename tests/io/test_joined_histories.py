@@ -329,3 +329,12 @@ def test_a_wrong_argument_is_refused(options, message, pair):
     folder = pair(*[table("time,MW", HOURS, [1] * 4)] * 2)
     with pytest.raises(su.InputError, match=message):
         su.load_history(**{"path": folder} | options)
+
+
+def test_a_side_that_fills_every_other_row_is_joined_on_request(write, notes):
+    times = pd.date_range("2024-01-30", periods=20, freq="15min")
+    path = write(table("time,forecast,actual", times, range(20), [7, ""] * 10))
+    assert len(su.load_history(path)) == 20
+    assert "'actual' has a value in one row of 2" in notes()
+    history = su.load_history({"forecast": path, "actual": path})
+    assert sides(history) == [list(np.arange(0.5, 20, 2)), [7] * 10]

@@ -136,7 +136,7 @@ def no_such_region(tables: list[Table], region: str) -> InputError:
         known = " and ".join(filter(None, [known, f"the columns {some_of(titles, 40)}"]))
     return InputError(
         f"{table.source} has no region {region!r}. It has {known or 'none'}. "
-        f"Give {keyword('region')} one of those."
+        f"Give {keyword('region')} one of those, or a sum such as A+B."
     )
 
 

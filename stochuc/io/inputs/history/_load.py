@@ -18,6 +18,7 @@ from stochuc.data._periods import HOUR, epoch_seconds, row_steps
 from stochuc.io.inputs.history._files import (
     SIDES,
     HistoryFiles,
+    how_to_name_sides,
     listed,
     name_of,
     offering_sheets,
@@ -100,7 +101,7 @@ def load_history(
         sheet: A workbook's sheet, by name or 1-based position. By default the one called
             "history", or else all that hold a table.
         drop_suspect: Whether to treat readings that look like lost metering as missing: zeros,
-            frozen values and placeholders. They are warned of in either case.
+            frozen values, placeholders and a lost part of a fleet. They are warned of in either case.
 
     Returns:
         MW by the start of each period. Missing values are NaN, and a repeated hour is kept.
@@ -192,6 +193,12 @@ def _as_it_stands(
         values = read_values(table, column, times)
         if np.isnan(values).all():
             raise no_values(table, column)
+        filled = np.flatnonzero(~np.isnan(values))
+        if len(filled) > 8 and np.median(apart := np.diff(filled)) == apart.min() > 1:
+            table.notes.append(
+                f"{table.label(column)!r} has a value in one row of {apart.min()}. To average the "
+                f"other side to that step, name this file twice: give {how_to_name_sides()}."
+            )
         means[column] = float(np.nanmean(values))
         power[column] = table.power(column, hours, values)
     rows = rows_to_keep(table, times, power)
