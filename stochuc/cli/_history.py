@@ -27,7 +27,8 @@ def read_history(names: list[str], columns: Columns, reading: TableReading) -> s
             f"{len(columns.actual or [])} of --actual. Give one of each for every series."
         )
     files = _by_side(names)
-    options = table_options(reading) | {"time_zone": by_name(columns.time_zone, "--time-zone", str)}
+    options = table_options(reading)
+    options["time_zone"] = by_name(columns.time_zone, "--time-zone", str)
     options |= columns.given("region", "time", "ending", "overlap", "lead_hours", "drop_suspect")
     pairs = _named_pairs(forecasts, actuals)
     if not pairs and len(forecasts) > 1:

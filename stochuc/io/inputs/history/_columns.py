@@ -195,7 +195,7 @@ def _by_label(view: View, choice: str | int, side: str) -> Pick | None:
     if name.strip().isdecimal() or len(_value_columns(view)) != 1:
         return None
     cut = _by_rows(view, name)
-    return cut and Pick(cut.table, _value_columns(cut)[0])
+    return Pick(cut.table, _value_columns(cut)[0]) if cut else None
 
 
 def _holds_values(column: Column) -> bool:

@@ -3,12 +3,13 @@
 import glob
 import os
 import re
-from collections.abc import Collection, Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from functools import cache
 from itertools import islice, takewhile
 from pathlib import Path
+from typing import cast
 
 from stochuc._errors import InputError
 from stochuc._spelling import either
@@ -80,8 +81,10 @@ def listed(given: HistoryFiles) -> list[tuple[str | None, Path]]:
                 f"The history's files are given for {list(given)}. Give {how_to_name_sides()}."
             )
         return [(side, path) for side in SIDES for _, path in listed(given[side])]
-    several = isinstance(given, Collection | Iterator) and not isinstance(given, str | bytes)
-    paths = [as_path(path) for path in (given if several else [given])]  # type: ignore[union-attr, list-item]
+    several = (
+        given if isinstance(given, Iterable) and not isinstance(given, str | bytes) else [given]
+    )
+    paths = [as_path(cast(FilePath, path)) for path in several]
     if not paths:
         raise InputError("The history has no files. Give a file, a folder or a pattern.")
     return [(None, path) for path in paths]

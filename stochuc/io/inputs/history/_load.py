@@ -101,7 +101,8 @@ def load_history(
         sheet: A workbook's sheet, by name or 1-based position. By default the one called
             "history", or else all that hold a table.
         drop_suspect: Whether to treat readings that look like lost metering as missing: zeros,
-            frozen values, placeholders and a lost part of a fleet. They are warned of in either case.
+            frozen values, placeholders and a lost part of a fleet. They are warned of in either
+            case.
 
     Returns:
         MW by the start of each period. Missing values are NaN, and a repeated hour is kept.
@@ -305,15 +306,16 @@ def _wanted(
             f"forecast is {forecast!r} and actual is {actual!r}. Give one column each, or two "
             "mappings with the same series names."
         )
-    regions = [region] if isinstance(region, str | int) else list(dict.fromkeys(region or []))
+    named = [region] if isinstance(region, str | int) else dict.fromkeys(region or [])
+    regions: list[str | None] = [str(each) for each in named] or [None]
     return [
         Series(
             f"{name} {each}".strip() if len(regions) > 1 else name,
             dict(zip(SIDES, pair, strict=True)),
-            None if each is None else str(each),
+            each,
         )
         for name, pair in pairs.items()
-        for each in regions or [None]
+        for each in regions
     ]
 
 
