@@ -81,6 +81,12 @@ def test_sides_that_nothing_tells_apart_are_asked_for(write):
     assert sides(su.load_history({"forecast": b, "actual": [a]})) == [[2] * 4, [1] * 4]
 
 
+def test_one_side_is_never_taken_from_the_file_of_the_other(write):
+    whole = write(table("time,forecast,actual", HOURS, [1] * 4, [2] * 4))
+    with pytest.raises(su.InputError, match=r"empty.csv has no rows"):
+        su.load_history({"forecast": whole, "actual": write("time,MW\n", "empty.csv")})
+
+
 def test_a_stray_table_in_the_folder_is_not_passed_over(pair, write):
     folder = pair(table("time,MW", HOURS, [1] * 4), table("time,MW", HOURS, [2] * 4))
     write(table("time,other", HOURS + pd.Timedelta(days=1), [3] * 4), "other.csv")
@@ -205,9 +211,9 @@ def test_daily_files_by_column_and_by_row_are_joined(new_york, notes):
 
 
 def test_regions_in_rows_are_listed_chosen_and_summed(write):
-    zones = ["North", "South"] * 4
+    zones = ["North", "South"] * 3 + ["North", "SOUTH"]
     path = write(table("time,zone,forecast,actual", HOURS.repeat(2), zones, range(8), range(1, 9)))
-    with pytest.raises(su.InputError, match=r"'zone' \(North, South\). Choose with region="):
+    with pytest.raises(su.InputError, match=r"'zone' \(North, South, SOUTH\). Choose with region="):
         su.load_history(path)
     with pytest.raises(su.InputError, match="Choose with region="):
         su.load_history(path, overlap="last")

@@ -153,9 +153,7 @@ def _by_rows(view: View, name: str) -> View | None:
     table, fits = view.table, []
     for column in label_columns(table):
         codes, labels = pd.factorize(table.text(column))
-        same = np.array([label == name.strip() for label in labels])
-        if not same.any():
-            same = np.array([bool(folded(name)) and folded(c) == folded(name) for c in labels])
+        same = np.array([(folded(label) or label) == (folded(name) or name) for label in labels])
         if same.any():
             fits.append((same[codes], column))
     if not fits:

@@ -136,7 +136,7 @@ def read_parts(
                     headless=True,
                 )
             except NoRowsError:
-                if len(files) == 1:
+                if sum(other == side for other, _ in files) == 1:
                     raise
                 unpacker.skipped.append(Path(str(file)).name)
                 continue
@@ -145,7 +145,7 @@ def read_parts(
             refuse_above(MAX_CELLS, cells, "cells", name)
             place = Path(os.path.abspath(str(file))).parts + (str(sheet),) * (len(sheets) > 1)
             parts.append(Part(table, place, side, sheet=place[-1] if sheets[1:] else None))
-    if not parts:
+    if {part.side for part in parts} != {side for side, _ in files}:
         raise NoRowsError.of(name)
     if skipped := unpacker.skipped:
         notes.append(f"no table was read from {some_of(skipped)}.")
