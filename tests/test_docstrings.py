@@ -16,11 +16,6 @@ MODULES = [
     for path in sorted(ROOT.rglob("*.py"))
     if ">>>" in path.read_text("utf-8")
 ]
-# Their docstrings are not complete yet. Only take from this list.
-INCOMPLETE = {
-    *("assess", "backtest", "compare", "evaluate", "load_backtest", "prices"),
-    *("save_backtest", "save_pglib", "solve", "solve_rolling", "sweep_gamma"),
-}
 
 
 @pytest.mark.parametrize("module", MODULES)
@@ -49,5 +44,5 @@ def test_each_public_function_says_what_it_returns_and_has_an_example():
     public = {name: getattr(package, name) for package in packages for name in package.__all__}
     functions = {name: value for name, value in public.items() if inspect.isfunction(value)}
     assert lacks(lacks) == ["Returns", "Example"] and "load_case" in functions
-    faults = {name: lacks(value) for name, value in functions.items() if name not in INCOMPLETE}
+    faults = {name: lacks(value) for name, value in functions.items()}
     assert {name: missing for name, missing in faults.items() if missing} == {}

@@ -57,7 +57,7 @@ class Grid:
         return sp.csr_array((np.ones(len(island)), (np.arange(len(island)), island)))
 
     def shift_factors(self) -> Array:
-        """Lines by buses: the flow caused by a MW sent from a bus to its island's first bus."""
+        """The PTDF, as lines by buses: the flow of a MW sent from a bus to its island's first."""
         incidence = self.incidence().toarray()
         admittance = incidence / self.lines["reactance"].to_numpy()[:, None]
         others = np.setdiff1d(np.arange(len(self.buses)), self.islands().argmax(axis=0))

@@ -8,9 +8,10 @@ import cvxpy as cp
 import numpy as np
 import pandas as pd
 import scipy.sparse as sp
+from numpy.typing import ArrayLike
 
 from stochuc._errors import InputError
-from stochuc.data._arrays import Array
+from stochuc.data._arrays import Array, ByPeriod, ByUnit
 from stochuc.data._periods import is_unlabelled, period_name
 from stochuc.data._scenario import Scenario
 from stochuc.data._units import Units
@@ -47,12 +48,13 @@ class Horizon:
             id(stop): (since_stop <= self.step_hours).astype(float),
         }
 
-    def per_unit(self, data: Any, default: Any = None) -> Array:
+    def per_unit(self, data: ByUnit, default: ByUnit | None = None) -> Array:
         """One number per unit: from a column's name, a number, or a mapping by unit name.
 
         `default` stands in for units that have no value.
         """
         names = self.units.names
+        values: Sequence[Any] | Array
         if isinstance(data, Mapping | pd.Series):
             given = dict(data)
             self.positions(list(given))
@@ -68,12 +70,16 @@ class Horizon:
             ):
                 return values.copy()
         elif np.shape(data) not in ((), (len(names),)):
-            raise InputError(f"it gives {len(data)} numbers for {len(names)} units.")
+            raise InputError(
+                f"it gives {np.size(np.asarray(data))} numbers for {len(names)} units."
+            )
         else:
             values = list(np.broadcast_to(data, len(names)))
         fallback = dict(default) if isinstance(default, Mapping | pd.Series) else {}
         if default is not None and not fallback:
-            fallback = dict(zip(names, np.broadcast_to(default, len(names)), strict=True))
+            fallback = dict(
+                zip(names, np.broadcast_to(np.asarray(default), len(names)), strict=True)
+            )
         numbers = np.full(len(names), np.nan)
         for at, (name, value) in enumerate(zip(names, values, strict=True)):
             with suppress(TypeError, ValueError):
@@ -86,7 +92,7 @@ class Horizon:
             )
         return numbers
 
-    def per_period(self, data: Any) -> Array:
+    def per_period(self, data: ByPeriod) -> Array:
         """One row per period: from a number, a sequence, or a table labelled by period."""
         if isinstance(data, Mapping):
             data = pd.Series(data)
@@ -120,11 +126,11 @@ class Horizon:
             raise InputError(f"there is no unit named {names[int(np.argmin(found))]!r}.")
         return found
 
-    def steps(self, hours: Any) -> Array:
+    def steps(self, hours: ArrayLike) -> Array:
         """Hours as a whole number of periods, rounded up."""
         return np.ceil((np.asarray(hours) - TIME_TOLERANCE) / self.step_hours).astype(int)
 
-    def previous(self, x: cp.Expression, initial: Any = None) -> cp.Expression:
+    def previous(self, x: cp.Expression, initial: ArrayLike | None = None) -> cp.Expression:
         """`x` one period earlier. `on`, `start`, `stop` and `power` know their initial state."""
         if initial is None:
             initial = self._initial_states.get(id(x))
@@ -144,7 +150,7 @@ class Horizon:
             return cp.Constant(np.zeros(x.shape))
         return sp.eye_array(count, k=-periods, format="csr") @ x if periods else x
 
-    def trailing_sum(self, x: cp.Expression, hours: Any) -> cp.Expression:
+    def trailing_sum(self, x: cp.Expression, hours: ByUnit) -> cp.Expression:
         """The sum of `x` over the last `hours`, the present period included.
 
         `hours` is a number or, for a per-unit `x`, anything that `per_unit` takes. For `start`

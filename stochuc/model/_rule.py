@@ -168,7 +168,7 @@ class RiskRule(Rule):
         raise NotImplementedError("it has no `premium` method")
 
 
-def each_constraint(yielded: Any) -> Iterator[cp.Constraint | Hard | Lazy]:
+def each_constraint(yielded: object) -> Iterator[cp.Constraint | Hard | Lazy]:
     """What a rule yielded or returned, refusing anything that is not a constraint."""
     if yielded is None:
         return
@@ -189,12 +189,12 @@ def each_constraint(yielded: Any) -> Iterator[cp.Constraint | Hard | Lazy]:
             raise InputError(f"it yielded {kind}, not a constraint. {_remedy(constraint)}")
 
 
-def _with_returned(generator: Generator[Any, None, Any]) -> Iterator[Any]:
+def _with_returned(generator: Generator[object, None, object]) -> Iterator[object]:
     if (returned := (yield from generator)) is not None:
         yield returned
 
 
-def _remedy(yielded: Any) -> str:
+def _remedy(yielded: object) -> str:
     if isinstance(yielded, cp.Expression):
         return "Compare it with <=, >= or ==, or pass it to add_cost."
     if isinstance(yielded, pd.Series | pd.DataFrame):

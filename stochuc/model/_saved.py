@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any, TypeVar
+from typing import TypeVar
 
 import cvxpy as cp
 import numpy as np
@@ -10,7 +10,7 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from stochuc._errors import InputError
-from stochuc.data._arrays import Array, read_only
+from stochuc.data._arrays import Array, ByUnit, read_only
 from stochuc.data._commitment import unit_states
 from stochuc.data._schedule import NotRecordedError, Schedule
 from stochuc.data._units import Units
@@ -36,7 +36,7 @@ class _Committed(Horizon):
         """`x` that many periods earlier, or later if negative. Zero outside the horizon."""
         return _numbers(super().shifted(np.asarray(x, float), periods))
 
-    def trailing_sum(self, x: Array, hours: Any) -> Array:
+    def trailing_sum(self, x: Array, hours: ByUnit) -> Array:
         """The sum of `x` over the last `hours`, the present period included."""
         return _numbers(super().trailing_sum(x, hours))
 

@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from stochuc._errors import InputError, RuleError
-from stochuc.data._arrays import Array
+from stochuc.data._arrays import Array, ByPeriod
 from stochuc.data._commitment import unit_states
 from stochuc.data._schedule import Quantity
 from stochuc.data._units import Units
@@ -144,7 +144,7 @@ class Window:
         rows = self._horizon.per_period(np.arange(len(data))).astype(int)[self.positions]
         return [data[row] for row in rows] if isinstance(data, Sequence) else np.asarray(data)[rows]
 
-    def later(self, data: Any) -> Array:
+    def later(self, data: ByPeriod) -> Array:
         """Data by period, from the window's end to the horizon's. Empty where that is unknown."""
         if not self._is_part:
             return np.empty(0)

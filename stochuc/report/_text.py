@@ -2,7 +2,6 @@
 
 import unicodedata
 from collections.abc import Iterable, Sequence
-from typing import Any
 
 # These reorder the text around them.
 _DIRECTION_MARKS = frozenset(map(chr, [*range(0x202A, 0x202F), *range(0x2066, 0x206A)]))
@@ -23,13 +22,13 @@ def shortened(text: object, most: int) -> str:
     return text if len(text) <= most else f"{text[: most - 2 - half]}..{text[-half:]}"
 
 
-def number(value: Any, decimals: int = 2) -> str:
+def number(value: float | None, decimals: int = 2) -> str:
     if value is None or value != value:
         return "n/a"
     return f"{value:z,.{decimals}f}"
 
 
-def percent(value: Any, decimals: int = 2) -> str:
+def percent(value: float | None, decimals: int = 2) -> str:
     """A share, which is never rounded to a certainty."""
     if value is None or value != value:
         return "n/a"

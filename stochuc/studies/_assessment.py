@@ -36,9 +36,9 @@ class Assessment:
         cvar: The mean cost of the dearest 1 - `level` of the probability.
         level: That of the CVaR.
         worst_cost: The dearest scenario's.
-        loss_of_load_probability: That load is shed in any period.
+        loss_of_load_probability: The LOLP: that load is shed in any period.
         loss_of_load_interval: Its exact binomial interval, where `cost_interval` has one.
-        loss_of_load_hours: The expected hours in which load is shed.
+        loss_of_load_hours: The LOLE: the expected hours in which load is shed.
         energy_not_served: Load shed.
         energy_surplus: What could be neither used nor turned down.
         reserve_not_served: Reserve lacking.
@@ -82,7 +82,7 @@ class Assessment:
                 f"Mean cost of {self.scenario_count:,} scenarios: "
                 f"{self.expected_cost:,.2f}{spread}",
                 f"CVaR at {self.level * 100:g}%: {self.cvar:,.2f}",
-                f"Loss-of-load probability: {self.loss_of_load_probability:.2%}",
+                f"Loss-of-load probability (LOLP): {self.loss_of_load_probability:.2%}",
                 f"Energy not served: {self.energy_not_served:,.3f} MWh",
                 f"Reserve not served: {self.reserve_not_served:,.3f} MWh",
                 f"Curtailment: {self.curtailment:,.3f} MWh",
@@ -111,6 +111,19 @@ def assess(
         confidence: That of the intervals.
         jobs: As for `solve`.
         scheduler: As for `solve`.
+
+    Returns:
+        The expected cost with its interval, the CVaR, the loss-of-load probability (LOLP), and the
+        expected energy not served (EENS).
+
+    Example:
+        >>> import stochuc as su
+        >>> unit = dict(name=["G"], p_min=0, p_max=90, no_load_cost=0, marginal_cost=10)
+        >>> case = su.Case(unit, {"load": [50, 70]})
+        >>> schedule = su.solve(case.template(), case.forecast)
+        >>> fresh = su.ScenarioSet(case.forecast, [[[40], [60]], [[60], [70]]])
+        >>> round(su.assess(schedule, template=case.template(), fresh=fresh).expected_cost)
+        1150
     """
     if not isinstance(schedule, Schedule):
         raise InputError(

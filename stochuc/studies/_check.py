@@ -137,14 +137,22 @@ class _OtherRules:
             elif method_hook(entry.rule, "check_saved"):
                 self.kinds[entry.label] = "own"
         self._open = [entry for entry in self.entries if entry.label not in self.reasons]
-        if self._open:
-            self._saved = SavedValues(data.units, data.schedule)
+        self._saved = SavedValues(data.units, data.schedule)
+        while self._open and self._replay is None:
             self._prepare(template)
 
     def _prepare(self, template: Template) -> None:
         rules = {entry.label: entry.rule for entry in self._open}
         yielding = [entry.label for entry in self._open if entry.price is not None]
-        self._replay = Replay(template, self._data.schedule, rules, yielding)
+        try:
+            self._replay = Replay(template, self._data.schedule, rules, yielding)
+        except InputError as error:
+            culprit = getattr(error, "_culprit", "")
+            for entry in [e for e in self._open if f"Rule {e.label}" == culprit] or self._open:
+                self.kinds[entry.label] = "none"
+                self._give_up(entry, f"it cannot be evaluated here. {str(error).rstrip('.')}")
+            self._open = [entry for entry in self._open if entry.label not in self.reasons]
+            return
         # A rule that reads the scenario's numbers may inject at other buses in each.
         for entry in self._open if self._replay.is_written_once else ():
             written = self._replay.written[entry.label]

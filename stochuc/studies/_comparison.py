@@ -214,9 +214,9 @@ class Comparison:
         table: A row per method: its `expected_cost` (`cost_low` to `cost_high`), its `saving`
             against the forecast schedule (`saving_low` to `saving_high`, paired draw by draw),
             the risks of an `Assessment`, and the `seconds` that choosing it took.
-        values: Rows "stochastic_solution" and "perfect_information", with the `value`, its
-            interval from `low` to `high`, the `draws`, the `method` that it is measured from,
-            and its `meaning`. The first needs the method "partition" or "extensive".
+        values: Rows "stochastic_solution" (VSS) and "perfect_information" (EVPI), with the `value`,
+            its interval from `low` to `high`, the `draws`, the `method` that it is measured
+            from, and its `meaning`. The first needs the method "partition" or "extensive".
         schedules: By label, as they were chosen.
         assessments: By label, on the fresh draws.
         notes: What limits these figures, with each schedule's and assessment's own notes.
@@ -282,8 +282,21 @@ def compare(
             with foresight, and the notes say what it cut short. A schedule that is in hand is
             always judged on every draw. Each stage of `progress` begins with the method's label.
 
+    Returns:
+        Each method's cost and risks out of sample, the value of the stochastic solution (VSS), and
+        the expected value of perfect information (EVPI).
+
     Raises:
         NoScheduleError: The time ran out before the forecast schedule was found.
+
+    Example:
+        >>> import stochuc as su
+        >>> unit = dict(name=["G"], p_min=0, p_max=90, no_load_cost=0, marginal_cost=10)
+        >>> case = su.Case(unit, {"load": [50, 70]})
+        >>> fresh = su.ScenarioSet(case.forecast, [[[40], [60]], [[60], [70]]])
+        >>> found = su.compare(case.template(), case.forecast, fresh, "forecast", foresight_draws=0)
+        >>> round(found.table.loc["forecast", "expected_cost"])
+        1150
     """
     check_levels(level, confidence)
     if not is_sample(fresh := as_scenario_set(fresh)):
@@ -332,7 +345,7 @@ def _row(result: _OutOfSample, assessment: Assessment, baseline: Array) -> dict[
 def _values(
     results: Mapping[str, _OutOfSample], baseline: Array, foresight: Array, confidence: float
 ) -> pd.DataFrame:
-    def row(sample: Array, label: str, meaning: str) -> list[Any]:
+    def row(sample: Array, label: str, meaning: str) -> list[object]:
         low, high = mean_interval(sample, confidence)
         return [float(sample.mean()), low, high, len(sample), label, meaning]
 

@@ -35,6 +35,17 @@ def sweep_gamma(
         gammas: The thresholds to try.
         jobs: As for `solve`.
         scheduler: As for `solve`.
+
+    Returns:
+        A row per gamma, with the expected cost and the risks of the commitment that it gives.
+
+    Example:
+        >>> import stochuc as su
+        >>> unit = dict(name=["G"], p_min=0, p_max=90, no_load_cost=0, marginal_cost=10)
+        >>> case = su.Case(unit, {"load": [50, 70]})
+        >>> schedule = su.solve(case.template(), case.forecast, "threshold")
+        >>> su.sweep_gamma(case.template(), schedule, [0.1, 0.5])["expected_cost"].round().tolist()
+        [1200.0, 1200.0]
     """
     if not isinstance(schedule, Schedule) or schedule.commitment_probability is None:
         raise InputError("A gamma sweep needs a schedule made with method=Threshold().")

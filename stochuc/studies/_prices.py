@@ -31,7 +31,8 @@ class Prices:
     """Marginal prices of the dispatch, in money per MWh, and each unit's accounts.
 
     Attributes:
-        energy: A row per scenario and period, and a column per bus, or the one column "system".
+        energy: The locational marginal prices (LMP): a row per scenario and period, and a column
+            per bus, or the one column "system".
         reserve: Likewise with a column per reserve rule. A product's price includes those of the
             products that it counts toward. A unit earns that of a zonal one only in the zone.
         expected_energy: The probability-weighted mean of `energy`, with a row per period.
@@ -106,9 +107,21 @@ def prices(
         jobs: As for `solve`.
         scheduler: As for `solve`.
 
+    Returns:
+        The energy price at each bus (LMP), the reserve prices, and the profits of units and other
+        resources.
+
     Raises:
         InputError: The schedule was made with other rules, or a rule is quadratic, so that the
             dispatch is no linear program.
+
+    Example:
+        >>> import stochuc as su
+        >>> unit = dict(name=["G"], p_min=0, p_max=90, no_load_cost=0, marginal_cost=10)
+        >>> case = su.Case(unit, {"load": [50, 70]})
+        >>> schedule = su.solve(case.template(), case.forecast)
+        >>> su.prices(case.template(), schedule).expected_energy["system"].round(2).tolist()
+        [10.0, 10.0]
     """
     if not isinstance(template, Template) or not isinstance(schedule, Schedule):
         raise InputError("Give a template, such as case.template(), and then a schedule.")

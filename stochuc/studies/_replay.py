@@ -5,7 +5,7 @@ equation in the rules' variables, and so is each firm equality. An equation with
 gives that unknown, and so on until none does.
 """
 
-from collections.abc import Collection, Iterator, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -29,6 +29,8 @@ from stochuc.model.compiled._canonical import canonicalise
 
 # Dividing by a smaller share of a row's largest coefficient would magnify the solver's noise.
 _LEAST_PIVOT = 1e-7
+# A linear expression, and what gives its value in a scenario.
+_Equation = tuple[cp.Expression, Callable[..., Array]]
 _BY_RULE = ("injection", "offered_reserve")
 
 
@@ -56,7 +58,7 @@ class _Dispatch(Dispatch):
 
     def __init__(self, commitment: Commitment, data: cp.Expression):
         super().__init__(commitment, data)
-        self._injected: dict[str, list[tuple[cp.Expression, list[Any]]]] = {}
+        self._injected: dict[str, list[tuple[cp.Expression, list[object]]]] = {}
 
     def inject(self, power: cp.Expression, bus: Any = None) -> None:
         super().inject(power, bus)
@@ -71,7 +73,7 @@ class Written:
 
     first: Contribution
     second: Contribution
-    injections: Sequence[tuple[cp.Expression, list[Any]]]
+    injections: Sequence[tuple[cp.Expression, list[object]]]
     _known: Collection[int] = field(repr=False)
 
     def knows(self, x: cp.Expression | cp.Constraint) -> bool:
@@ -160,8 +162,8 @@ class Replay:
 
     def _equations(
         self, commitment: Commitment, first: Sequence[Contribution], second: Sequence[Contribution]
-    ) -> Iterator[tuple[cp.Expression, Any]]:
-        """Each expression, and a function that gives its value in a scenario. The surest first."""
+    ) -> Iterator[_Equation]:
+        """The surest come first."""
         for variable, values in self._decisions(commitment, second):
             yield variable, lambda _, values=values: values
         yield from self._records(second, by_rule=False)
@@ -173,9 +175,7 @@ class Replay:
                         yield constraint.expr, lambda _, size=constraint.size: np.zeros(size)
         yield from self._records(second, by_rule=True)
 
-    def _records(
-        self, parts: Sequence[Contribution], *, by_rule: bool
-    ) -> Iterator[tuple[cp.Expression, Any]]:
+    def _records(self, parts: Sequence[Contribution], *, by_rule: bool) -> Iterator[_Equation]:
         for name, (x, labels) in (record for part in parts for record in part.records.items()):
             quantity = self._schedule.quantities.get(name)
             if (name in _BY_RULE) == by_rule and quantity and {*labels} <= {*quantity.columns}:
@@ -203,9 +203,7 @@ class Replay:
             if [np.shape(saved[key]) for key in keys] == [v.shape for v in variables]:
                 yield from zip(variables, (saved[key] for key in keys), strict=True)
 
-    def _solve_for(
-        self, equations: Sequence[tuple[cp.Expression, Any]], data: cp.Expression
-    ) -> set[int]:
+    def _solve_for(self, equations: Sequence[_Equation], data: cp.Expression) -> set[int]:
         """Plan the steps of `turn_to`. Returns the ids of the variables that they give."""
         stand_in, linear, self._stated = cp.Variable(data.shape), [], []
         for x, given in equations:

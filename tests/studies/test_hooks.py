@@ -82,6 +82,7 @@ def test_the_reservoir_is_paid_the_price_of_gas_and_plotted_from_a_saved_result(
     assert su.report.plot_level(loaded, "water").layout.yaxis.title.text == "Reservoir level (MWh)"
 
 
+@pytest.mark.filterwarnings("ignore:.*never changes")
 def test_the_reservoirs_level_is_carried_from_day_to_day(folder):
     case = su.load_case(folder / "case", rules=[example.Reservoir])
     history = su.load_history(folder / "history.csv")
@@ -168,6 +169,15 @@ def test_a_rule_whose_variables_are_not_saved_is_unchecked_and_says_why():
     assert "Not checked: Custom. It has variables that are not saved." in str(report)
     edited = su.check(template, with_value(schedule, "power", "N", 1, 65))
     assert found(edited, "Custom", "constraint 2") == [("N", "forecast", 1, 5)]
+
+
+def test_a_rule_that_does_not_fit_the_schedule_leaves_the_others_checked():
+    template, forecast = system([base(co2=1)], [50])
+    unfit = in_dispatch(lambda d: [d.load <= d.per_period([1, 2, 3])])
+    with pytest.warns(su.StochucWarning, match="may break Custom"):
+        report = su.check(template + unfit + EmissionCap(45), solve(template, forecast))
+    assert "3 periods, not 1" in report.reasons["Custom"]
+    assert found(report, "EmissionCap", "constraint 1") == [(None, "forecast", None, 5)]
 
 
 def test_a_risk_rules_premium_is_evaluated():

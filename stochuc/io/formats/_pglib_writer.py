@@ -44,6 +44,14 @@ def save_pglib(case: Case, path: FilePath) -> None:
 
     Raises:
         InputError: The case has something that the format cannot hold, which is named.
+
+    Example:
+        >>> import stochuc as su
+        >>> unit = dict(name=["G"], p_min=0, p_max=90, no_load_cost=0, marginal_cost=10)
+        >>> case = su.Case(unit | {"initial_hours": 5, "initial_power": 50}, {"load": [50, 70]})
+        >>> su.save_pglib(case, "case.json")
+        >>> su.load_case("case.json").forecast["load"].tolist()
+        [50.0, 70.0]
     """
     require_type(case, Case, "a case", "Use load_case")
     target = path_to_write(path, "a pglib-uc case is", ".json")

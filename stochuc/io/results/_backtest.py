@@ -43,6 +43,15 @@ def save_backtest(backtest: Backtest, folder: FilePath) -> None:
     Raises:
         InputError: The folder cannot be written, another run holds it, or it has someone else's
             file under a name that the result needs.
+
+    Example:
+        >>> import pathlib, stochuc as su
+        >>> unit = dict(name=["G"], p_min=0, p_max=90, no_load_cost=0, marginal_cost=10)
+        >>> case = su.Case(unit, {"load": [50, 70]})
+        >>> rolled = su.solve_rolling(case.template(), case.forecast, window=1)
+        >>> su.save_backtest(rolled, "result")
+        >>> pathlib.Path("result/days.csv").exists()
+        True
     """
     require_type(backtest, Backtest, "a backtest", "Pass the result of backtest or solve_rolling")
     write_backtest(backtest, folder, None)
@@ -81,9 +90,21 @@ def load_backtest(folder: FilePath) -> Backtest:
     Args:
         folder: What `save_backtest` or `stochuc backtest --out` wrote.
 
+    Returns:
+        The backtest as it was saved.
+
     Raises:
         InputError: There is no backtest, it is from a newer release, or a table is missing,
             damaged or edited.
+
+    Example:
+        >>> import stochuc as su
+        >>> unit = dict(name=["G"], p_min=0, p_max=90, no_load_cost=0, marginal_cost=10)
+        >>> case = su.Case(unit, {"load": [50, 70]})
+        >>> rolled = su.solve_rolling(case.template(), case.forecast, window=1)
+        >>> su.save_backtest(rolled, "result")
+        >>> round(su.load_backtest("result").realised_cost)
+        1200
     """
     root = as_path(folder)
     if is_edited(summary := current_summary(root)):

@@ -64,7 +64,7 @@ def plot_scenarios(scenarios: ScenarioSet | Schedule, *, series: str | None = No
 
 
 def plot_storage(schedule: Schedule) -> go.Figure:
-    """The energy in store at the end of each period: its spread in total, and each store's mean.
+    """The state of charge at the end of each period: its spread in total, and each store's mean.
 
     Returns:
         A Plotly figure with the state of charge, in MWh.

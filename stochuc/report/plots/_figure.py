@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 import plotly.graph_objects as go
+from numpy.typing import ArrayLike
 
 from stochuc._errors import InputError
 from stochuc.data._arrays import Array
@@ -77,7 +78,7 @@ def new_figure(x_title: str, y_title: str, *, height: int = HEIGHT) -> go.Figure
 
 def period_figure(
     periods: pd.Index, y_title: str, *, height: int = HEIGHT
-) -> tuple[go.Figure, Any]:
+) -> tuple[go.Figure, Array | list[str]]:
     """A figure with the periods along its x axis, and their positions."""
     if not isinstance(periods, pd.DatetimeIndex):
         figure = new_figure("Hour", y_title, height=height)
@@ -107,14 +108,20 @@ def label(name: object) -> str:
 
 
 def add_line(
-    figure: go.Figure, x: Any, y: Any, name: str, colour: str, dash: str = "solid", **more: Any
+    figure: go.Figure,
+    x: ArrayLike | Sequence[object],
+    y: Array | pd.Series,
+    name: str,
+    colour: str,
+    dash: str = "solid",
+    **more: object,
 ) -> None:
     mode = "lines" if len(y) > 1 else "markers"
     line = {"color": colour, "dash": dash, "width": 2}
     figure.add_scatter(x=x, y=np.asarray(y), name=name, **{"mode": mode, "line": line} | more)
 
 
-def add_fan(figure: go.Figure, x: Any, values: Array, weights: Array, colour: str) -> None:
+def add_fan(figure: go.Figure, x: ArrayLike, values: Array, weights: Array, colour: str) -> None:
     """The range and the 90% and 50% bands of scenarios by periods, whatever their number."""
     if np.ptp(values, axis=0).max() < 1e-6:
         return
@@ -128,7 +135,13 @@ def add_fan(figure: go.Figure, x: Any, values: Array, weights: Array, colour: st
 
 
 def add_band(
-    figure: go.Figure, x: Any, lower: Any, upper: Any, name: str, colour: str, opacity: float
+    figure: go.Figure,
+    x: ArrayLike,
+    lower: ArrayLike,
+    upper: ArrayLike,
+    name: str,
+    colour: str,
+    opacity: float,
 ) -> None:
     edge = {"x": x, "mode": "lines", "line": {"width": 0}, "legendgroup": name}
     figure.add_scatter(y=np.asarray(lower), showlegend=False, hoverinfo="skip", **edge)

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from stochuc._errors import InputError
-from stochuc.data._arrays import Array
+from stochuc.data._arrays import Array, ByPeriod, ByUnit
 from stochuc.data._periods import is_unlabelled
 from stochuc.data._schedule import NotRecordedError, Schedule
 from stochuc.data._units import Units
@@ -61,7 +61,7 @@ class ScheduleData:
             self._remembered[key] = work_out()
         return self._remembered[key]
 
-    def by_period(self, data: Any) -> Array:
+    def by_period(self, data: ByPeriod) -> Array:
         if isinstance(data, Mapping):
             data = pd.Series(data)
         elif isinstance(data, pd.Series | pd.DataFrame) and is_unlabelled(data):
@@ -75,7 +75,7 @@ class ScheduleData:
             raise InputError(f"its data has {len(values)} periods, not {len(self.periods)}.")
         return values if values.ndim else np.full(len(self.periods), values)
 
-    def by_unit(self, data: Any, required: Array | bool = False) -> Array:
+    def by_unit(self, data: ByUnit, required: Array | bool = False) -> Array:
         """From a number, a column or a mapping. A unit without a value gets zero.
 
         In a column, the units that are `required` must have one.
@@ -85,13 +85,13 @@ class ScheduleData:
             for name, value in data.items():
                 cells[self.column(name)] = value
         else:
-            cells = self.units[data] if isinstance(data, str) else data
+            cells = np.asarray(self.units[data] if isinstance(data, str) else data)
         numbers = pd.to_numeric(pd.Series(np.broadcast_to(cells, len(self.names))), errors="coerce")
         if isinstance(data, str) and (lacking := numbers.isna().to_numpy() & required).any():
             raise InputError(f"unit {self.names[lacking.argmax()]} has no number as its {data}.")
         return numbers.fillna(0).to_numpy(dtype=float)
 
-    def by_unit_and_period(self, data: Mapping[str, Any]) -> Array:
+    def by_unit_and_period(self, data: Mapping[str, ByPeriod]) -> Array:
         table = np.zeros(self.on.shape)
         for name, values in data.items():
             table[:, self.column(name)] = self.by_period(values)
@@ -104,7 +104,7 @@ class ScheduleData:
         columns = [self.column(name) for name in ([names] if isinstance(names, str) else names)]
         return np.isin(np.arange(len(self.names)), columns)
 
-    def in_zone(self, zone: Any) -> Array:
+    def in_zone(self, zone: object) -> Array:
         """Whether each unit is in the zone. All are, where none is given."""
         if zone is None:
             return np.ones(len(self.names), bool)
@@ -136,7 +136,7 @@ class Audit:
         self._first = None if block is None else block.start
         self.block = slice(None) if block is None else block
         self.scenarios = range(len(data.schedule.scenarios))[block or slice(0)]
-        self.injections: list[tuple[Array, Sequence[Any]]] = []
+        self.injections: list[tuple[Array, Sequence[object]]] = []
         self.offers: list[Array] = []
 
     def recorded(self, name: str, columns: Sequence[str] | None = None) -> Array:
@@ -218,7 +218,7 @@ class Audit:
         ends[0, self.block] += total
         ends[1, self.block] += total if at_most is None else at_most.sum(axis=(1, 2))
 
-    def inject(self, entry: CheckedRule, power: Array, buses: Sequence[Any]) -> None:
+    def inject(self, entry: CheckedRule, power: Array, buses: Sequence[object]) -> None:
         if entry.applied:
             self.injections.append((power, buses))
 

@@ -36,7 +36,7 @@ class Findings:
     def rows(self) -> list[dict[str, Any]]:
         return [row for rows in self._found.values() for row in rows]
 
-    def note_violation(self, rule: str, problem: str, **details: Any) -> None:
+    def note_violation(self, rule: str, problem: str, **details: object) -> None:
         row = {"rule": rule, "problem": problem, **details}
         if row not in (rows := self._found.setdefault((rule, problem), [])):
             rows.append(row)
@@ -52,7 +52,7 @@ class Findings:
         *,
         first_scenario: int | None = None,
         period: int | None = 0,
-        tolerance: Any = TOLERANCE,
+        tolerance: Array | float = TOLERANCE,
     ) -> None:
         """List where `excess`, as scenarios by periods by items, is positive or no number.
 
@@ -215,7 +215,7 @@ def _sentence(rows: list[Mapping[str, Any]], all_listed: bool) -> str:
     return f"{place}: {row['problem']}{size.rstrip()}."
 
 
-def _plain(cell: Any) -> Any:
+def _plain(cell: object) -> object:
     if isinstance(cell, pd.Timestamp):
         return cell.isoformat()
     cell = cell.item() if isinstance(cell, np.generic) else cell

@@ -56,12 +56,12 @@ class Circuit:
         self._angle_per_mw = np.zeros_like(susceptance)
         self._angle_per_mw[np.ix_(free, free)] = np.linalg.inv(susceptance[np.ix_(free, free)])
 
-    def positions(self, buses: Sequence[Any]) -> Array:
+    def positions(self, buses: Sequence[object]) -> Array:
         if unknown := [bus for bus in buses if str(bus) not in self._position]:
             raise InputError(f"power is injected at {unknown[0]!r}, which is not one of its buses.")
         return np.array([self._position[str(bus)] for bus in buses], dtype=int)
 
-    def line(self, name: Any) -> int:
+    def line(self, name: object) -> int:
         if str(name) not in self.lines:
             raise InputError(f"there is no line named {name!r}.")
         return self.lines.index(str(name))
@@ -208,7 +208,7 @@ def _limit(
     problem: str,
     excess: Array,
     items: Sequence[str],
-    price: Any,
+    price: Array | float,
     part: str,
 ) -> None:
     """An item with a price pays for its excess. Where the price is NaN, the limit is firm."""

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from stochuc._errors import InputError
-from stochuc.data._arrays import Array
+from stochuc.data._arrays import Array, ByPeriod
 from stochuc.studies.checker._audit import Audit, CheckedRule
 from stochuc.studies.checker._findings import tolerance_for
 
@@ -49,7 +49,7 @@ def check_storage(audit: Audit, entry: CheckedRule) -> None:
         audit.recorded(f"storage_{what}", name) for what in ("charge", "discharge", "level")
     )
 
-    def column(setting: Any) -> Array:
+    def column(setting: ByPeriod) -> Array:
         return data.by_period(setting)[:, None]
 
     most_in = column(rule.discharge_mw if rule.charge_mw is None else rule.charge_mw)

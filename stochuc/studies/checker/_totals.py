@@ -1,7 +1,6 @@
 """Checks on the figures that a schedule states: its costs, its price of risk and its gap."""
 
 from collections.abc import Collection, Sequence
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -23,7 +22,7 @@ def compare_costs(
     table, weights = data.schedule.scenario_costs, data.schedule.scenarios.probabilities
     prices = {entry.label: entry.price or 0.0 for entry in (*data.entries, *others)}
     labels = [*trusted, *prices]
-    expected: dict[str, tuple[Any, Any]] = {}
+    expected: dict[str, tuple[Array | float, Array | float]] = {}
     for part in sorted({*table.columns, *data.costs}):
         owner = _owner(part, labels)
         stated = table[part].to_numpy(dtype=float) if part in table else np.zeros(len(weights))

@@ -1,8 +1,9 @@
 """The two rolling studies: the days of a history, and the windows of a long forecast."""
 
+import datetime
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import replace
-from typing import Any, Unpack
+from typing import Unpack
 
 import numpy as np
 import pandas as pd
@@ -34,7 +35,7 @@ def backtest(
     method: Method | str = "partition",
     *,
     template: Template | Callable[[Scenario], Template] | None = None,
-    start: Any = None,
+    start: str | datetime.date | None = None,
     days: int | None = None,
     look_ahead: float = 6.0,
     count: int = 100,
@@ -75,6 +76,17 @@ def backtest(
     Raises:
         InputError: The history does not have the days, or too little past to fit on.
         InfeasibleError: Not one day has a schedule.
+
+    Example:
+        >>> import pandas as pd, stochuc as su
+        >>> unit = dict(name=["G"], p_min=0, p_max=90, no_load_cost=0, marginal_cost=10)
+        >>> case = su.Case(unit, {"load": [50] * 24})
+        >>> hours = pd.date_range("2025-01-01", periods=48, freq="h")
+        >>> load = pd.DataFrame({"load": [40, 60] * 24}, hours)
+        >>> history = su.History(load, load + 5)
+        >>> days = su.backtest(case, history, "forecast", start="2025-01-02", scale=1, look_ahead=0)
+        >>> round(days.realised_cost)
+        13200
     """
     if not isinstance(case, Case) or not isinstance(history, History):
         raise InputError("Give a case and then a history: see load_case and load_history.")
@@ -163,6 +175,14 @@ def solve_rolling(
 
     Raises:
         InfeasibleError: A window has no schedule, even with shortfalls priced.
+
+    Example:
+        >>> import stochuc as su
+        >>> unit = dict(name=["G"], p_min=0, p_max=90, no_load_cost=0, marginal_cost=10)
+        >>> case = su.Case(unit, {"load": [50, 70]})
+        >>> rolled = su.solve_rolling(case.template(), case.forecast, window=1)
+        >>> rolled.days["realised_cost"].round().tolist()
+        [500.0, 700.0]
     """
     if not isinstance(forecast, Scenario):
         raise InputError(

@@ -1,9 +1,9 @@
 """A history cut into calendar days, each a window scaled to the case with its scenarios."""
 
+import datetime
 import re
 from dataclasses import dataclass
 from functools import partial
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -60,7 +60,7 @@ class Calendar:
             clock.normalize(), last.normalize(), inclusive="left", name="day"
         )
 
-    def chosen(self, start: Any, days: int | None) -> pd.DatetimeIndex:
+    def chosen(self, start: str | datetime.date | None, days: int | None) -> pd.DatetimeIndex:
         dates = self.dates
         if days is not None:
             require_whole(days, "days")
@@ -180,7 +180,7 @@ class Days:
 
         forecast = Scenario(scaled(day.forecast), step_hours=step)
         past = self.history.between(end=forecast.periods[0])
-        basis: tuple[Any, ...] = ()
+        basis: tuple[object, ...] = ()
         if self.drawing is not None:
             seconds = ((past.times - past.times[-1]) / pd.Timedelta(seconds=1)).to_numpy()
             basis = (vars(self.drawing), self.scaling.to_dict(), self.ceilings, past.series)

@@ -2,7 +2,6 @@
 
 import time
 from collections.abc import Iterable, Iterator
-from typing import Any
 
 import numpy as np
 
@@ -111,7 +110,7 @@ class Roll:
             return Checkpoint(None, "")
         window, template = rules.window, rules.template
         with start_run(template, window.forecast, self._settings) as run:
-            matrices, beyond = run.priced.matrices, list[Any]()
+            matrices, beyond = run.priced.matrices, list[object]()
             # The forecast alone does not show all that these two kinds of rule do.
             if run.risk is not None:
                 beyond.append(premium_of(run.risk, np.arange(100.0) ** 2, np.full(100, 0.01)))

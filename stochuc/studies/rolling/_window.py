@@ -2,7 +2,7 @@
 
 import copy
 import json
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Hashable, Iterator, Mapping, Sequence
 from dataclasses import asdict, dataclass, field
 from functools import partial
 from typing import Any
@@ -49,14 +49,14 @@ class WindowData:
         basis: All that `scenarios` depends on, as arrays and JSON values.
     """
 
-    label: Any
+    label: Hashable
     name: str
     forecast: Scenario
     actual: Array
     positions: Array
     remaining: int | None = None
     scenarios: Callable[[Template], Scenario | ScenarioSet]
-    basis: tuple[Any, ...] = ()
+    basis: tuple[object, ...] = ()
     filled_hours: float = 0.0
 
     @property
@@ -128,7 +128,7 @@ class WindowRules:
 class MissingDay:
     """A window that the data cannot fill."""
 
-    label: Any
+    label: Hashable
     name: str
     reason: str
 
@@ -251,7 +251,7 @@ def _limited_amount(constraint: cp.Constraint, limit: Limit, stage: Stage) -> cp
             return None
         factors.append(float(np.sum(_value(total, point, rng)) / summed))
     # Linear expressions that are in one ratio at random points are so everywhere.
-    if not np.isclose(*factors, rtol=1e-9, atol=0):
+    if not np.isclose(factors[0], factors[1], rtol=1e-9, atol=0):
         return None
     return float(f"{factors[0]:.12g}") * quantity
 
