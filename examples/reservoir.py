@@ -93,8 +93,8 @@ def write_inputs(folder):
         "lake,500,30,300,100,5,25\n"
     )
     pd.DataFrame({"hour": range(1, 25), "load": load}).to_csv(case / "forecast.csv", index=False)
-    times = pd.date_range("2025-01-01", periods=96, freq="h")
-    history = pd.DataFrame({"time": times, "load_forecast": load * 4, "load_actual": load * 4})
+    times = pd.date_range("2025-01-01", periods=144, freq="h")
+    history = pd.DataFrame({"time": times, "load_forecast": load * 6, "load_actual": load * 6})
     history.to_csv(folder / "history.csv", index=False)
 
 
