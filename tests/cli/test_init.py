@@ -75,6 +75,16 @@ def test_the_command_that_is_printed_runs_on_the_history(stochuc):
     assert stochuc("", *command, "--count", "3", "--draws", "30", "--jobs", "1").status == 0
 
 
+def test_a_load_and_a_history_are_joined_on_time_in_the_loads_steps(stochuc):
+    hours = pd.date_range("2024-01-01", periods=96, freq="h", name="time")
+    pd.DataFrame({"wind forecast": range(96), "wind actual": range(1, 97)}, hours).to_csv("w.csv")
+    Path("load.csv").write_text(
+        "time,MW\n2024-01-02 00:00,50\n2024-01-02 00:30,40\n2024-01-02 01:00,30"
+    )
+    stochuc("init mine --from fleet.csv --load load.csv --history w.csv --peak 100 --peak wind=50")
+    assert forecast().to_dict("list") == {"load": [100, 80, 60], "wind": [48, 48, 50]}
+
+
 def test_a_workbooks_sheet_is_remembered(stochuc):
     pytest.importorskip("openpyxl")
     with pd.ExcelWriter("book.xlsx") as book:

@@ -103,6 +103,7 @@ def test_a_curve_is_read_in_either_order_and_units_get_names(curve, write, notes
         ("Pmax,Pmin,a,b,c\n10,2,0.5,15,0.2", "Sources differ"),
         ("Pmax,Pmin,a,b,c,Fuel price\n400,90,500,8,0.002,2", "Is the curve in fuel"),
         ("Pmax,Min_Power,Cost\n400,0.4,20", "a share of p_max"),
+        ("Pmax,Pmin,Cost,Other\n10,1,20,3", '(?s)in MW.*p_min += "Pmin"\n.*Not read.*"Other"'),
         ("Pmax,Pmin,Cost\n30,40,20", "in % of p_max"),
         ("Pmax,Pmin,Cost,Ramp\n400,90,20,5", "MW/min"),
         ("Pmax,Pmin,Cost,Ramp\n400,90,20,0", "no limit"),
@@ -114,6 +115,9 @@ def test_a_curve_is_read_in_either_order_and_units_get_names(curve, write, notes
         ("Pmax,Pmin,Cost,no_laod_cost\n400,90,20,2", "no_laod_cost"),
         ("Pmax,Capacity,Pmin,Cost\n400,420,90,20", 'or "Capacity"'),
         ("Pmax,Lower,Cost\n400,90,20", "Is it 0 MW"),
+        ("Pmax,Pmin,Heat rate,Fuel cost\n400,90,9,30", "a price of heat"),
+        ("Pmax,Pmin,Heat rate (GJ/MWh),Fuel price (EUR/MWh)\n400,90,7.2,30", "a price of heat"),
+        ("Pmax,Pmin,a,b,c\n400,90,0.002,15,0", 'quadratic_cost = "a"'),
         ("Pmax,Pmin,Heat rate\n400,90,9", "price per MMBtu"),
         ("Name,Pmax,Pmin,Cost\nWind 1,400,0,0\nWindsor,50,0,9", "1 row. Leave"),
     ],
@@ -144,6 +148,13 @@ def test_bands_of_heat_rates_are_a_cost_curve(write, tmp_path, notes):
     assert "only marginal_cost" not in notes()
     assert su.load_units(tmp_path / "units.csv")["marginal_cost"].tolist() == [29, 202]
     assert "only marginal_cost" in notes()
+
+
+def test_a_table_with_a_column_per_unit_is_turned(write, notes):
+    rows = ",Unit 1,Unit 2\nPmax (GW),0.4,0.1\nPmin,90,20\nCost,16,25\nMUT,8,3"
+    units = su.load_units(write(rows))
+    assert units.names == ("Unit 1", "Unit 2") and "a column per unit" in notes()
+    assert units.table[["p_max", "min_up"]].to_numpy().tolist() == [[400, 8], [100, 3]]
 
 
 def test_prices_may_be_given_by_fuel(write, notes):

@@ -1,9 +1,10 @@
 """`stochuc init`, which starts a case from a built-in one or from a user's own tables."""
 
 import textwrap
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, TypeVar
+from typing import TYPE_CHECKING, Annotated, TypeVar, cast
 
 import typer
 
@@ -225,15 +226,15 @@ class _Forecast:
         series, notes, tables = self._series, self._notes, []
         drawn: tuple[str, ...] = ()
         if series.load:
-            chosen = _by_series(by_name(series.column, "--column", str))
+            chosen = _by_series(series.column, "--column", str)
             options = ReadOptions(**self._reading.given())
             tables.append(read_loads(as_path(series.load), options, chosen, notes))
         if series.history:
             history = read_history(series.history, self._columns, self._reading)
-            tables.append(forecasts_of(history, notes))
+            tables.append(forecasts_of(history, next(iter(tables), None), notes))
             drawn = history.series
         day = one_day(tables, series.date, series.hours, notes) if tables else own and own.table
-        peaks = _by_series(by_name(series.peak, "--peak", number))
+        peaks = _by_series(series.peak, "--peak", number)
         forecast, ratios = as_forecast(day, capacity, peaks, notes)
         net = 2 * forecast["load"] - forecast.values.sum(axis=1)
         if capacity and net.max() > capacity:
@@ -255,6 +256,7 @@ class _Forecast:
 T = TypeVar("T")
 
 
-def _by_series(given: T | dict[str, T] | None) -> dict[str, T]:
+def _by_series(values: list[str] | None, option: str, convert: Callable[[str], T]) -> dict[str, T]:
     """A bare value is the load's."""
-    return given if isinstance(given, dict) else {} if given is None else {"load": given}
+    named = [value if "=" in value else f"load={value}" for value in values or ()]
+    return cast(dict[str, T], by_name(named, option, convert) or {})

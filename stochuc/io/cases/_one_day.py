@@ -74,11 +74,18 @@ def _by_titles(table: Table, columns: list[Column]) -> dict[str, list[Column]]:
     return series
 
 
-def forecasts_of(history: History, notes: list[str]) -> pd.DataFrame:
-    """By the hour, where the record is finer."""
-    history = history.resample(1) if history.step_hours < 1 else history
+def forecasts_of(history: History, loads: pd.DataFrame | None, notes: list[str]) -> pd.DataFrame:
+    """In the steps of the loads, or else by the hour where the record is finer."""
+    step = max(1.0, history.step_hours) if loads is None else _step(loads)
+    history = history.resample(step) if history.step_hours < step else history
     notes.append(f"{', '.join(history.series)}: the forecasts in {history.source}.")
-    return history.forecast[~history.times.duplicated()]
+    table = history.forecast[~history.times.duplicated()]
+    # A value holds through the shorter periods that it spans.
+    starts = np.arange(max(1, round(history.step_hours / step))) * pd.Timedelta(hours=step).round(
+        "s"
+    )
+    table = pd.concat(table.set_axis(table.index + start) for start in starts).sort_index()
+    return table[~table.index.duplicated()]
 
 
 def one_day(
@@ -97,7 +104,10 @@ def one_day(
     if not others:
         return _window(first, date, hours, notes)
     if len(dated) > 1:
-        first, *others = (t.tz_localize(None) for t in dated)
+        zones = [pd.DatetimeIndex(table.index).tz for table in dated]
+        first, *others = (
+            t.tz_convert(zones[0]) if all(zones) else t.tz_localize(None) for t in dated
+        )
         joined = first.join(others, how="inner")
         if len(joined.dropna()) * _step(first) >= (hours or min(24, len(first) * _step(first))):
             return _window(joined, date, hours, notes)

@@ -3,6 +3,7 @@
 import re
 from collections import Counter
 from collections.abc import Collection, Iterator, Mapping, Sequence
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -41,7 +42,7 @@ from stochuc.io.mapping._messages import questions, refuse_open_lines, summary, 
 from stochuc.io.mapping._propose import propose
 from stochuc.io.mapping._titles import ALL_NAMES, TEXT_NAMES, Titles
 from stochuc.io.tables._cells import is_missing, is_number
-from stochuc.io.tables._measures import is_per
+from stochuc.io.tables._measures import is_per, split_unit
 from stochuc.io.tables._names import SUMMARY_LABEL, OwnName, key_of
 from stochuc.io.tables._options import ReadOptions
 from stochuc.io.tables._read import read_table
@@ -51,6 +52,7 @@ from stochuc.io.tables._writing import csv_chunks, frame_columns
 _KNOWN = {key_of(name): name for name in NUMERIC_COLUMNS}
 _ON_REQUEST = {key_of(name): name for name in ON_REQUEST}
 _COST_PER = {"marginal_cost": "MWh", "no_load_cost": "hour"}
+_MOST_QUANTITIES = 200
 _NAME_KEYS = ("name", "unitname", "unit", "generator")
 
 
@@ -132,7 +134,7 @@ def read_units(
     proposed = propose(table, lambda: find_fuels(fuels, path, options))
     lines = amended(proposed, given)
     if any(line.is_open for line in lines):
-        raise questions(lines, table.source, path)
+        raise questions(lines, table, path)
     units = mapped_units(table, lines)
     if any(line in proposed for line in lines):
         warn(f"{table.source} was read as follows.{indented(summary(table, lines))}")
@@ -141,11 +143,26 @@ def read_units(
 
 def foreign_table(path: Path, options: ReadOptions) -> Table:
     table = _read(path, options, (*NUMERIC_COLUMNS, *ALL_NAMES), TEXT_NAMES)
-    if "p_max" in map(str, table.columns[0].cells):
-        raise InputError(f"{table.source} has a column per unit. Transpose it to a row per unit.")
-    sizes = Titles(table).numeric("p_max")
+    if not (sizes := Titles(table).numeric("p_max")) and (turned := _turned(table)):
+        table, sizes = turned, Titles(turned).numeric("p_max")
     table.drop_total_row(table.columns[0], sizes[0].column if sizes else None)
     return table
+
+
+def _turned(table: Table) -> Table | None:
+    """Papers print a column per unit. None unless one of the rows is then the capacity."""
+    first, *others = table.columns
+    if not others or not first.is_text or len(table) > _MOST_QUANTITIES:
+        return None
+    cells = np.array([column.cells for column in others]).astype(str).astype(object)
+    columns = [Column("name", "name", "", (), np.array([c.title for c in others], dtype=object))]
+    columns += [
+        Column(title, *split_unit(title), (), own)
+        for title, own in zip(table.text(first), cells.T, strict=True)
+    ]
+    notes = [*table.notes, "there is a column per unit, so a row in any message is that column."]
+    turned = replace(table, columns=columns, rows=np.arange(len(others)) + 2, notes=notes)
+    return turned if Titles(turned).numeric("p_max") else None
 
 
 def _read(

@@ -30,7 +30,9 @@ from stochuc.io.tables._table import Column
 
 _ENERGY_COST = (PER_MWH, PER_MW, PLAIN)
 _PER_SQUARE = ((-2, -1, 0), (-2, 0, 0))
-_GAS_WORDS = ("natural gas", "ng", "gas")
+_ALIKE = (("natural gas", "ng", "gas"), ("geothermal", "geo"), ("biomass", "bio"))
+# A typical price above this is less likely to be per MMBtu or GJ than per MWh.
+_DEAR_FUEL = 12
 _MOST_BANDS = 20
 _MOST_KINDS = 30
 
@@ -92,9 +94,9 @@ class _Prices:
         unit = {MMBTU: "MMBtu", GJ: "GJ", 1.0: "MWh of heat"}.get(per, f"{per:g} MWh of heat")
         known = measure and measure.dimensions in (PER_FUEL, PER_MWH)
         note, scale = f"Per {unit}.", measure.size * per if measure and known else 1.0
+        if not known:
+            note = f"Taken to be per {unit}."
         if self.column:
-            if not known:
-                note = f"Taken to be per {unit}."
             self._draft.add("fuel_price", Term(self.column.ref, doubt).times(scale), note)
             return per
         for where, prices in self._by_kind(fuels):
@@ -104,7 +106,7 @@ class _Prices:
             low, high = min(prices) * scale, max(prices) * scale
             varies = f"Will the mean do? It runs from {low:g} to {high:g}." * (low != high)
             term = Term(f"{np.mean(prices) * scale:.9g}", f"{doubt} {varies}".strip())
-            self._draft.add("fuel_price", term, f"Per {unit}, from {fuels.source}.", where)
+            self._draft.add("fuel_price", term, f"{note[:-1]}, from {fuels.source}.", where)
         return per
 
     def _by_kind(self, fuels: Fuels | None) -> list[tuple[Where | None, list[float]]]:
@@ -121,10 +123,8 @@ class _Prices:
         names, left = list(table.text(self._names)), kept.copy()
         groups: list[tuple[Where | None, list[float]]] = []
         for name, own in prices.items():
-            for word in (
-                _GAS_WORDS if name in _GAS_WORDS else (name, name[:3] * (name == "geothermal"))
-            ):
-                if word and (chosen := has_words(names, word) & left).any():
+            for word in next((words for words in _ALIKE if name in words), (name,)):
+                if (chosen := has_words(names, word) & left).any():
                     groups.append((Where("name", "has", word), own))
                     left &= ~chosen
         stems = dict.fromkeys(re.sub(r"[\W_\d]+$", "", name) for name in np.array(names)[left])
@@ -156,6 +156,8 @@ def _add_polynomial(draft: Draft, capacity: Array, prices: _Prices) -> bool:
     else:
         linear, ends = terms[1], (terms[0], terms[2])
         square, constant = sorted(ends, key=lambda found: np.nansum(abs(found.values)))
+        if not square.values.any() and np.median(bend(constant)) < 2:
+            square, constant = constant, square
         note = "By the sizes of the terms."
         clear = (bend(square) < 2).all() and np.median(bend(constant)) > 20
         if not clear or any(
@@ -201,15 +203,15 @@ def _add_marginal_cost(draft: Draft, prices: _Prices) -> None:
             others = " and ".join(["fuel"] * burns + ([vom.formula] if vom else []))
             term = term.asking(f"Is that the whole cost per MWh, with {others}?")
         draft.add("marginal_cost", term)
-    elif (
-        price
-        and not price.is_in(PER_FUEL)
-        and ((price.is_in(PER_MWH) and rate) or not (rate or efficiency))
-    ):
-        question = "" if price.is_in(PER_MWH) else f"Is {price.ref} per MWh of output?"
+    elif price and not (price.is_in(PER_FUEL) or rate or efficiency):
+        is_clear = price.is_in(PER_MWH) and price.stem != "fuelprice"
+        question = "" if is_clear else f"Is {price.ref} per MWh of output?"
         draft.add("marginal_cost", converted(price, question, PER_MWH) + vom)
     elif rate:
-        draft.add("marginal_cost", _by_heat_rate(prices, *rate) + vom)
+        term = _by_heat_rate(prices, *rate)
+        if price and (price.is_in(PER_MWH) or (not price.stated and price.typical > _DEAR_FUEL)):
+            term = term.asking(f"Is {price.ref} a price of heat? If it is of output, use it alone.")
+        draft.add("marginal_cost", term + vom)
         _add_bands(draft, prices, rate[0], vom)
     elif efficiency:
         found, doubt = efficiency
@@ -273,7 +275,7 @@ def _add_no_load_cost(draft: Draft, prices: _Prices) -> None:
         return
     spare = [column for column in draft.unread() if column not in draft.titles.known()]
     spare = [column for column in spare if column in draft.titles.numbers]
-    likely = [c for c in spare if re.search(r"load|fix|const|idle|^[a-z]\d?$", c.key)]
+    likely = [c for c in spare if re.search(r"load|fix|const|idle|^[a-z]\d?$", c.name.lower())]
     likely = [c for c in likely if not re.search("yr|year|point|pump|partload", c.key)]
     question = f"Is it 0, or {quoted(likely[0].title)}?" if likely else ""
     draft.add("no_load_cost", Term("0", question), "No column was found for it.")

@@ -21,9 +21,9 @@ def summary(table: Table, lines: Sequence[Line]) -> list[str]:
     return [*shown(lines), *(textwrap.wrap(rest, 96) if titles else ())]
 
 
-def questions(lines: Sequence[Line], source: str, path: Path) -> InputError:
+def questions(lines: Sequence[Line], table: Table, path: Path) -> InputError:
     """For a table that has no mapping file yet."""
-    asked = [line for line in lines if line.is_open]
+    asked, source = [line for line in lines if line.is_open], table.source
     answers: dict[str, list[str]] = {}
     for line in asked:
         formula = line.right_side if line.formula else f"FILL_IN{line.right_side}"
@@ -37,7 +37,7 @@ def questions(lines: Sequence[Line], source: str, path: Path) -> InputError:
         python=f"Correct what is wrong, and give load_units mapping={pasted}. Or {command}.",
         command=f"{command}.",
     )
-    rows = indented([*shown(lines), remedy])
+    rows = indented([*summary(table, lines), remedy])
     return InputError(f"{source} leaves {_count(asked)} open, marked with ? here.{rows}")
 
 

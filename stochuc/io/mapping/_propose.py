@@ -183,6 +183,8 @@ def _limit(draft: Draft, quantity: str, capacity: Array) -> Term | None:
         return term.times("p_max").asking(
             f"Is {found.ref} a share of p_max, with 1 for all of it? If it is in %, add / 100."
         )
+    if not is_ramp and (values == 1).all():
+        return term.asking(f"Is {found.ref} in MW? If it is a share of p_max, add * p_max.")
     if (values <= 1).all() or (is_ramp and np.median(values) <= 1 and np.median(sizes) >= 50):
         if is_ramp and np.median(values) < 0.1:
             question = f"Is {found.ref} a share of p_max per minute? If per hour, delete * 60."

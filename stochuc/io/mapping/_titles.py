@@ -73,9 +73,10 @@ _NAMES = {
     "max_load economic_max cap_max rated_power rated_capacity pi_max",
     "p_min": "part_load_min minimum_stable_level min_stable_generation minimum_stable_generation "
     "min_stable_load minimum_load minimum_power minimum_capacity minimum_generation gmin "
-    "economic_min cap_min pi_min",
+    "economic_min cap_min pi_min min_stable min_stable_output",
     "no_load_cost": "c_fix c_fixed nlc nl_cost fixed_running_cost constant_cost",
-    "marginal_cost": "c_var variable_costs marginal_costs gen_cost generation_cost marginal_price",
+    "marginal_cost": "c_var variable_costs marginal_costs gen_cost "
+    "generation_cost marginal_price ci",
     "ramp_up": "ur rup ramp_limit_up max_ramp_rate_up up_ramp_rate ramp_up_max",
     "ramp_down": "dr rdn ramp_limit_down max_ramp_rate_down down_ramp_rate ramp_down_max",
     "ramp": "ramp ramp_rate ramping ramp_limit max_ramp max_ramp_rate ramping_rate",
@@ -84,15 +85,15 @@ _NAMES = {
     "min_up": "t_min_up t_up t_on min_uptime minimum_up minimum_on_time mu",
     "min_down": "t_min_down t_down t_dn t_off minimum_down minimum_off_time min_dn min_dn_time md",
     "initial_hours": "ini_status init_state initial_st ini_st initial_condition init_hours is "
-    "initial_time",
+    "initial_time t_ini t_init u_ini",
     "hours_on": "up_time_before time_up_t0",
     "hours_off": "down_time_before time_down_t0",
     "initial_power": "p_ini init_power initial_p_output",
-    "hot_start_cost": "c_start_up c_start c_su non_fuel_start_cost hc startup_cost_hot",
+    "hot_start_cost": "c_start_up c_start c_su cost_st non_fuel_start_cost hc startup_cost_hot",
     "cold_start_cost": "cc startup_cost_cold",
     "cold_start_hours": "cold_start_hrs cs_hours csh cst",
     "cold_after": "start_time_cold",
-    "shutdown_cost": "non_fuel_shutdown_cost c_shut_down c_sd shutdown_costs",
+    "shutdown_cost": "non_fuel_shutdown_cost c_shut_down c_sd cost_sd shutdown_costs",
     "forced_outage_rate": "for",
     "gives_reserve": "",
     "fuel": "fuel fuel_type fuel_name carrier primary_fuel energy_source",
@@ -129,7 +130,19 @@ def _vocabulary() -> dict[str, dict[str, int]]:
 # Names that often mean something else. They count only where no other is there.
 WEAK = frozenset(
     {"rating", "size", "mw", "max", "min", "cost", "price", "bid", "offer", "status", "id", "no"}
-    | {"fixedcost", "existingcap", "existingcapacity", "units", "rid", "dr", "dt", "is", "cc"}
+    | {
+        "fixedcost",
+        "existingcap",
+        "existingcapacity",
+        "units",
+        "rid",
+        "u0",
+        "uini",
+        "dr",
+        "dt",
+        "is",
+        "cc",
+    }
 )
 _RANKS = _vocabulary()
 _KNOWN = frozenset().union(*_RANKS.values())
