@@ -7,8 +7,7 @@ from contextlib import contextmanager
 from stochuc._errors import InputError, RuleError, warn
 from stochuc.model._commitment import Commitment
 from stochuc.model._dispatch import Dispatch
-from stochuc.model._explain import explain
-from stochuc.model._mistakes import refuse_unsound
+from stochuc.model._mistakes import explain, refuse_unsound
 from stochuc.model._rule import Hard, Lazy, Rule, each_constraint
 from stochuc.model._stage import Contribution
 from stochuc.model._watch import CodeError, is_users, place, watching

@@ -2,11 +2,12 @@
 
 from collections.abc import Mapping
 from dataclasses import KW_ONLY, dataclass
-from typing import Any, ClassVar
+from typing import ClassVar
 
 import numpy as np
 
 from stochuc._errors import InputError
+from stochuc.data._arrays import ByPeriod
 from stochuc.data._schedule import Plot
 from stochuc.model._dispatch import Dispatch
 from stochuc.model._rule import Constraints, DispatchRule, Hard
@@ -29,9 +30,9 @@ class DemandResponse(DispatchRule):
     """
 
     name: str
-    price: Any
+    price: ByPeriod
     _: KW_ONLY
-    mw: Any = 0.0
+    mw: ByPeriod = 0.0
     load_share: float = 0.0
     bus: str | None = None
     by_period = ("price", "mw")

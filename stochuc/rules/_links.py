@@ -2,11 +2,12 @@
 
 from collections.abc import Mapping
 from dataclasses import KW_ONLY, dataclass
-from typing import Any, ClassVar
+from typing import ClassVar
 
 import cvxpy as cp
 
 from stochuc._errors import InputError
+from stochuc.data._arrays import ByPeriod
 from stochuc.data._schedule import Plot
 from stochuc.model._dispatch import Dispatch
 from stochuc.model._rule import Constraints, DispatchRule
@@ -30,11 +31,11 @@ class Link(DispatchRule):
     name: str
     from_bus: str
     to_bus: str
-    maximum: Any
+    maximum: ByPeriod
     _: KW_ONLY
-    minimum: Any = 0.0
-    efficiency: Any = 1.0
-    price: Any = 0.0
+    minimum: ByPeriod = 0.0
+    efficiency: ByPeriod = 1.0
+    price: ByPeriod = 0.0
     by_period = ("maximum", "minimum", "efficiency", "price")
 
     def pay_at_prices(self, market: Market) -> None:
@@ -64,10 +65,10 @@ class Exchange(DispatchRule):
     """
 
     name: str
-    maximum: Any
+    maximum: ByPeriod
     _: KW_ONLY
-    minimum: Any = 0.0
-    price: Any = 0.0
+    minimum: ByPeriod = 0.0
+    price: ByPeriod = 0.0
     gives_reserve: bool = False
     bus: str | None = None
     by_period = ("maximum", "minimum", "price")
@@ -82,7 +83,9 @@ class Exchange(DispatchRule):
         return ()
 
 
-def _priced_flow(dispatch: Dispatch, minimum: Any, maximum: Any, price: Any) -> cp.Variable:
+def _priced_flow(
+    dispatch: Dispatch, minimum: ByPeriod, maximum: ByPeriod, price: ByPeriod
+) -> cp.Variable:
     least, most, prices = map(dispatch.per_period, (minimum, maximum, price))
     if not (least <= most).all():
         raise InputError("its minimum is above its maximum. Correct one of them.")

@@ -11,7 +11,7 @@ import pandas as pd
 import scipy.sparse as sp
 
 from stochuc._errors import InputError, warn
-from stochuc.data._arrays import Array
+from stochuc.data._arrays import Array, ByPeriod
 from stochuc.data._grid import Grid
 from stochuc.model._dispatch import Dispatch
 from stochuc.model._rule import Constraints, DispatchRule, Hard, Lazy
@@ -35,8 +35,8 @@ class Interface:
     name: str
     lines: Mapping[str, float]
     _: KW_ONLY
-    maximum: Any = np.inf
-    minimum: Any = -np.inf
+    maximum: ByPeriod = np.inf
+    minimum: ByPeriod = -np.inf
     price: float | None = None
 
 
@@ -72,7 +72,7 @@ class Network(DispatchRule):
     outages: Sequence[str] | Literal["all"] = ()
     outage_price: float | None = None
     worst_overload: bool = False
-    varying: Mapping[str, Mapping[str, Any]] = field(default_factory=dict)
+    varying: Mapping[str, Mapping[str, ByPeriod]] = field(default_factory=dict)
     bus_loads: Mapping[str, str] = field(default_factory=dict)
     measure = "MW"
     repeatable = False

@@ -9,6 +9,7 @@ import numpy as np
 from pandas.api.types import is_list_like
 
 from stochuc._errors import InputError
+from stochuc.data._arrays import ByPeriod
 from stochuc.model._commitment import Commitment
 from stochuc.model._dispatch import Dispatch
 from stochuc.model._rule import CommitmentRule, Constraints, DispatchRule
@@ -30,10 +31,10 @@ class OutputLimits(DispatchRule):
         shutdown_ramp: Likewise if the period is the last that it runs.
     """
 
-    p_min: Mapping[str, Any] = field(default_factory=dict)
-    p_max: Mapping[str, Any] = field(default_factory=dict)
-    startup_ramp: Mapping[str, Any] = field(default_factory=dict)
-    shutdown_ramp: Mapping[str, Any] = field(default_factory=dict)
+    p_min: Mapping[str, ByPeriod] = field(default_factory=dict)
+    p_max: Mapping[str, ByPeriod] = field(default_factory=dict)
+    startup_ramp: Mapping[str, ByPeriod] = field(default_factory=dict)
+    shutdown_ramp: Mapping[str, ByPeriod] = field(default_factory=dict)
     measure = "MW"
     by_unit_and_period = ("p_min", "p_max", "startup_ramp", "shutdown_ramp")
     # Set in a rolling run, where a stop may follow a period of the window before.

@@ -3,13 +3,12 @@
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass, field
 from functools import partial
-from typing import Any
 
 import cvxpy as cp
 import numpy as np
 
 from stochuc._errors import InputError
-from stochuc.data._arrays import Array
+from stochuc.data._arrays import Array, ByPeriod
 from stochuc.model._dispatch import Dispatch
 from stochuc.model._horizon import Horizon
 from stochuc.model._rule import Constraints, DispatchRule, Hard
@@ -33,10 +32,10 @@ class Renewables(DispatchRule):
 
     sources: Sequence[str] | None = None
     _: KW_ONLY
-    minimum: Mapping[str, Any] = field(default_factory=dict)
-    must_take: Mapping[str, Any] = field(default_factory=dict)
-    curtailment_cost: float | Mapping[str, Any] = 0.0
-    marginal_cost: Mapping[str, Any] = field(default_factory=dict)
+    minimum: Mapping[str, ByPeriod] = field(default_factory=dict)
+    must_take: Mapping[str, ByPeriod] = field(default_factory=dict)
+    curtailment_cost: float | Mapping[str, ByPeriod] = 0.0
+    marginal_cost: Mapping[str, ByPeriod] = field(default_factory=dict)
     buses: Mapping[str, str] = field(default_factory=dict)
     measure = "MW"
     repeatable = False
@@ -85,7 +84,7 @@ class Renewables(DispatchRule):
         market.charge(hourly * market.step_hours, to=accounts)
 
 
-def _by_source(horizon: Horizon, sources: list[str], data: float | Mapping[str, Any]) -> Array:
+def _by_source(horizon: Horizon, sources: list[str], data: float | Mapping[str, ByPeriod]) -> Array:
     given = data if isinstance(data, Mapping) else dict.fromkeys(sources, data)
     if unknown := [name for name in given if name not in sources]:
         raise InputError(f"there is no source {unknown[0]!r}. There are {sources}.")

@@ -8,7 +8,7 @@ import cvxpy as cp
 import numpy as np
 
 from stochuc._errors import InputError, warn
-from stochuc.data._arrays import Array
+from stochuc.data._arrays import Array, ByPeriod
 from stochuc.model._dispatch import Dispatch
 from stochuc.model._horizon import Horizon
 from stochuc.model._rule import Constraints, DispatchRule, Hard
@@ -43,7 +43,7 @@ class Reserve(DispatchRule):
 
     name: str
     _: KW_ONLY
-    mw: Any = 0.0
+    mw: ByPeriod = 0.0
     load_share: float = 0.0
     renewable_share: float | Mapping[str, float] = 0.0
     largest_unit: bool = False

@@ -1,11 +1,11 @@
 """The system-wide spinning reserve."""
 
 from dataclasses import KW_ONLY, dataclass
-from typing import Any
 
 import numpy as np
 
 from stochuc._errors import InputError
+from stochuc.data._arrays import ByPeriod
 from stochuc.model._dispatch import Dispatch
 from stochuc.model._rule import Constraints, DispatchRule
 from stochuc.model._saved import Market, PlotLimits
@@ -22,7 +22,7 @@ class SpinningReserve(DispatchRule):
 
     fraction: float = 0.1
     _: KW_ONLY
-    mw: Any = 0.0
+    mw: ByPeriod = 0.0
     measure = "MW"
     shortfall = "reserve"
     repeatable = False

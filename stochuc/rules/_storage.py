@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from stochuc._errors import InputError
-from stochuc.data._arrays import Array
+from stochuc.data._arrays import Array, ByPeriod
 from stochuc.data._schedule import Plot
 from stochuc.model._dispatch import Dispatch
 from stochuc.model._rule import Constraints, DispatchRule, Hard
@@ -61,25 +61,25 @@ class Storage(DispatchRule):
 
     name: str
     capacity_mwh: float
-    discharge_mw: Any
+    discharge_mw: ByPeriod
     _: KW_ONLY
-    charge_mw: Any = None
-    min_discharge_mw: Any = 0.0
-    min_charge_mw: Any = 0.0
-    fixed_mw: Any = None
-    charge_efficiency: Any = 1.0
-    discharge_efficiency: Any = 1.0
-    loss_per_hour: Any = 0.0
+    charge_mw: ByPeriod | None = None
+    min_discharge_mw: ByPeriod = 0.0
+    min_charge_mw: ByPeriod = 0.0
+    fixed_mw: ByPeriod | None = None
+    charge_efficiency: ByPeriod = 1.0
+    discharge_efficiency: ByPeriod = 1.0
+    loss_per_hour: ByPeriod = 0.0
     initial_loss: bool = True
-    minimum_mwh: Any = 0.0
-    maximum_mwh: Any = None
+    minimum_mwh: ByPeriod = 0.0
+    maximum_mwh: ByPeriod | None = None
     initial_mwh: float | Literal["cyclic"] = 0.0
     final_mwh: float | None = None
-    inflow_mw: Any = 0.0
-    discharge_cost: Any = 0.0
-    charge_cost: Any = 0.0
-    spill_cost: Any = 0.0
-    holding_cost: Any = 0.0
+    inflow_mw: ByPeriod = 0.0
+    discharge_cost: ByPeriod = 0.0
+    charge_cost: ByPeriod = 0.0
+    spill_cost: ByPeriod = 0.0
+    holding_cost: ByPeriod = 0.0
     exclusive: bool | Iterable[bool] = False
     bus: str | None = None
     measure = "MWh"
@@ -222,7 +222,7 @@ class Storage(DispatchRule):
         if inflow.any():
             spilled = dispatch.variable(upper=np.maximum(inflow, 0))
             gain += inflow - spilled
-            if np.any(self.spill_cost):
+            if _numbers(self.spill_cost).any():
                 dispatch.add_cost(hours * (dispatch.per_period(self.spill_cost) @ spilled))
 
         if self.initial_mwh == "cyclic":
@@ -248,7 +248,7 @@ class Storage(DispatchRule):
             (self.discharge_cost, discharge),
             (self.holding_cost, level),
         ):
-            if np.any(price):
+            if _numbers(price).any():
                 dispatch.add_cost(hours * (dispatch.per_period(price) @ amount))
         dispatch.record("storage_charge", charge, [self.name])
         dispatch.record("storage_discharge", discharge, [self.name])

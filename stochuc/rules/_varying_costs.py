@@ -2,13 +2,12 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Any
 
 import cvxpy as cp
 import numpy as np
 
 from stochuc._errors import InputError
-from stochuc.data._arrays import Array
+from stochuc.data._arrays import Array, ByPeriod
 from stochuc.model._commitment import Commitment
 from stochuc.model._dispatch import Dispatch
 from stochuc.model._rule import Constraints, Hard, Rule
@@ -32,10 +31,10 @@ class VaryingCosts(Rule):
             Its first and last lines go on past its ends.
     """
 
-    marginal_cost: Mapping[str, Any] = field(default_factory=dict)
-    no_load_cost: Mapping[str, Any] = field(default_factory=dict)
-    start_cost: Mapping[str, Any] = field(default_factory=dict)
-    shutdown_cost: Mapping[str, Any] = field(default_factory=dict)
+    marginal_cost: Mapping[str, ByPeriod] = field(default_factory=dict)
+    no_load_cost: Mapping[str, ByPeriod] = field(default_factory=dict)
+    start_cost: Mapping[str, ByPeriod] = field(default_factory=dict)
+    shutdown_cost: Mapping[str, ByPeriod] = field(default_factory=dict)
     curves: Mapping[str, Sequence[Curve]] = field(default_factory=dict)
     by_unit_and_period = ("marginal_cost", "no_load_cost", "start_cost", "shutdown_cost", "curves")
 
@@ -75,7 +74,7 @@ class VaryingCosts(Rule):
         market.charge(money, to=market.units.names)
 
 
-def _charge(stage: Stage, amount: cp.Expression, prices: Mapping[str, Any], part: str) -> None:
+def _charge(stage: Stage, amount: cp.Expression, prices: Mapping[str, ByPeriod], part: str) -> None:
     if names := list(prices.keys()):
         table = np.column_stack([stage.per_period(prices[name]) for name in names])
         stage.add_cost(cp.multiply(amount[:, stage.positions(names)], table), part)

@@ -225,8 +225,10 @@ class _OtherRules:
                 for cost_part, excess, size in _sides(constraint):
                     found = Excess(problem, excess, None, firm)
                     _judge(audit, entry, found, cost_part, TOLERANCE + _RELATIVE * size)
+        # The units' output is in range by its variables' bounds, for which their rule answers.
+        others = self._replay.output_variables if entry.rule.fleet() is None else ()
         for variable in {v.id: v for x in used for v in x.variables()}.values():
-            if written.knows(variable) and variable.id not in self._replay.own_variables:
+            if written.knows(variable) and variable.id not in others:
                 tolerance = TOLERANCE + _RELATIVE * np.abs(variable.value)
                 for found in _outside_domain(variable):
                     _judge(audit, entry, found, tolerance=tolerance)

@@ -145,7 +145,7 @@ class Replay:
             for early, late in zip(first[1:], second[1:], strict=True)
             if early.rule in self._rules
         }
-        self.own_variables = {v.id for v in dispatch.available.variables()}
+        self.output_variables = {v.id for v in dispatch.available.variables()}
 
     def _emit(
         self, rules: Mapping[str, Rule], data: cp.Expression

@@ -10,7 +10,7 @@ import pytest
 
 import stochuc as su
 from stochuc import _interrupt
-from stochuc.methods import _search
+from stochuc.methods import _unit_commitment
 from stochuc.methods.workers._workers import Workers
 from stochuc.search._milp import solve_program
 from stochuc.solvers import _highs
@@ -101,7 +101,7 @@ def test_counts_of_alike_units_are_still_split_into_a_schedule(monkeypatch, meth
         press(sys._getframe(1).f_code.co_name)
         return solve_program(program, solver, search)
 
-    monkeypatch.setattr(_search, "solve_program", solve)
+    monkeypatch.setattr(_unit_commitment, "solve_program", solve)
     assert runs.run(method).status == "interrupted"
 
 

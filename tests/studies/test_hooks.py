@@ -180,6 +180,15 @@ def test_a_rule_that_does_not_fit_the_schedule_leaves_the_others_checked():
     assert found(report, "EmissionCap", "constraint 1") == [(None, "forecast", None, 5)]
 
 
+def test_a_subclass_of_a_built_in_rule_is_evaluated_with_its_bounds():
+    template, forecast = system([cheap(), backup()], [50])
+    template = template.replace(type("Mine", (su.Generators,), {})(template.units))
+    schedule = solve(template, forecast)
+    assert su.check(template, schedule).kinds["Mine"] == "evaluated"
+    low = su.check(template, with_value(schedule, "power", "A", 1, 4))
+    assert found(low, "Mine", "bounds") == [("A", "forecast", 1, 10 - 4)]
+
+
 def test_a_risk_rules_premium_is_evaluated():
     class WorstCase(su.RiskRule):
         def premium(self, costs, probabilities):

@@ -20,8 +20,8 @@ from stochuc.io.tables._columns import Columns
 from stochuc.io.tables._names import OwnName, folded, key_of
 from stochuc.io.tables._table import Column, Table
 from stochuc.io.tables._writing import csv_chunks, frame_columns
-from stochuc.model._explain import explain
 from stochuc.model._horizon import Horizon
+from stochuc.model._mistakes import explain
 from stochuc.model._rule import Rule
 
 # None stands for an empty cell, which leaves the class's default.

@@ -263,7 +263,7 @@ def _interface(name: str, data: Record, known: list[str], lines: Collection[str]
         minimum=data.number("minimum_limit", -np.inf),
         price=data.number("violation_penalty", None, least=0),
     )
-    if interface.minimum > interface.maximum:
+    if np.asarray(interface.minimum) > interface.maximum:
         raise data.error("minimum_limit is above maximum_limit. Correct one of them.")
     data.finish(*LABELS, "pf", "pf_violation", "lazy")
     return interface
