@@ -151,6 +151,7 @@ def far_ods():
     [
         (lambda: stating_2_gb(zipped({"a.csv": FORECAST})), "2,000 MB unpacked is past the limit"),
         (lambda: gzip.compress(b"1\n" * 6_000_000) * 400, "rows is past the limit"),
+        (lambda: gzip.compress(bytes(5_000_000)) * 400, "a line is past the limit"),
         (lambda: zipped({f"{n}.csv": b"" for n in range(10_001)}), "10,001 files is past"),
         (lambda: gzip.compress(gzip.compress(gzip.compress(gzip.compress(FORECAST)))), "3 deep"),
         (lambda: gzip.compress(FORECAST)[:-9], "archive is damaged"),

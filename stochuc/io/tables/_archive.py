@@ -15,14 +15,16 @@ from stochuc._errors import InputError
 from stochuc.data._limits import (
     MAX_FILE_BYTES,
     MAX_FILES,
+    MAX_LINE_BYTES,
     refuse_above,
     refuse_large_file,
     refuse_large_table,
 )
 from stochuc.io._files import cannot_read
 
-PACKED_SUFFIXES = (".zip", ".gz")
+_PACKED_SUFFIXES = (".zip", ".gz")
 _READ_SUFFIXES = ("", ".csv", ".tsv", ".txt", ".xlsx", ".xlsm", ".xls", ".xlsb", ".ods", ".dat")
+_ZIP, _GZIP, _XLS = b"PK\x03\x04", b"\x1f\x8b", b"\xd0\xcf\x11\xe0"
 _BLOCK = 1 << 22
 _MOST_NESTED = 3
 _ABOUT_THE_DATA = re.compile(r"read.?me|licen[cs]e|notice|disclaimer", re.IGNORECASE)
@@ -58,8 +60,8 @@ def format_of(file: File) -> str:
     try:
         with opened(file) as stream:
             start = stream.read(4)
-            if start != b"PK\x03\x04":
-                return "gz" if start[:2] == b"\x1f\x8b" else "xls" * (start == b"\xd0\xcf\x11\xe0")
+            if start != _ZIP:
+                return "gz" if start[:2] == _GZIP else "xls" * (start == _XLS)
             _refuse_many_members(stream, file)
             names = zipfile.ZipFile(stream).namelist()
     except (OSError, zipfile.BadZipFile, NotImplementedError, UnicodeError):
@@ -76,7 +78,7 @@ def is_hidden(name: str | Path) -> bool:
 
 def may_hold_table(name: str | Path) -> bool:
     path = Path(name)
-    suffixes = (*_READ_SUFFIXES, *PACKED_SUFFIXES)
+    suffixes = (*_READ_SUFFIXES, *_PACKED_SUFFIXES)
     return path.suffix.lower() in suffixes and not _ABOUT_THE_DATA.match(path.name)
 
 
@@ -134,8 +136,15 @@ class Unpacker:
         return members
 
     def _read(self, stream: IO[bytes] | gzip.GzipFile, file: File) -> bytes:
-        data, lines = io.BytesIO(), 0
+        data, lines, is_text = io.BytesIO(), 0, True
         while block := stream.read(_BLOCK):
+            if not data.tell():
+                is_text = not block.startswith((_ZIP, _GZIP, _XLS))
+            if is_text and len(block) == _BLOCK and b"\n" not in block and b"\r" not in block:
+                raise InputError(
+                    f"{file}: a line is past the limit of {MAX_LINE_BYTES:,} characters. "
+                    "Give a table with one row to a line."
+                )
             self.size, lines = self.size + data.write(block), lines + block.count(b"\n")
             if self.size > MAX_FILE_BYTES:
                 refuse_large_file(self.size, str(file), " or more unpacked")
