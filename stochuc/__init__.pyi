@@ -73,6 +73,7 @@ from .rules._network import Network as Network
 from .rules._output_limits import FixedStatus as FixedStatus
 from .rules._output_limits import InitialOutput as InitialOutput
 from .rules._output_limits import OutputLimits as OutputLimits
+from .rules._output_limits import StartStopFloors as StartStopFloors
 from .rules._piecewise import PiecewiseCosts as PiecewiseCosts
 from .rules._power_balance import LoadShedding as LoadShedding
 from .rules._power_balance import PowerBalance as PowerBalance
@@ -80,7 +81,6 @@ from .rules._ramping import Ramping as Ramping
 from .rules._renewables import Renewables as Renewables
 from .rules._reserve import Reserve as Reserve
 from .rules._spinning_reserve import SpinningReserve as SpinningReserve
-from .rules._start_stop_floors import StartStopFloors as StartStopFloors
 from .rules._startup_costs import StartupCosts as StartupCosts
 from .rules._storage import Storage as Storage
 from .rules._varying_costs import VaryingCosts as VaryingCosts
@@ -90,10 +90,10 @@ from .scenarios.error_model._model import ErrorModel as ErrorModel
 from .scenarios.fitting._fit import fit_errors as fit_errors
 from .studies._assessment import Assessment as Assessment
 from .studies._assessment import assess as assess
+from .studies._assessment import sweep_gamma as sweep_gamma
 from .studies._check import check as check
 from .studies._comparison import Comparison as Comparison
 from .studies._comparison import compare as compare
-from .studies._gamma_sweep import sweep_gamma as sweep_gamma
 from .studies._prices import Prices as Prices
 from .studies._prices import prices as prices
 from .studies.checker._findings import CheckReport as CheckReport

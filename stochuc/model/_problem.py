@@ -9,6 +9,7 @@ import cvxpy as cp
 import numpy as np
 import pandas as pd
 import scipy.sparse as sp
+from cvxpy.constraints import Equality, Inequality
 
 from stochuc._errors import (
     InfeasibleError,
@@ -22,7 +23,6 @@ from stochuc.data._commitment import commitment_table
 from stochuc.data._scenario import Scenario
 from stochuc.data._scenario_set import ScenarioSet
 from stochuc.data._units import Units
-from stochuc.model._broadcasts import BroadcastRemover
 from stochuc.model._commitment import Commitment
 from stochuc.model._dispatch import Dispatch
 from stochuc.model._emit import emit
@@ -245,3 +245,35 @@ def _value(expression: cp.Expression) -> Array:
     if expression.value is None:
         raise NoScheduleError("The problem has no solution yet. Call solve() first.")
     return np.asarray(expression.value)
+
+
+class BroadcastRemover:
+    """Rewrites expressions and constraints over the same variables. Shared parts stay shared."""
+
+    def __init__(self) -> None:
+        # The original is kept beside its rewrite, so that its id is not used again.
+        self._done: dict[int, tuple[cp.Expression, cp.Expression]] = {}
+
+    def constraint(self, constraint: cp.Constraint) -> cp.Constraint:
+        sides = constraint.args
+        if isinstance(constraint, Equality | Inequality) and sides[0].ndim and sides[1].ndim:
+            sides = cp.Expression.broadcast(*sides)
+        plain = [self.expression(side) for side in sides]
+        return constraint if _same(plain, constraint.args) else constraint.copy(plain)
+
+    def expression(self, x: cp.Expression) -> cp.Expression:
+        if id(x) not in self._done:
+            args = [self.expression(arg) for arg in x.args]
+            if isinstance(x, cp.broadcast_to) and x.ndim == 2 and args[0].ndim == 1:
+                row = cp.reshape(args[0], (1, args[0].size), order="F")
+                plain = row + np.zeros(x.shape)
+                if isinstance(args[0], cp.Constant):
+                    plain = cp.Constant(np.array(x.value))
+            else:
+                plain = x if _same(args, x.args) else x.copy(args)
+            self._done[id(x)] = (x, plain)
+        return self._done[id(x)][1]
+
+
+def _same(new: list[cp.Expression], old: list[cp.Expression]) -> bool:
+    return all(a is b for a, b in zip(new, old, strict=True))

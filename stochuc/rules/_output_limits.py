@@ -1,4 +1,4 @@
-"""Limits that change over time, and planned outages."""
+"""Limits that change over time or next to a start or stop, and planned outages."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
@@ -148,3 +148,39 @@ class FixedStatus(CommitmentRule):
                 fixed[found, unit] = True
             if fixed.any():
                 yield units.on[fixed] == status
+
+
+@dataclass(frozen=True, kw_only=True)
+class StartStopFloors(DispatchRule):
+    """A unit gives at least so much in its first and last running period, as in PyPSA.
+
+    A floor above `p_max` rules the start or stop out. A stop in the first period is free of it.
+
+    Args:
+        first: For any unit's name, the least MW in the period of a start.
+        last: Likewise in the period before a stop.
+    """
+
+    first: Mapping[str, float] = field(default_factory=dict)
+    last: Mapping[str, float] = field(default_factory=dict)
+    measure = "MW"
+    # Set in a rolling run, where a stop may follow a period of the window before.
+    _margins: ClassVar[Mapping[str, float] | None] = None
+
+    def for_window(self, window: Window) -> Mapping[str, Any]:
+        return {"_margins": stop_margins(window)}
+
+    def constraints(self, dispatch: Dispatch) -> Constraints:
+        stopping = dispatch.shifted(dispatch.stop, -1)
+        for floors, event in ((self.first, dispatch.start), (self.last, stopping)):
+            if floors:
+                units = dispatch.positions(list(floors))
+                extra = (dispatch.per_unit(floors, default=0) - dispatch.per_unit("p_min"))[units]
+                least = cp.multiply(dispatch.on, dispatch.per_unit("p_min"))[:, units]
+                floor = least + cp.multiply(event[:, units], extra)
+                yield lowest_output(dispatch)[:, units] >= floor
+        if self.last and self._margins is not None:
+            names = list(self.last)
+            margin = lowest_output(dispatch) - dispatch.per_unit(self.last, default=0)
+            margin = margin[:, dispatch.positions(names)]
+            yield from stop_after_window(dispatch, margin, names, self._margins)

@@ -1,7 +1,8 @@
-"""What a schedule costs and risks, over scenarios that it was or was not chosen on."""
+"""A schedule's cost and risks: out of sample, with intervals, and against gamma."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, fields, replace
+from numbers import Real
 from typing import Any
 
 import numpy as np
@@ -11,9 +12,10 @@ from stochuc._errors import InputError
 from stochuc._spelling import option
 from stochuc.data._arrays import Array
 from stochuc.data._scenario_set import ScenarioSet
-from stochuc.data._schedule import SHORTFALL_TOLERANCE, Schedule
-from stochuc.methods._settings import shortfall_prices
-from stochuc.methods._solve import evaluate
+from stochuc.data._schedule import SHORTFALL_TOLERANCE, Schedule, require_same_units
+from stochuc.methods._settings import Settings, shortfall_prices
+from stochuc.methods._solve import evaluate, start_run
+from stochuc.methods.threshold._vote import sweep_rows
 from stochuc.model._rule import RiskRule
 from stochuc.model._template import Template
 from stochuc.studies.checker._totals import tail_mean
@@ -21,6 +23,7 @@ from stochuc.studies.checker._totals import tail_mean
 # With fewer draws that shed load, the mean of the costs is far from normally distributed.
 _FEW_EVENTS = 10
 Interval = tuple[float, float]
+_PAPER_GAMMAS = (0.0001, 0.001, *(n / 100 for n in range(1, 11)), 0.2, 0.3, 0.4, 0.5)
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -247,3 +250,48 @@ def share_interval(events: int, count: int, confidence: float) -> Interval:
     low = betaincinv(events, count - events + 1, tail) if events else 0.0
     high = betaincinv(events + 1, count - events, 1 - tail) if events < count else 1.0
     return float(low), float(high)
+
+
+def sweep_gamma(
+    template: Template,
+    schedule: Schedule,
+    gammas: Iterable[float] = _PAPER_GAMMAS,
+    *,
+    jobs: int | None = None,
+    scheduler: Any = None,
+) -> pd.DataFrame:
+    """Cost and risk for each gamma, as in the paper's Tables 7-9, with no new unit commitments.
+
+    `reserve_met_probability` weighs the scenarios; `reserve_met_share` counts them equally, as
+    the paper does.
+
+    Args:
+        template: The rules that `schedule` was made with.
+        schedule: A result of the threshold method.
+        gammas: The thresholds to try.
+        jobs: As for `solve`.
+        scheduler: As for `solve`.
+
+    Returns:
+        A row per gamma, with the expected cost and the risks of the commitment that it gives.
+
+    Example:
+        >>> import stochuc as su
+        >>> unit = dict(name=["G"], p_min=0, p_max=90, no_load_cost=0, marginal_cost=10)
+        >>> case = su.Case(unit, {"load": [50, 70]})
+        >>> schedule = su.solve(case.template(), case.forecast, "threshold")
+        >>> su.sweep_gamma(case.template(), schedule, [0.1, 0.5])["expected_cost"].round().tolist()
+        [1200.0, 1200.0]
+    """
+    if not isinstance(schedule, Schedule) or schedule.commitment_probability is None:
+        raise InputError("A gamma sweep needs a schedule made with method=Threshold().")
+    listed: list[Any] = list(gammas) if isinstance(gammas, Iterable) else []
+    if not listed or not all(isinstance(g, Real) and 0 < float(g) <= 1 for g in listed):
+        raise InputError(
+            f"gammas is {listed or gammas!r}. Give a list of probabilities above 0 and up to 1."
+        )
+    settings = Settings(jobs=jobs, scheduler=scheduler, **shortfall_prices(schedule))
+    with start_run(template, schedule.scenarios, settings) as run:
+        require_same_units(run.units, schedule)
+        probability = schedule.commitment_probability[list(run.units.names)].to_numpy()
+        return pd.DataFrame(sweep_rows(run, probability, listed)).set_index("gamma")

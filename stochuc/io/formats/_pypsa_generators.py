@@ -9,7 +9,7 @@ from stochuc.data._arrays import Array
 from stochuc.io.formats._builder import NOISE, CaseBuilder, compact, stands_for_shedding
 from stochuc.io.formats._pypsa_components import COMMITMENT, Asset
 from stochuc.rules._links import Exchange
-from stochuc.rules._start_stop_floors import StartStopFloors
+from stochuc.rules._output_limits import StartStopFloors
 
 _RAMPS = ("ramp_limit_up", "ramp_limit_down", "ramp_limit_start_up", "ramp_limit_shut_down")
 _ELECTRIC = re.compile(r"ac|dc|.*electr.*|elec|power|.*voltage|", re.IGNORECASE)

@@ -17,14 +17,13 @@ from stochuc.rules._links import Exchange, Link
 from stochuc.rules._literal import LiteralMinUpDown, LiteralRamping, LiteralStartupCosts
 from stochuc.rules._min_up_down import MinUpDown
 from stochuc.rules._network import Network
-from stochuc.rules._output_limits import FixedStatus, InitialOutput, OutputLimits
+from stochuc.rules._output_limits import FixedStatus, InitialOutput, OutputLimits, StartStopFloors
 from stochuc.rules._piecewise import PiecewiseCosts
 from stochuc.rules._power_balance import LoadShedding, PowerBalance
 from stochuc.rules._ramping import Ramping
 from stochuc.rules._renewables import Renewables
 from stochuc.rules._reserve import Reserve
 from stochuc.rules._spinning_reserve import SpinningReserve
-from stochuc.rules._start_stop_floors import StartStopFloors
 from stochuc.rules._startup_costs import StartupCosts
 from stochuc.rules._storage import Storage
 from stochuc.rules._varying_costs import VaryingCosts
