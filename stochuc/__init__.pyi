@@ -54,6 +54,9 @@ from .model._rule import Rule as Rule
 from .model._saved import Market as Market
 from .model._saved import PlotLimits as PlotLimits
 from .model._saved import SavedValues as SavedValues
+from .model._soft import Chance as Chance
+from .model._soft import OnAverage as OnAverage
+from .model._soft import ShedLimit as ShedLimit
 from .model._soft import Soft as Soft
 from .model._template import Template as Template
 from .model._window import Window as Window
@@ -61,6 +64,8 @@ from .rules._budgets import Budget as Budget
 from .rules._budgets import Emissions as Emissions
 from .rules._cvar import CVaR as CVaR
 from .rules._demand_response import DemandResponse as DemandResponse
+from .rules._fast_start import FastStart as FastStart
+from .rules._fast_start import NonSpinningReserve as NonSpinningReserve
 from .rules._generators import Generators as Generators
 from .rules._links import Exchange as Exchange
 from .rules._links import Link as Link

@@ -7,7 +7,7 @@ import numpy as np
 
 from stochuc._errors import InputError, warn
 from stochuc.data._arrays import Array
-from stochuc.data._roles import as_known, is_power, is_source, role_of
+from stochuc.data._roles import as_known, is_power, role_of
 from stochuc.data._scenario import Scenario
 from stochuc.data._scenario_set import ScenarioSet
 from stochuc.data._units import Units
@@ -115,7 +115,7 @@ class Case:
     def __repr__(self) -> str:
         title = "case" if self.name == "case" else f"case {self.name}"
         own = [rule for rule in map(firm, self.rules) if isinstance(rule, Renewables)]
-        sources = sources_among(own or [Renewables()], [*filter(is_source, self.forecast.series)])
+        sources = sources_among(own or [Renewables()], self.forecast.series)
         renewables = ", ".join(sources) if len(sources) <= 3 else len(sources)
         count = "" if self.scenarios is None else f"{len(self.scenarios)} scenarios, "
         return (

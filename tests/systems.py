@@ -16,6 +16,7 @@ from stochuc.model._soft import firm
 from stochuc.model.compiled import _compile
 
 ON, OFF = {"initial_hours": 10}, {"initial_hours": -10}
+GIVING_WAY = ("price", "probability")
 
 
 def unit(name, p_min, p_max, marginal_cost, **columns):
@@ -78,7 +79,13 @@ def compiling_once():
     def remembered(rules, units, forecast, values):
         if values is not None:
             return original(rules, units, forecast, values)
-        key = (forecast, *((id(firm(r)), r is not firm(r) and r.price) for r in rules.values()))
+        key = (
+            forecast,
+            *(
+                (id(firm(r)), type(r), r is not firm(r) and tuple(map(vars(r).get, GIVING_WAY)))
+                for r in rules.values()
+            ),
+        )
         if key not in compiled:
             compiled[key] = (rules, original(rules, units, forecast, values))
         return compiled[key][1]

@@ -56,6 +56,11 @@ def has_role(series: str, *roles: str) -> bool:
     return (found := role_of(series)) is not None and found[0] in roles
 
 
+def is_signed(series: str) -> bool:
+    """Whether it may be negative."""
+    return has_role(series, *SIGNED)
+
+
 def respelt(title: str) -> str:
     """ "In Service : G1" as "in_service:G1". A title with no role stays as it is."""
     word, colon, name = title.partition(":")

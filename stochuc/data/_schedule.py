@@ -72,6 +72,9 @@ class Schedule:
             "Generators.no_load". Commitment costs are repeated in each row.
         quantities: What the rules recorded, by name. Always there: "power", "available",
             "energy_not_served", "energy_surplus" and "reserve_not_served", all in MW.
+        limits: A row for each limit across scenarios: the `probability` that it asks for, if any;
+            that with which its rule `held`; the greatest `mean_excess` over any of its
+            constraints; and whether it is `kept`.
         risk_cost: What a risk rule adds to the expected cost in the objective.
         lower_bound: A proved bound on the objective of the problem that the method solves.
         gap: (objective - lower_bound) / objective, or None where that proves nothing.
@@ -93,6 +96,7 @@ class Schedule:
     scenario_costs: pd.DataFrame
     quantities: Mapping[str, Quantity]
     decisions: Mapping[str, Array] = field(default_factory=dict)
+    limits: pd.DataFrame | None = None
     risk_cost: float = 0.0
     lower_bound: float | None = None
     gap: float | None = None
@@ -182,7 +186,7 @@ class Schedule:
             "solver": self.solver,
             "seconds": self.seconds,
             "notes": list(self.notes),
-        }
+        } | limits_summary(self.limits)
 
     def __repr__(self) -> str:
         risk = f", with risk {self.objective:,.2f}" if self.risk_cost else ""
@@ -243,3 +247,9 @@ def require_same_units(units: Units, schedule: Schedule) -> None:
             f"The schedule is for other units: {odd[0]!r} is in only one of it and the case. "
             "Give the case that it was made for."
         )
+
+
+def limits_summary(limits: pd.DataFrame | None) -> dict[str, Any]:
+    if limits is None:
+        return {}
+    return {"limits": limits.astype(object).where(limits.notna(), None).to_dict("index")}

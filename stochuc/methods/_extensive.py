@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
@@ -17,7 +18,6 @@ from stochuc.methods._run import RunState
 from stochuc.methods._settings import Progress
 from stochuc.methods._unit_commitment import solve_commitment
 from stochuc.model.compiled._matrices import CompiledModel
-from stochuc.model.compiled._stack import stack
 from stochuc.rules._cvar import CVaR
 from stochuc.solvers._program import Outcome, Program, Search
 
@@ -32,7 +32,7 @@ class Extensive(BuiltInMethod):
         outcome = _solve(run, run.extensive_form)
         if outcome.x is None:
             raise no_schedule(run, outcome.status)
-        evaluation = _evaluated(run, run.extensive_form, outcome.x)
+        evaluation = _evaluated(run, run, run.extensive_form, outcome.x)
         return Verdict(evaluation, outcome.status, outcome.bound)
 
 
@@ -45,16 +45,20 @@ class Forecast(BuiltInMethod):
     def _verdict(self, run: RunState) -> Verdict:
         forecast = ScenarioSet(run.scenarios.forecast)
         is_certain = bool((run.scenarios.values == forecast.values).all())
+        is_certain &= run.scenarios._own_forecast.series == forecast.forecast.series
         if is_certain and run.risk is not None and type(run.risk) is not CVaR:
             return Extensive()._verdict(run)  # its premium may tell equal scenarios apart
 
-        def build(model: CompiledModel) -> Program:
-            return stack(model, forecast.values, forecast.probabilities).program
-
-        if (outcome := _solve(run, build)).x is None:
-            run.scenarios = forecast
-            raise no_schedule(run, outcome.status)
-        evaluation = _evaluated(run, build, outcome.x)
+        # Of a series that only the scenarios hold, such as a cost, the case's own value is used.
+        own = run.scenarios._own_forecast
+        plan = run
+        if own.series != forecast.forecast.series:
+            plan, forecast = run.with_scenarios(ScenarioSet(own)), ScenarioSet(own)
+        build = partial(plan.extensive_form, scenarios=forecast)
+        if (outcome := _solve(plan, build)).x is None:
+            plan.scenarios = forecast
+            raise no_schedule(plan, outcome.status)
+        evaluation = _evaluated(run, plan, build, outcome.x)
         if is_certain:
             return Verdict(evaluation, outcome.status, outcome.bound)
         # What was proved of the forecast says nothing of the scenarios.
@@ -64,7 +68,8 @@ class Forecast(BuiltInMethod):
 def _solve(run: RunState, build: Callable[[CompiledModel], Program]) -> Outcome:
     run.report(Progress("unit commitment"))
     search = Search(
-        gap=run.settings.gap,
+        gap=run.settings.gap
+        - (1.1 * run.dispatch_gap if len(run.choice.matrices.fast_start) else 0),
         deadline=run.search_deadline,
         shape=run.choice.matrices.shape,
     )
@@ -73,7 +78,9 @@ def _solve(run: RunState, build: Callable[[CompiledModel], Program]) -> Outcome:
     return solve_commitment(build, run.choice, run.folding, run.solver, search)
 
 
-def _evaluated(run: RunState, build: Callable[[CompiledModel], Program], x: Array) -> Evaluation:
+def _evaluated(
+    run: RunState, plan: RunState, build: Callable[[CompiledModel], Program], x: Array
+) -> Evaluation:
     with finishing():
-        chosen = first_stage_of(run.choice.matrices, x, lambda: build(run.choice))
+        chosen = first_stage_of(plan.choice.matrices, x, lambda: build(plan.choice))
         return evaluate_first_stage(run, chosen)

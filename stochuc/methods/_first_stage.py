@@ -107,6 +107,10 @@ def given_first_stage(
         run.note(f"No rule here decides the schedule's {', '.join(sorted(unused))}.")
         held = {name: values for name, values in held.items() if name not in unused}
     on = commitment_array(commitment, run.units, run.periods)
+    if on[:, matrices.fast_start].any():
+        run.note(
+            "Fast starts are committed in each scenario, whatever the commitment says of them."
+        )
     checked = {name: _decision(matrices, name, values) for name, values in held.items()}
     if doubt and (missing := [name for name in matrices.decisions if name not in checked]):
         run.note(doubt.format(", ".join(missing)))

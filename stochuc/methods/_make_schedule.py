@@ -13,6 +13,7 @@ from stochuc.data._commitment import commitment_table
 from stochuc.data._schedule import SHORTFALLS, Quantity, Schedule
 from stochuc.methods._diagnosis import explain_dispatch
 from stochuc.methods._evaluation import Evaluation
+from stochuc.methods._limits import broken_limits, limits_table
 from stochuc.methods._run import RunState
 from stochuc.methods._settings import GAP_TOLERANCE
 from stochuc.model._shortfalls import DefaultPrice
@@ -40,12 +41,14 @@ def make_schedule(
     run: RunState, verdict: Verdict, method: str = "", about: Mapping[str, object] | None = None
 ) -> Schedule:
     """`method` is its name, or empty for a given first stage, and `about` its settings."""
-    evaluation, scenarios, matrices = verdict.evaluation, run.scenarios, run.priced.matrices
+    evaluation, scenarios = verdict.evaluation, run.scenarios
     dispatched, notes = evaluation.dispatched, list(run.notes)
     if not dispatched.feasible.all():
         raise InfeasibleError(explain_dispatch(run, evaluation))
     status, bound, gap, doubt = _proved(run, verdict) if method else ("feasible", None, None, "")
     notes += [doubt] if doubt else []
+    limits = limits_table(run, dispatched, evaluation.limits)
+    notes += broken_limits(limits)
     if status == "time_limit" and run.settings.time_limit is None:
         status = "feasible"  # A limit among the solver's options ended the search.
     if raised := [n for n, price in run.prices.items() if price != getattr(run.settings, n)]:
@@ -69,10 +72,11 @@ def make_schedule(
         scenario_costs=pd.DataFrame(dispatched.costs, names, list(dispatched.parts)),
         quantities=quantities,
         plots=declared_plots(run.template),
+        limits=limits,
         risk_cost=evaluation.premium,
         lower_bound=bound,
         gap=gap,
-        solver=run.solver.name if method else "scip" if matrices.program.cones else "highs",
+        solver=run.solver.name if method else "highs",
         seconds=time.monotonic() - run.began,
         rules=tuple(run.template.rules),
         settings={**(about or {}), **settings},
@@ -94,6 +98,8 @@ def _proved(run: RunState, verdict: Verdict) -> tuple[str, float | None, float |
         )
         warn(doubt)
         return unproved, None, None, doubt
+    if not evaluation.limits.are_kept:
+        return unproved, float(bound) if bound > -np.inf else None, None, ""
     if not bound > -np.inf:
         return unproved, None, None, ""
     is_above = bound > evaluation.objective + PROOF_TOLERANCE * abs(evaluation.objective) + 1e-5

@@ -26,7 +26,6 @@ from stochuc.methods._run import RunState
 from stochuc.methods._settings import Progress
 from stochuc.methods._unit_commitment import ScenarioCommitment
 from stochuc.model._template import Template
-from stochuc.model.compiled._stack import stack
 from stochuc.search._milp import solve_program
 from stochuc.solvers._program import Search
 
@@ -116,7 +115,7 @@ class Run:
             own, layout = as_scenario_set(scenarios), self.scenarios.forecast
             if own.forecast.series != layout.series or len(own.forecast) != len(layout):
                 raise InputError("Give solve_together scenarios with the run's series and periods.")
-            program = stack(model, own.values, own.probabilities).program
+            program = state.extensive_form(model, own)
         lower, upper = program.lower.copy(), program.upper.copy()
         for bounds, table, tighter in ((lower, at_least, np.maximum), (upper, at_most, np.minimum)):
             if table is not None:

@@ -15,10 +15,13 @@ from stochuc.methods._settings import Progress, Settings
 from stochuc.methods.workers._workers import Workers
 from stochuc.model._rule import RiskRule
 from stochuc.model._shortfalls import DefaultPrice, dearest_energy, prices_above
+from stochuc.model._soft import ShedLimit
 from stochuc.model._template import Template
 from stochuc.model.compiled._capacity import with_capacity_rows
 from stochuc.model.compiled._compile import compile_rules
+from stochuc.model.compiled._limits import with_limits
 from stochuc.model.compiled._matrices import CompiledModel
+from stochuc.model.compiled._recourse import with_tangents
 from stochuc.model.compiled._risk import premium_of, with_premium
 from stochuc.model.compiled._stack import stack
 from stochuc.model.compiled._symmetry import Folding, fold
@@ -29,6 +32,7 @@ from stochuc.solvers._solver import Solver
 
 # Measured, with a margin: the dispatch of one scenario, per entry of the compiled model.
 _DISPATCH_SECONDS_PER_ENTRY = 3e-7
+FIRST_TANGENTS = 16
 _T = TypeVar("_T")
 
 
@@ -87,7 +91,9 @@ class RunState:
     @_cached
     def firm(self) -> CompiledModel:
         """The template as it was given."""
-        return self._compiled(self.template)
+        if ShedLimit not in self.template:
+            return self._compiled(self.template)
+        return self._compiled(self.template._with_shedding(self.prices["voll"]))
 
     @_cached
     def choice(self) -> CompiledModel:
@@ -95,7 +101,15 @@ class RunState:
         model = self.priced if self.settings.allow_shortfall else self.firm
         if model.recompile is not None:
             return model
-        return CompiledModel(with_capacity_rows(model.matrices, self.scenarios.forecast.values))
+        return CompiledModel(with_capacity_rows(model.matrices, self.scenarios))
+
+    @_cached
+    def recourse(self) -> CompiledModel:
+        """`priced`, with the capacity rows that a search over fast starts rounds."""
+        model = self.priced
+        if model.recompile is not None or not len(model.matrices.fast_start):
+            return model
+        return CompiledModel(with_capacity_rows(model.matrices, self.scenarios))
 
     @_cached
     def folding(self) -> Folding | None:
@@ -125,11 +139,22 @@ class RunState:
         return [n for n in self.firm_rules if isinstance(prices[kinds[n]], DefaultPrice)]
 
     @property
+    def dispatch_gap(self) -> float:
+        """A dispatch is exact, unless it has many fast starts to commit."""
+        return self.settings.gap / 3 if len(self.priced.matrices.fast_start) else 0.0
+
+    @property
     def search_deadline(self) -> float:
         """When a search must end, for every scenario to be dispatched within the time limit."""
         entries = self.choice.matrices.program.matrix.nnz
         dispatch = (len(self.scenarios) + 10) * entries * _DISPATCH_SECONDS_PER_ENTRY
         return self.deadline - min(dispatch + 0.1, (self.settings.time_limit or 0) / 2)
+
+    def with_scenarios(self, scenarios: ScenarioSet) -> "RunState":
+        """The same run, clock and workers on other scenarios."""
+        other = RunState(self.template, scenarios, self.settings)
+        other.began, other.deadline, other.workers = self.began, self.deadline, self.workers
+        return other
 
     def compile_ahead(self) -> None:
         """Compile for the dispatch now, so that a fault shows early and the time is counted."""
@@ -143,6 +168,8 @@ class RunState:
         parts = [model, scenarios.values, scenarios.probabilities, *about]
         if model.recompile is not None:
             parts += [fingerprint(CompiledModel(model.recompile(v))) for v in scenarios.values]
+        elif model.matrices.data_columns > scenarios.forecast.values.size:
+            parts += [model.matrices.flatten(scenarios.values), model.matrices.product_column]
         if self.risk is not None:
             probe = np.linspace(1, 2, len(scenarios)) ** 2 * 1e5
             parts += [repr(self.risk), self.premium(probe)]
@@ -160,10 +187,14 @@ class RunState:
     def premium(self, costs: Array) -> float:
         return premium_of(self.risk, costs, self.scenarios.probabilities)
 
-    def extensive_form(self, model: CompiledModel) -> Program:
-        weights = self.scenarios.probabilities
-        stacked = stack(model, self.scenarios.values, weights)
-        return with_premium(self.risk, stacked, model.matrices, weights)
+    def extensive_form(self, model: CompiledModel, scenarios: ScenarioSet | None = None) -> Program:
+        """On the run's scenarios; or on others, which no risk rule weighs."""
+        used = self.scenarios if scenarios is None else scenarios
+        stacked, weights = stack(model, used.values, used.probabilities), used.probabilities
+        program = with_premium(
+            self.risk if scenarios is None else None, stacked, model.matrices, weights
+        )
+        return with_limits(program, stacked, used)
 
     def _compiled(self, template: Template) -> CompiledModel:
         if time.monotonic() > self.deadline:
@@ -171,7 +202,11 @@ class RunState:
                 f"The model was not built within the time limit of {self.settings.time_limit:g} s. "
                 "Allow more time."
             )
-        return compile_rules(template.rules, self.units, self.scenarios.forecast)
+        model = compile_rules(template.rules, self.units, self.scenarios.forecast)
+        if model.recompile is not None or not model.matrices.dispatch_program.cones:
+            return model
+        data = model.matrices.flatten(self.scenarios.values)
+        return CompiledModel(with_tangents(model.matrices, data, FIRST_TANGENTS))
 
     def __enter__(self) -> "RunState":
         return self

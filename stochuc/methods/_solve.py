@@ -18,7 +18,7 @@ from stochuc.methods._first_stage import Choice, given_first_stage
 from stochuc.methods._make_schedule import Verdict, make_schedule
 from stochuc.methods._method import Method, verdict_of
 from stochuc.methods._run import RunState
-from stochuc.methods._settings import RunOptions, Settings, takes_run_options
+from stochuc.methods._settings import GAP, RunOptions, Settings, takes_run_options
 from stochuc.methods.partition._partition import Partition
 from stochuc.methods.threshold._threshold import Threshold
 from stochuc.model._template import Template
@@ -104,7 +104,9 @@ def evaluate(
         >>> su.evaluate(case.template(), {"coal": [1, 0]}, case.forecast).expected_energy_not_served
         80.0
     """
-    with start_run(template, scenarios, Settings(**options)) as run:
+    # Fast starts are then committed as closely as they were for the schedule.
+    gap = commitment.settings.get("gap", GAP) if isinstance(commitment, Schedule) else GAP
+    with start_run(template, scenarios, Settings(gap=gap, **options)) as run:  # type: ignore[misc]
         if decisions and isinstance(commitment, Schedule | Choice):
             commitment = Choice(
                 commitment.commitment, decisions={**commitment.decisions, **decisions}

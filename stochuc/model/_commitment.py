@@ -12,7 +12,7 @@ from stochuc.data._units import Units
 from stochuc.model._stage import Stage, Staged, Unknown
 from stochuc.model._watch import CodeError
 from stochuc.model.compiled._canonical import canonicalise
-from stochuc.model.compiled._matrices import activity_range
+from stochuc.solvers._reduce import activity_range
 
 
 class Commitment(Stage):
@@ -36,6 +36,9 @@ class Commitment(Stage):
         # The variables whose values follow from the commitment.
         self._derived: list[cp.Variable] = []
         self._remember_past(self.on, self.start, self.stop)
+        # The ids of those that `both` made, which are no decisions of their own.
+        self._defined: set[int] = set()
+        self._fast = np.zeros(0, int)
 
     def both(self, first: cp.Expression, second: cp.Expression) -> cp.Expression:
         """The product of two 0/1 expressions, kept linear.
@@ -71,11 +74,28 @@ class Commitment(Stage):
             )
         self._shared[name] = decision
 
+    def commit_in_dispatch(self, names: Sequence[str]) -> None:
+        """Leave these units' commitment to each scenario, under all the rules that they have."""
+        self._fast = np.union1d(self._fast, self.positions(names))
+
+    def _decisions(self) -> dict[str, cp.Variable]:
+        """The variables that some scenario's dispatch may read, beside the commitment's own."""
+        shared, seen = {}, {state.id for state in (self.on, self.start, self.stop, *self._derived)}
+        offered = sorted(self._shared.items(), key=lambda x: not isinstance(x[1], cp.Variable))
+        for name, decision in offered:
+            parts = decision.variables() if isinstance(decision, cp.Expression) else []
+            for number, variable in enumerate(sorted(parts, key=lambda part: part.id), 1):
+                if variable.id not in seen:
+                    shared[str(name) if variable is decision else f"{name}.{number}"] = variable
+                    seen.add(variable.id)
+        return shared
+
     def _both(self, first: cp.Expression, second: cp.Expression) -> cp.Expression:
         """`both`, for factors that are known to be 0 or 1."""
         if first.is_constant() and second.is_constant():
             return cp.Constant(first.value * second.value)
         product = Unknown(self._model, first.shape, boolean=True)
+        self._defined.add(product.id)
         known = {
             v.id for x in (self.on, self.start, self.stop, *self._derived) for v in x.variables()
         }
@@ -87,6 +107,7 @@ class Commitment(Stage):
     def _switched(self, x: cp.Expression, span: "_Range", binary: cp.Expression) -> cp.Expression:
         """McCormick's envelope, which is exact where one factor is binary."""
         product = Unknown(self._model, x.shape)
+        self._defined.add(product.id)
         for part, share in ((product, binary), (x - product, 1 - binary)):
             self._define(
                 part >= cp.multiply(span.least, share), part <= cp.multiply(span.most, share)

@@ -1,16 +1,27 @@
 """The second stage: what each unit gives in one scenario."""
 
+import difflib
 from collections.abc import Hashable, Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import cvxpy as cp
 import numpy as np
 import pandas as pd
 import scipy.sparse as sp
+from cvxpy.atoms.affine.wraps import nonneg_wrap
 
-from stochuc._errors import InputError
+from stochuc._errors import InputError, warn
+from stochuc.data._arrays import Array
+from stochuc.data._roles import ROLES, is_signed, is_source, role_of
+from stochuc.data._scenario import Scenario
 from stochuc.model._commitment import Commitment
-from stochuc.model._stage import Stage, as_labels
+from stochuc.model._stage import Contribution, Stage, as_labels
+
+
+class States(NamedTuple):
+    on: cp.Expression
+    start: cp.Expression
+    stop: cp.Expression
 
 
 class Dispatch(Stage):
@@ -20,17 +31,23 @@ class Dispatch(Stage):
         power: Each unit's output, as periods by units.
         available: The output each unit could reach in the period: power plus upward reserve.
         load: The scenario's load in each period.
-        sources: The names of the scenario's other series.
+        sources: The names of the scenario's other series that are power.
         buses: The network's buses, or the one bus "system".
+        in_service: 0 while a unit is out, by its series `in_service:UNIT`, and else 1. `on` is 0
+            then, and a unit that returns has a `start`.
+        trip: 1 in the first period that a running unit is out. That is no `stop`.
+        planned: `on`, `start` and `stop` as they were committed, whatever fails.
     """
 
     def __init__(self, commitment: Commitment, data: cp.Expression):
         units, forecast = commitment.units, commitment._forecast
         super().__init__(units, forecast, commitment._rules)
-        self.on, self.start, self.stop = commitment.on, commitment.start, commitment.stop
         self._commitment, self._data, self._model = commitment, data, commitment._model
+        self._asked: set[str] = set()
         self.load = self.series("load")
-        self.sources = tuple(name for name in forecast.series if name != "load")
+        self.sources = tuple(filter(is_source, forecast.series))
+        self.planned = States(commitment.on, commitment.start, commitment.stop)
+        self.on, self.start, self.stop, self.trip, self.in_service = self._with_outages()
 
         # Counting from the minimum output saves a row per unit and period.
         span = units["p_max"] - units["p_min"]
@@ -40,8 +57,11 @@ class Dispatch(Stage):
         self.available = self.power + headroom
         self.record("power", self.power, units.names)
         self.record("available", self.available, units.names)
-        self._hours_since = commitment._hours_since
+        self._hours_since = dict(commitment._hours_since)
         self._initial_states = commitment._initial_states | {id(self.power): units["initial_power"]}
+        for planned, actual in zip(self.planned, (self.on, self.start, self.stop), strict=True):
+            for known in (self._hours_since, self._initial_states):
+                known |= {id(actual): known[id(planned)]} if id(planned) in known else {}
 
         shares = [found for rule in self._rules if (found := rule.load_by_bus()) is not None]
         if len(shares) > 1:
@@ -75,15 +95,34 @@ class Dispatch(Stage):
         """All the upward reserve that the rules offer, in each period."""
         return self.total("reserve", (len(self.periods),))
 
-    def series(self, names: str | Sequence[str]) -> cp.Expression:
-        """The scenario's values of one series, or of several as periods by names."""
-        known = self._forecast.series
-        for name in [names] if isinstance(names, str) else names:
-            if name not in known:
-                raise InputError(f"the forecast has no series {name!r}. It has {list(known)}.")
-        if isinstance(names, str):
-            return self._data[:, known.index(names)]
-        return self._data[:, [known.index(name) for name in names]]
+    def series(self, names: str | Sequence[str], default: Any = None) -> cp.Expression:
+        """The scenario's values of one series, or of several as periods by names.
+
+        `default` stands in for one series that the scenarios lack: a number, or one per period.
+        """
+        known, listed = self._forecast.series, as_labels(names)
+        self._asked.update(listed)
+        if isinstance(names, str) and names not in known and default is not None:
+            return cp.Constant(self.per_period(default))
+        if lacking := [name for name in listed if name not in known]:
+            raise InputError(f"the forecast has no series {lacking[0]!r}. It has {list(known)}.")
+        at = known.index(names) if isinstance(names, str) else list(map(known.index, listed))
+        if isinstance(self._data, cp.Constant) and not self._data.is_nonneg():
+            signed = (self._data.value[:, at] < 0).any()
+        else:
+            signed = any(map(is_signed, listed))
+        # Whether a rule is convex may rest on the sign.
+        values = self._data[:, at]
+        return values if signed or values.is_nonneg() else nonneg_wrap(values)
+
+    def with_role(self, role: str, names: Sequence[str]) -> tuple[Array, cp.Expression]:
+        """Which of `names` have a series `role:NAME`, by position, and those series as columns."""
+        wanted, known = [f"{role}:{name}" for name in names], set(self._forecast.series)
+        self._asked.update(wanted)
+        found = np.flatnonzero([name in known for name in wanted])
+        if not len(found):
+            return found, cp.Constant(np.zeros((len(self.periods), 1)))
+        return found, self.series([wanted[at] for at in found])
 
     def shared(self, name: str) -> cp.Expression:
         """A first-stage decision that a rule passed to `units.share`."""
@@ -149,6 +188,43 @@ class Dispatch(Stage):
             raise InputError(f"it records {name!r} twice. Record it once, or under two names.")
         self._contribution.records[name] = (x, labels)
 
+    def _with_outages(self) -> tuple[cp.Expression, ...]:
+        """`on`, `start`, `stop`, `trip` and `in_service`."""
+        on, start, stop = self.planned
+        failing, working = self.with_role("in_service", self.units.names)
+        if not len(failing):
+            return on, start, stop, cp.Constant(np.zeros(on.shape)), cp.Constant(np.ones(on.shape))
+        placing = sp.eye_array(len(self.units), format="csr")[failing]
+        worked = self.previous(working, 1)
+        staying = cp.multiply(working, worked)
+
+        def part(share: cp.Expression, x: cp.Expression) -> cp.Expression:
+            return cp.multiply(share, x[:, failing]) @ placing
+
+        return (
+            on - part(1 - working, on),
+            start - part(1 - staying, start) + part(working - staying, on),
+            stop - part(1 - staying, stop),
+            part(worked - staying, self.previous(on, self.units.initially_on)),
+            1 - (1 - working) @ placing,
+        )
+
+    def _close(self) -> Contribution:
+        for series in self._forecast.series:
+            if series in self._asked or (found := role_of(series)) is None:
+                continue
+            role, whose = found[0], ROLES[found[0]].lower()
+            names = sorted(n.partition(":")[2] for n in self._asked if n.startswith(f"{role}:"))
+            if role == "data" or not names:
+                warn(f"No rule reads the series {series!r}, so it has no effect.")
+                continue
+            near = difflib.get_close_matches(found[1], names, 5, 0)
+            raise InputError(
+                f"The series {series!r} names no {whose}{' or fuel' * (role == 'marginal_cost')} "
+                f"of the case. Correct it: the nearest are {', '.join(near)}."
+            )
+        return super()._close()
+
     def _sum(
         self, key: Hashable, shape: tuple[int, ...]
     ) -> tuple[cp.Variable, list[cp.Expression]]:
@@ -171,3 +247,8 @@ class Dispatch(Stage):
                 f"it gives shape {x.shape}. Give {len(self.periods)} rows, one a period."
             )
         return x if x.ndim == 2 else x[:, None]
+
+
+def scenario_parameter(forecast: Scenario, kind: type[cp.Parameter] = cp.Parameter) -> cp.Parameter:
+    """Stands for the values of any scenario around the forecast."""
+    return kind(forecast.values.shape, nonneg=not any(map(is_signed, forecast.series)))

@@ -75,10 +75,9 @@ def _square_broadcasts(
 
 def _is_by_period(vector: cp.Expression, contribution: Contribution, stage: Stage) -> bool:
     """Whether it is made of the scenario's series, or is what `per_period` gave."""
-    if isinstance(stage, Dispatch):
-        variables, data = vector.variables(), stage._data
-        if any(leaf is data for leaf in (*variables, *vector.constants())):
-            return all(variable is data for variable in variables)
+    leaves = (*vector.parameters(), *vector.constants())
+    if isinstance(stage, Dispatch) and any(leaf is stage._data for leaf in leaves):
+        return not vector.variables()
     if vector.variables() or vector.parameters():
         return False
     value = np.abs(vector.value)

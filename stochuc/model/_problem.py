@@ -3,6 +3,7 @@
 import time
 from collections.abc import Mapping
 from dataclasses import replace
+from itertools import groupby
 from os import PathLike
 
 import cvxpy as cp
@@ -24,7 +25,7 @@ from stochuc.data._scenario import Scenario
 from stochuc.data._scenario_set import ScenarioSet
 from stochuc.data._units import Units
 from stochuc.model._commitment import Commitment
-from stochuc.model._dispatch import Dispatch
+from stochuc.model._dispatch import Dispatch, scenario_parameter
 from stochuc.model._emit import emit
 from stochuc.model._export import Names, model_format, write_model
 from stochuc.model._rule import RiskRule, Rule
@@ -32,7 +33,8 @@ from stochuc.model._stage import TEMPLATE, Contribution
 from stochuc.model.compiled._canonical import Canonical, canonicalise
 from stochuc.model.compiled._capacity import with_capacity_rows
 from stochuc.model.compiled._compile import compile_rules
-from stochuc.model.compiled._matrices import Matrices
+from stochuc.model.compiled._limits import allowance, greatest_excess
+from stochuc.model.compiled._matrices import CompiledModel, Matrices
 from stochuc.model.compiled._risk import premium_expression
 from stochuc.model.compiled._violations import first_stage, state_vector
 from stochuc.search._milp import solve_program
@@ -78,13 +80,22 @@ class Problem:
         # Some solver interfaces drop rows without variables, even false ones.
         self._zero = cp.Variable(bounds=[0, 0], name="zero")
 
-        shared_cost, own_costs = self._add(rules, commitment, 1.0), []
+        # With fast starts each scenario has a commitment stage, and those are tied together.
+        fast = compiled.matrices.fast_start
+        shared_cost, own_costs = 0.0 if len(fast) else self._add(rules, commitment, 1.0), []
         reusable = compiled.recompile is None and len(scenarios) == 1
         for values, weight in zip(scenarios.values, weights, strict=True):
-            data = cp.Parameter(values.shape, nonneg=True, value=values) if reusable else values
-            self._data.append(cp.Expression.cast_to_const(data))
-            self.dispatches.append(Dispatch(commitment, self._data[-1]))
-            own_costs.append(self._add(rules, self.dispatches[-1], weight))
+            self._data.append(scenario_parameter(forecast) if reusable else cp.Constant(values))
+            if reusable:
+                self._data[-1].value = values
+            own, cost = commitment, 0.0
+            if len(fast):
+                own = Commitment(units, forecast, list(rules.values()))
+                cost = self._add(rules, own, weight)
+                commitment = self._tie(own, commitment if self.dispatches else own, fixed)
+            self.dispatches.append(Dispatch(own, self._data[-1]))
+            own_costs.append(cost + self._add(rules, self.dispatches[-1], weight))
+        self._add_limits(compiled)
         if fixed is None and compiled.recompile is None:
             self._add_capacity_rows(compiled.matrices, commitment)
         objective = sum(self._costs.values())
@@ -199,6 +210,39 @@ class Problem:
         for variable in self.problem.variables():
             variable.save_value(None)
 
+    def _tie(self, own: Commitment, first: Commitment, fixed: Array | None) -> Commitment:
+        """Hold all that is decided beforehand to its value in the `first` scenario."""
+        slow = np.setdiff1d(np.arange(len(own.units)), own._fast)
+        self.on = cp.multiply(first.on, np.isin(np.arange(len(own.units)), slow))
+        ties = self.constraints[TEMPLATE]
+        if len(slow) and (fixed is not None or own is not first):
+            ties.append(own.on[:, slow] == (first.on if fixed is None else fixed)[:, slow])
+        if own is not first:
+            pairs = zip(*(stage._decisions().values() for stage in (own, first)), strict=True)
+            ties += [x == y for x, y in pairs if x.id not in own._defined]
+        return first
+
+    def _add_limits(self, compiled: CompiledModel) -> None:
+        """The rows that join the scenarios, for `OnAverage` and `Chance`."""
+        weights, joined = self._scenarios.probabilities, self.constraints[TEMPLATE]
+        for number, limit in enumerate(compiled.matrices.limits):
+            excess = cp.vstack(
+                [_excess(stage, number) for stage in self._stages if _has_limits(stage)]
+            )
+            if limit.probability is None:
+                mean = weights @ excess
+                joined += [mean <= 0, cp.multiply(mean, limit.equal) >= 0]
+                continue
+            if compiled.recompile is None:
+                most = greatest_excess(compiled.matrices, number, self._scenarios)[None]
+            else:
+                own = map(compiled.recompile, self._scenarios.values)
+                most = np.array([greatest_excess(each, number, self._scenarios) for each in own])
+            most = np.broadcast_to(most, excess.shape) * (weights <= allowance(limit))[:, None]
+            let_off = cp.Variable(len(weights), boolean=True, name="let_off")
+            joined.append(excess <= cp.multiply(let_off[:, None], most))
+            joined.append(1e6 * weights @ let_off <= 1e6 * allowance(limit))
+
     def _add_risk(self, label: str, rule: RiskRule, totals: cp.Expression) -> cp.Expression:
         """The objective with the rule's premium on each scenario's total cost."""
         weights = self._scenarios.probabilities
@@ -227,16 +271,20 @@ class Problem:
         return total
 
     def _add_capacity_rows(self, matrices: Matrices, commitment: Commitment) -> None:
-        program = with_capacity_rows(matrices, self._scenarios.forecast.values).program
+        if len(matrices.product_data) or len(matrices.fast_start) or matrices.limits:
+            return  # Their rows hold for the scenarios at hand, and `set_scenario` brings others.
+        program = with_capacity_rows(matrices, self._scenarios).program
         added = slice(len(matrices.row_rule), None)
         rows, upper = sp.csr_array(program.matrix[added]), program.row_upper[added]
-        plain = np.diff(rows[:, matrices.derived_columns : matrices.second.stop].indptr) == 0
+        series = slice(matrices.data.start, matrices.data.start + self._data[0].size)
+        others = np.r_[matrices.derived_columns : series.start, series.stop : rows.shape[1]]
+        plain = np.diff(rows[:, others].indptr) == 0
         if plain.any():
             states = (commitment.on, commitment.start, commitment.stop, *commitment._derived)
             decided = cp.hstack([cp.vec(state, order="F") for state in states])
             used = rows[plain][:, : matrices.derived_columns] @ decided
             self.constraints[TEMPLATE] += [
-                used + rows[plain][:, matrices.data] @ cp.vec(data, order="F") <= upper[plain]
+                used + rows[plain][:, series] @ cp.vec(data, order="F") <= upper[plain]
                 for data in self._data
             ]
 
@@ -277,3 +325,13 @@ class BroadcastRemover:
 
 def _same(new: list[cp.Expression], old: list[cp.Expression]) -> bool:
     return all(a is b for a, b in zip(new, old, strict=True))
+
+
+def _has_limits(stage: list[Contribution]) -> bool:
+    return any(contribution.across for contribution in stage)
+
+
+def _excess(stage: list[Contribution], number: int) -> cp.Expression:
+    """A scenario's columns of one limit across scenarios."""
+    limits = [list(own) for each in stage for _, own in groupby(each.across, lambda x: x.limit)]
+    return cp.hstack([cp.vec(excess.variable, order="F") for excess in limits[number]])

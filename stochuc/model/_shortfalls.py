@@ -1,9 +1,11 @@
 """The prices of lost load and lacking reserve: VOLL and VRNS."""
 
 import math
+from dataclasses import replace
 
 import numpy as np
 
+from stochuc.data._arrays import Array
 from stochuc.data._scenario_set import ScenarioSet
 from stochuc.data._units import Units
 from stochuc.model.compiled._matrices import NONE, CompiledModel, Matrices
@@ -45,23 +47,30 @@ def dearest_unit(units: Units) -> float:
 
 def dearest_energy(model: CompiledModel, units: Units, scenarios: ScenarioSet) -> float:
     """The most that a MWh costs in the case, whichever rule charges it."""
-    compiled = [model.matrices]
+    matrices = model.matrices
+    compiled = [(matrices, matrices.dispatch_program.cost)]
+    if len(matrices.recourse_products):
+        data, cost = matrices.flatten(scenarios.values), matrices.program.cost
+        for extreme in (data.min(axis=0), data.max(axis=0)):
+            added = cost[matrices.products] @ matrices.multiplying(extreme)
+            compiled.append((matrices, (cost[: len(added)] + added)[matrices.second]))
     if model.recompile is not None:
         # Compiling is slow, and a price is likely to be at its highest where some series is.
         peaks, troughs = scenarios.values.max(axis=1), scenarios.values.min(axis=1)
         extremes = np.unique([peaks.argmax(axis=0), troughs.argmin(axis=0)])
-        compiled += map(model.recompile, scenarios.values[extremes])
-    charged = max(map(_dearest_megawatt, compiled)) / scenarios.forecast.step_hours
+        own = map(model.recompile, scenarios.values[extremes])
+        compiled += [(each, each.dispatch_program.cost) for each in own]
+    charged = max(_dearest_megawatt(*each) for each in compiled) / scenarios.forecast.step_hours
     return max(charged, dearest_unit(units))
 
 
-def _dearest_megawatt(matrices: Matrices) -> float:
+def _dearest_megawatt(matrices: Matrices, cost: Array) -> float:
     """The most that the rules charge or pay for a MW of power or reserve in one period.
 
     A cost may sit on another variable that the power drives, as with a cost curve or a fuel.
     What it costs to break a soft rule is the user's own choice, and does not count.
     """
-    program, second = matrices.dispatch_program, matrices.second
+    program, second = replace(matrices.dispatch_program, cost=cost), matrices.second
     megawatts = np.zeros(len(program.cost))
     for name in matrices.records.keys() & {"injection", "offered_reserve"}:
         entries = abs(matrices.records[name].matrix[:, second]).tocoo()

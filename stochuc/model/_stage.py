@@ -48,6 +48,19 @@ class Unknown(cp.Variable):
         self.save_value(self._validate_value(value))
 
 
+@dataclass(frozen=True, eq=False)
+class Excess:
+    """By how much a scenario breaks a constraint of a limit across scenarios.
+
+    A limit with no `probability` is on the mean.
+    """
+
+    limit: str
+    variable: cp.Variable
+    is_equality: bool
+    probability: float | None = None
+
+
 @dataclass(eq=False)
 class Contribution:
     """What one rule adds to one stage.
@@ -55,6 +68,7 @@ class Contribution:
     `hard` and `lazy` hold the ids of the constraints so marked; `labels` is by variable id.
 
     `softened` holds the ids of those that `Soft` replaced, and `by_period` what `per_period` gave.
+    `allowed` holds those of the `slacks` that a firm dispatch may use.
     """
 
     rule: str
@@ -67,6 +81,8 @@ class Contribution:
     labels: dict[int, tuple[str, ...]] = field(default_factory=dict)
     softened: set[int] = field(default_factory=set)
     by_period: list[Array] = field(default_factory=list)
+    across: list[Excess] = field(default_factory=list)
+    allowed: set[int] = field(default_factory=set)
 
 
 class Stage(Horizon):

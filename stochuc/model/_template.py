@@ -24,7 +24,7 @@ from stochuc.model._shortfalls import (
     dearest_unit,
     prices_above,
 )
-from stochuc.model._soft import Soft, firm
+from stochuc.model._soft import Chance, OnAverage, Sheddable, ShedLimit, Soft, firm
 from stochuc.model.compiled._compile import compile_rules
 
 _BASES = (Rule, CommitmentRule, DispatchRule)
@@ -115,9 +115,29 @@ class Template:
         prices = {"energy": float(voll), "reserve": float(vrns)}
         return Template(*(Soft(r, prices[r.shortfall]) if r.shortfall else r for r in self))
 
+    def _with_shedding(self, voll: float) -> "Template":
+        """The template as it is chosen on: under a `ShedLimit`, the balance may shed load."""
+        if ShedLimit not in self:
+            return self
+        return Template(
+            *(Sheddable(r, float(voll)) if r.shortfall == "energy" else r for r in self)
+        )
+
+    def _default_prices(
+        self, scenarios: ScenarioSet, voll: float = VOLL, vrns: float = VRNS
+    ) -> tuple[float, float]:
+        if not isinstance(voll, DefaultPrice) and not isinstance(vrns, DefaultPrice):
+            return voll, vrns
+        model = compile_rules(self._with_shedding(voll)._rules, self.units, scenarios.forecast)
+        return prices_above(dearest_energy(model, self.units, scenarios), voll, vrns)
+
+    def _problem(self, scenarios: ScenarioSet) -> Problem:
+        voll = self._default_prices(scenarios)[0] if ShedLimit in self else VOLL
+        return Problem(self._with_shedding(voll)._rules, self.units, scenarios)
+
     def unit_commitment(self, scenario: Scenario) -> Problem:
         """The deterministic unit commitment of one scenario: eq. 6-27."""
-        return Problem(self._rules, self.units, _single(scenario))
+        return self._problem(_single(scenario))
 
     def economic_dispatch(
         self, commitment: Any, scenario: Scenario, *, voll: float = VOLL, vrns: float = VRNS
@@ -129,14 +149,12 @@ class Template:
         """
         scenarios = _single(scenario)
         on = commitment_array(commitment, self.units, scenarios.forecast.periods)
-        if isinstance(voll, DefaultPrice) or isinstance(vrns, DefaultPrice):
-            model = compile_rules(self._rules, self.units, scenarios.forecast)
-            voll, vrns = prices_above(dearest_energy(model, self.units, scenarios), voll, vrns)
+        voll, vrns = self._default_prices(scenarios, voll, vrns)
         return Problem(self.with_shortfalls(voll, vrns)._rules, self.units, scenarios, on)
 
     def extensive_form(self, scenarios: ScenarioSet) -> Problem:
         """One commitment for all scenarios, at the least expected cost: eq. 47-68."""
-        return Problem(self._rules, self.units, as_scenario_set(scenarios))
+        return self._problem(as_scenario_set(scenarios))
 
     def __getitem__(self, which: Selector) -> Rule:
         first, *others = self._matching(which)
@@ -176,6 +194,8 @@ def declared_plots(template: Template) -> dict[str, Plot]:
 def _html_row(label: str, rule: Rule) -> str:
     summary = (firm(rule).__doc__ or "").strip().partition("\n")[0]
     price = f"soft, at {rule.price:,g}" if isinstance(rule, Soft) else ""
+    if isinstance(rule, Chance | OnAverage):
+        price = f"in {rule.probability:.4g} of cases" if isinstance(rule, Chance) else "on average"
     return (
         f"<tr><th>{escape(label)}</th>"
         f"<td style='text-align: left'>{escape(summary)}</td><td>{price}</td></tr>"

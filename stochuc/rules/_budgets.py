@@ -56,7 +56,11 @@ class Budget(DispatchRule):
         if most is None and least is None and not self.price:
             raise InputError("it has no effect. Give at_most, at_least or a price.")
         per_mwh, per_period, per_start = self._rates(dispatch)
-        amount = dispatch.energy @ per_mwh + dispatch.on @ per_period + dispatch.start @ per_start
+        amount = (
+            dispatch.energy @ per_mwh
+            + dispatch.on @ per_period
+            + dispatch.planned.start @ per_start
+        )
         dispatch.record("budget_use", amount, [self.name])
         if self.price:
             dispatch.add_cost(self.price * amount)

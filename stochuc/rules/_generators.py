@@ -7,7 +7,7 @@ from typing import Any
 import cvxpy as cp
 import numpy as np
 
-from stochuc._errors import InputError
+from stochuc._errors import InputError, warn
 from stochuc.data._units import Units
 from stochuc.model._commitment import Commitment
 from stochuc.model._dispatch import Dispatch
@@ -15,7 +15,7 @@ from stochuc.model._rule import Constraints, Hard, Rule
 from stochuc.model._saved import Market
 from stochuc.model._window import Window
 from stochuc.rules._min_up_down import MinUpDown
-from stochuc.rules._piecewise import Curve, charge_curves, curve_costs
+from stochuc.rules._piecewise import Curve, PiecewiseCosts, charge_curves, curve_costs
 from stochuc.rules._ramping import Ramping
 
 
@@ -24,7 +24,8 @@ class Generators(Rule):
     """Units run between `p_min` and `p_max`, at a no-load and a marginal cost: eq. 9, 14-15.
 
     They inject their output, at their `bus` if there is a network, and offer the rest of their
-    available power as reserve. A `must_run` unit is always on.
+    available power as reserve. A `must_run` unit is always on. The scenarios' series
+    `in_service:UNIT`, `p_max:UNIT` and `marginal_cost:UNIT` or `marginal_cost:FUEL` apply.
 
     Args:
         units: The units to commit.
@@ -61,13 +62,20 @@ class Generators(Rule):
     def dispatch_constraints(self, dispatch: Dispatch) -> Constraints:
         if not dispatch.enforces(Ramping):  # whose rows imply these
             yield Hard(dispatch.available <= cp.multiply(dispatch.on, dispatch.per_unit("p_max")))
+        derated, ceiling = dispatch.with_role("p_max", self.units.names)
+        if len(derated):
+            ceiling = cp.multiply(ceiling, dispatch.on[:, derated])
+            yield Hard(dispatch.available[:, derated] <= ceiling)
+        if dispatch.on is not dispatch.planned.on:
+            idle = dispatch.step_hours * (dispatch.planned.on - dispatch.on)
+            dispatch.add_cost(-idle @ dispatch.per_unit("no_load_cost"), "no_load")
         if len(dispatch.buses) > 1 and "bus" not in self.units:
             raise InputError("the template has a network. Give the units a column 'bus'.")
         dispatch.inject(
             dispatch.power, bus=list(self.units["bus"]) if "bus" in self.units else None
         )
         dispatch.offer_reserve(dispatch.available - dispatch.power)
-        dispatch.add_cost(dispatch.energy @ dispatch.per_unit("marginal_cost"), "energy")
+        self._charge_energy(dispatch)
         if chords := self._chords():
             yield from curve_costs(dispatch, chords, "energy")
 
@@ -76,6 +84,25 @@ class Generators(Rule):
         running += market.energy * market.per_unit("marginal_cost")
         market.charge(running, to=market.units.names)
         charge_curves(market, self._chords())
+
+    def _charge_energy(self, dispatch: Dispatch) -> None:
+        """At a unit's own series of costs, or else its fuel's, or else the table's."""
+        names, cost = self.units.names, dispatch.per_unit("marginal_cost")
+        fuels = self.units.table.get("fuel", names)
+        left = np.ones(len(names), bool)
+        for owners in (names, fuels):
+            found, series = dispatch.with_role("marginal_cost", list(map(str, owners)))
+            if (new := np.flatnonzero(left[found])).size:
+                energy = dispatch.energy[:, found[new]]
+                dispatch.add_cost(cp.multiply(series[:, new], energy), "energy")
+            left[found] = False
+        dispatch.add_cost(dispatch.energy @ (cost * left), "energy")
+        curved = {name for rule in dispatch.rules_of(PiecewiseCosts) for name in rule.curves}
+        if twice := sorted(curved & set(np.array(names)[~left].tolist())):
+            warn(
+                f"The series marginal_cost of {twice[0]} is charged on top of the unit's cost "
+                "curve. Give only what the curve leaves out, which may be negative."
+            )
 
     def _chords(self) -> dict[str, Curve]:
         chords: dict[str, Curve] = {}

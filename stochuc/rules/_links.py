@@ -44,7 +44,8 @@ class Link(DispatchRule):
         market.sell(flow * market.per_period(self.efficiency), self.to_bus)
 
     def constraints(self, dispatch: Dispatch) -> Constraints:
-        flow = _priced_flow(dispatch, self.minimum, self.maximum, self.price)
+        price = cp.Constant(dispatch.per_period(self.price))
+        flow = _priced_flow(dispatch, self.minimum, self.maximum, price)
         dispatch.inject(-flow, bus=self.from_bus)
         dispatch.inject(cp.multiply(flow, dispatch.per_period(self.efficiency)), bus=self.to_bus)
         dispatch.record("link_flow", flow, [self.name])
@@ -53,13 +54,14 @@ class Link(DispatchRule):
 
 @dataclass(frozen=True)
 class Exchange(DispatchRule):
-    """Power bought from outside the system, or sold if negative. Scenarios do not vary it.
+    """Power bought from outside the system, or sold if negative.
 
     Args:
         name: The exchange's label in results.
         maximum: The most MW bought: a number, or one per period.
         minimum: Likewise the least, which is negative where power may be sold.
-        price: Likewise what a MWh costs when bought, and earns when sold.
+        price: Likewise what a MWh costs when bought, and earns when sold. A series
+            `price:NAME` takes its place.
         gives_reserve: Whether the room up to `maximum` counts as spinning reserve.
         bus: Where it is, if there is a network.
     """
@@ -75,7 +77,8 @@ class Exchange(DispatchRule):
     plots: ClassVar[Mapping[str, Plot]] = {"exchange": Plot("Exchange")}
 
     def constraints(self, dispatch: Dispatch) -> Constraints:
-        bought = _priced_flow(dispatch, self.minimum, self.maximum, self.price)
+        price = dispatch.series(f"price:{self.name}", default=self.price)
+        bought = _priced_flow(dispatch, self.minimum, self.maximum, price)
         dispatch.inject(bought, bus=self.bus)
         if self.gives_reserve:
             dispatch.offer_reserve(dispatch.per_period(self.maximum) - bought)
@@ -84,12 +87,12 @@ class Exchange(DispatchRule):
 
 
 def _priced_flow(
-    dispatch: Dispatch, minimum: ByPeriod, maximum: ByPeriod, price: ByPeriod
+    dispatch: Dispatch, minimum: ByPeriod, maximum: ByPeriod, price: cp.Expression
 ) -> cp.Variable:
-    least, most, prices = map(dispatch.per_period, (minimum, maximum, price))
+    least, most = dispatch.per_period(minimum), dispatch.per_period(maximum)
     if not (least <= most).all():
         raise InputError("its minimum is above its maximum. Correct one of them.")
     flow = dispatch.variable(lower=least, upper=most)
-    if prices.any():
-        dispatch.add_cost(dispatch.step_hours * (prices @ flow))
+    if not price.is_zero():
+        dispatch.add_cost(dispatch.step_hours * (price @ flow))
     return flow

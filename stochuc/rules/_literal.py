@@ -68,10 +68,13 @@ class LiteralRamping(Ramping):
             + cp.multiply(1 - on, p_max)
         )
         if len(dispatch.periods) > 1:
-            staying = cp.multiply(on[1:], p_max)
+            staying = cp.multiply(on[1:], p_max) + cp.multiply(dispatch.trip[1:], p_max - last)
             yield dispatch.available[:-1] <= staying + cp.multiply(on[:-1] - on[1:], last)
         yield lowest - dispatch.power <= (
-            cp.multiply(on, down) + cp.multiply(was_on - on, last) + cp.multiply(1 - was_on, p_max)
+            cp.multiply(on, down)
+            + cp.multiply(was_on - on, last)
+            + cp.multiply(1 - was_on, p_max)
+            + cp.multiply(dispatch.trip, p_max - last)
         )
 
 

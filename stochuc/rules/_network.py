@@ -45,7 +45,8 @@ class Network(DispatchRule):
     """Power flows between buses by the lines' reactances, within their limits.
 
     Each island balances on its own. Units are at their `bus`; other rules say where they inject.
-    A limit reaches the solver only once it has been violated.
+    A limit reaches the solver only once it has been violated. A series `limit:LINE` takes the
+    place of a line's limit, and of an emergency limit that is the same.
 
     Args:
         lines: A table with `name`, `from_bus`, `to_bus` and `reactance`, and optionally `limit`
@@ -145,6 +146,10 @@ class Network(DispatchRule):
         limit, emergency, price = (
             self._by_period(dispatch, column) for column in ("limit", "emergency_limit", "price")
         )
+        rated, rating = dispatch.with_role("limit", names)
+        follows = rated[(emergency == limit).all(axis=0)[rated]]
+        limit[:, rated] = emergency[:, follows] = 0
+        placing = sp.eye_array(len(names), format="csr")[rated]
         allowed = None
         if self.worst_overload:
             paid = ~np.isnan(price) & (np.isfinite(limit) | np.isfinite(emergency))
@@ -159,8 +164,12 @@ class Network(DispatchRule):
             most = emergency[:, watched]
             dear = price[:, watched] if self.outage_price is None else self.outage_price
             over = None if allowed is None else allowed[:, watched]
-            yield from _within(dispatch, flow @ after, -most, most, dear, "outage_overload", over)
-        yield from _within(dispatch, flow, -limit, limit, price, "overload", allowed)
+            kept = placing[:, watched] @ sp.diags_array(np.isin(watched, follows).astype(float))
+            added = rating @ kept if len(follows) else None
+            flows = flow @ after
+            yield from _within(dispatch, flows, -most, most, dear, "outage_overload", over, added)
+        added = rating @ placing if len(rated) else None
+        yield from _within(dispatch, flow, -limit, limit, price, "overload", allowed, added)
         for interface in self.interfaces:
             weights = np.zeros((len(names), 1))
             weights[grid.positions(list(interface.lines)), 0] = list(interface.lines.values())
@@ -213,15 +222,18 @@ def _within(
     price: Any,
     part: str,
     paid: cp.Expression | None = None,
+    added: cp.Expression | None = None,
 ) -> Constraints:
     """Lazy limits on the columns of `flow`: priced where `price` is a number, else firm.
 
-    `paid` is the overload of each column, where that is already charged for.
+    `paid` is the overload of each column, where that is already charged for. `added` widens
+    the limits both ways, by what the scenario says.
     """
     price = np.broadcast_to(price, flow.shape)
     for sign, side in ((1, most), (-1, least)):
         limit = sign * np.broadcast_to(side, flow.shape)
         limited = np.isfinite(limit).any(axis=0)
+        limit = limit if added is None else limit + added
         if (firm := np.flatnonzero(limited & np.isnan(price[0]))).size:
             yield Lazy(sign * flow[:, firm] <= limit[:, firm])
         if (soft := np.flatnonzero(limited & ~np.isnan(price[0]))).size:

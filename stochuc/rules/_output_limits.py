@@ -9,11 +9,12 @@ import numpy as np
 from pandas.api.types import is_list_like
 
 from stochuc._errors import InputError
-from stochuc.data._arrays import ByPeriod
+from stochuc.data._arrays import Array, ByPeriod
 from stochuc.model._commitment import Commitment
 from stochuc.model._dispatch import Dispatch
 from stochuc.model._rule import CommitmentRule, Constraints, DispatchRule
 from stochuc.model._saved import PlotLimits
+from stochuc.model._stage import Stage
 from stochuc.model._window import Window
 from stochuc.rules._ramping import stop_after_window, stop_margins
 from stochuc.rules._reserve import lowest_output
@@ -138,16 +139,20 @@ class FixedStatus(CommitmentRule):
 
     def constraints(self, units: Commitment) -> Constraints:
         for status, given in enumerate((self.off, self.on)):
-            fixed = np.zeros(units.on.shape, bool)
-            for unit, name in zip(units.positions(list(given)), given, strict=True):
-                labels = list(given[name]) if is_list_like(given[name]) else [given[name]]
-                found = units.periods.get_indexer(labels)
-                if (found < 0).any():
-                    label = labels[int(np.argmin(found))]
-                    raise InputError(f"{name}: {label!r} is not one of the forecast's periods.")
-                fixed[found, unit] = True
-            if fixed.any():
+            if (fixed := self._marked(units, given)).any():
                 yield units.on[fixed] == status
+
+    @staticmethod
+    def _marked(stage: Stage, given: Mapping[str, Sequence[Any]]) -> Array:
+        fixed = np.zeros(stage.on.shape, bool)
+        for unit, name in zip(stage.positions(list(given)), given, strict=True):
+            labels = list(given[name]) if is_list_like(given[name]) else [given[name]]
+            found = stage.periods.get_indexer(labels)
+            if (found < 0).any():
+                label = labels[int(np.argmin(found))]
+                raise InputError(f"{name}: {label!r} is not one of the forecast's periods.")
+            fixed[found, unit] = True
+        return fixed
 
 
 @dataclass(frozen=True, kw_only=True)

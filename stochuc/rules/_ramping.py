@@ -70,7 +70,15 @@ class Ramping(Rule):
         first, last = self._first_output(dispatch), self._last_output(dispatch)
         if dispatch.enforces(Ramping):
             # Hard, since these rows also keep an idle unit at zero and a busy one at p_max.
-            yield Hard(dispatch.available <= self._ceiling(dispatch, np.arange(len(p_max)), p_max))
+            ceiling = self._ceiling(dispatch, np.arange(len(p_max)), p_max)
+            yield Hard(dispatch.available <= ceiling)
+            failing, working = dispatch.with_role("in_service", dispatch.units.names)
+            if len(failing):
+                staying = cp.multiply(working, dispatch.previous(working, 1))
+                returning = cp.multiply(dispatch.planned.on, first)[:, failing]
+                most = cp.multiply(staying, ceiling[:, failing])
+                most += cp.multiply(working - staying, returning)
+                yield Hard(dispatch.available[:, failing] <= most)
         else:
             # Where the rows may be priced, each limit stands in one row, and is paid for once.
             shutdown = np.minimum(self._last_available(dispatch), p_max)
@@ -95,7 +103,10 @@ class Ramping(Rule):
             fall = dispatch.previous(above, lowest) - above
             on_stop = last - p_min - down
             room = cp.multiply(dispatch.previous(dispatch.on), down)
-            yield fall[:, slow] <= (room + cp.multiply(dispatch.stop, on_stop))[:, slow]
+            room += cp.multiply(dispatch.stop, on_stop)
+            if dispatch.on is not dispatch.planned.on:
+                room += cp.multiply(dispatch.trip, p_max - p_min - down)
+            yield fall[:, slow] <= room[:, slow]
 
     def _first_stops(self, units: Commitment, excess: Array) -> Constraints:
         """A unit that began `excess` MW above its shutdown limit cannot stop at once."""
@@ -111,14 +122,20 @@ class Ramping(Rule):
         runs, rate = _runs(dispatch)[columns], _rate(dispatch, "ramp_up")[columns]
         first = np.minimum(self._first_output(dispatch)[columns], level)
         last = np.minimum(self._last_available(dispatch)[columns], level)
-        start = dispatch.start[:, columns]
+        # The minimum times that make this tight hold for the plan, whatever fails.
+        on, start, _ = (state[:, columns] for state in dispatch.planned)
         stopping = dispatch.shifted(dispatch.stop, -1)[:, columns]
-        reach = cp.multiply(dispatch.on[:, columns], level) - cp.multiply(stopping, level - last)
+        reach = cp.multiply(on, level) - cp.multiply(stopping, level - last)
         reach -= cp.multiply(start, level - first)
         if self._brief(dispatch).size:
             # A run of one period is held to the lower of the two ramps, not cut by both.
-            single = dispatch.shared(_SINGLE_RUN)[:, columns]
-            reach += cp.multiply(single, level - np.maximum(first, last))
+            single = dispatch.shared(_SINGLE_RUN)
+            failing, working = dispatch.with_role("in_service", dispatch.units.names)
+            if len(failing):
+                lost = 1 - cp.multiply(working, dispatch.shifted(working, -1))
+                placing = sp.eye_array(len(dispatch.units), format="csr")[failing]
+                single = single - cp.multiply(lost, single[:, failing]) @ placing
+            reach += cp.multiply(single[:, columns], level - np.maximum(first, last))
         # A unit that started `age` periods ago is still climbing, and cannot be stopping.
         for age in range(1, min(int(runs.max()) - 1, len(dispatch.periods))):
             lacking = np.maximum(level - first - age * rate, 0) * (age <= runs - 2)

@@ -9,6 +9,7 @@ import numpy as np
 
 from stochuc._errors import InputError
 from stochuc.data._arrays import Array, ByPeriod
+from stochuc.data._roles import is_source
 from stochuc.model._dispatch import Dispatch
 from stochuc.model._horizon import Horizon
 from stochuc.model._rule import Constraints, DispatchRule, Hard
@@ -43,8 +44,9 @@ class Renewables(DispatchRule):
 
     def constraints(self, dispatch: Dispatch) -> Constraints:
         sources = sources_among([self], dispatch.sources)
-        if "load" in sources:
-            raise InputError("the load is not a source. Leave it out of sources.")
+        if other := [name for name in sources if not is_source(name)]:
+            what = "the load" if other[0] == "load" else other[0]
+            raise InputError(f"{what} is not a source. Leave it out of sources.")
 
         by_source = partial(_by_source, dispatch, sources)
         minimum, share = by_source(self.minimum), by_source(self.must_take)
@@ -93,7 +95,7 @@ def _by_source(horizon: Horizon, sources: list[str], data: float | Mapping[str, 
 
 def sources_among(rules: Iterable[object], series: Iterable[str]) -> list[str]:
     """The series that the `Renewables` among `rules` take as sources. Any other is no power."""
-    every, sources = [name for name in series if name != "load"], list[str]()
+    every, sources = list(filter(is_source, series)), list[str]()
     for rule in rules:
         if isinstance(rule, Renewables):
             named = every if rule.sources is None else rule.sources

@@ -173,4 +173,5 @@ def _ramp_room_downward(dispatch: Dispatch) -> Constraints:
         before = dispatch.previous(dispatch.power - minimum, initial)
         fall = before - (lowest_output(dispatch) - minimum)
         room = cp.multiply(dispatch.previous(dispatch.on), rate)
-        yield Hard(fall[:, slow] <= (room + cp.multiply(dispatch.stop, span - rate))[:, slow])
+        room += cp.multiply(dispatch.stop + dispatch.trip, span - rate)
+        yield Hard(fall[:, slow] <= room[:, slow])

@@ -49,7 +49,7 @@ class Storage(DispatchRule):
         final_mwh: The least state of charge at the end. By default, what it began with.
             With `-math.inf` there is none.
         inflow_mw: Natural inflow, which may be spilled. A negative one is an outflow, which
-            cannot be avoided.
+            cannot be avoided. A series `inflow:NAME` takes its place.
         discharge_cost: Per MWh discharged.
         charge_cost: Per MWh charged.
         spill_cost: Per MWh of inflow that is spilled.
@@ -219,8 +219,12 @@ class Storage(DispatchRule):
         kept = (1 - dispatch.per_period(self.loss_per_hour)) ** hours
         gain = cp.multiply(charge, dispatch.per_period(self.charge_efficiency))
         gain -= cp.multiply(discharge, 1 / dispatch.per_period(self.discharge_efficiency))
-        if inflow.any():
-            spilled = dispatch.variable(upper=np.maximum(inflow, 0))
+        uncertain = dispatch.with_role("inflow", [self.name])[0].size
+        if uncertain or inflow.any():
+            spilled = dispatch.variable(upper=np.inf if uncertain else np.maximum(inflow, 0))
+            inflow = dispatch.series(f"inflow:{self.name}") if uncertain else inflow
+            if uncertain:
+                yield Hard(spilled <= cp.pos(inflow))
             gain += inflow - spilled
             if _numbers(self.spill_cost).any():
                 dispatch.add_cost(hours * (dispatch.per_period(self.spill_cost) @ spilled))

@@ -46,6 +46,9 @@ class VaryingCosts(Rule):
 
     def dispatch_constraints(self, dispatch: Dispatch) -> Constraints:
         _charge(dispatch, dispatch.energy, self.marginal_cost, "energy")
+        if dispatch.on is not dispatch.planned.on:
+            idle = dispatch.step_hours * (dispatch.planned.on - dispatch.on)
+            _charge(dispatch, -idle, self.no_load_cost, "no_load")
         for unit, name in zip(dispatch.positions(list(self.curves)), self.curves, strict=True):
             lines = [_lines(name, curve) for curve in self.curves[name]]
             power, on = dispatch.power[:, unit], dispatch.on[:, unit]

@@ -62,6 +62,20 @@ class WarmLP:
         self._program = replace(self._program, cost=cost)
         self._highs.changeColsCost(len(columns), columns.astype(np.int32), self._scale * costs)
 
+    @property
+    def row_bounds(self) -> tuple[Array, Array]:
+        return self._row_lower, self._row_upper
+
+    def set_column_bounds(self, columns: Array, lower: Array, upper: Array) -> None:
+        self._highs.changeColsBounds(len(columns), columns.astype(np.int32), lower, upper)
+
+    def set_entries(self, rows: Array, columns: Array, values: Array) -> None:
+        """Change the matrix, in rows that are not lazy."""
+        for entry in zip(
+            self._position[rows].tolist(), columns.tolist(), values.tolist(), strict=True
+        ):
+            self._highs.changeCoeff(*entry)
+
     def add_rows(self, matrix: sp.csr_array, lower: Array, upper: Array) -> Array:
         """Append rows, and return their numbers."""
         rows = len(self._position) + np.arange(len(lower))

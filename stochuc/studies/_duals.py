@@ -1,18 +1,16 @@
 """The duals of each scenario's dispatch under a fixed commitment, as a task for a worker."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 import scipy.sparse as sp
 
 from stochuc._errors import InputError
 from stochuc.data._arrays import Array
-from stochuc.model.compiled._dispatcher import dispatch_program
+from stochuc.model.compiled._dispatcher import Terms, dispatch_program
 from stochuc.model.compiled._matrices import CompiledModel, Matrices
-from stochuc.search._milp import solve_program
-from stochuc.solvers._program import Outcome, Program
-from stochuc.solvers._warm import WarmLP
+from stochuc.model.compiled._recourse import Recourse
 
 
 @dataclass(frozen=True, eq=False)
@@ -57,34 +55,28 @@ class Duals:
     def _solve(
         self, matrices: Matrices, values: Array, firm: Sequence[int]
     ) -> tuple[Array, list[sp.csr_array]]:
-        program, data = dispatch_program(matrices, self.first, firm), matrices.flatten(values)
-        varying = np.flatnonzero(np.diff(matrices.data_entries.indptr))
-        live = None if program.integer.any() else WarmLP(program)
-        prices = matrices.program.cost
-        costs = data @ prices[matrices.data] + prices[matrices.first] @ self.first
-        costs, rows = costs + matrices.program.offset, []
-        for number, scenario in enumerate(data):
-            moved = matrices.data_entries @ scenario
-            lower, upper = program.row_lower - moved, program.row_upper - moved
-            if live is None:
-                outcome = _with_integers_fixed(replace(program, row_lower=lower, row_upper=upper))
-            else:
-                live.set_row_bounds(varying, lower[varying], upper[varying])
-                outcome = live.solve()
-            costs[number] += outcome.objective
-            duals = np.zeros(len(lower)) if outcome.duals is None else outcome.duals
-            rows.append(sp.csr_array(duals[None]))
-        return costs, rows
+        program = dispatch_program(matrices, self.first, Terms(firm))
+        rows, columns = np.arange(len(program.lazy)), np.arange(len(program.cost))
+        recourse = Recourse(matrices, program, rows, columns)
+        known, costs, found = np.r_[self.first, np.zeros(len(columns))], [], []
+        for data in matrices.flatten(values):
+            recourse.load(data, known)
+            outcome, cost = recourse.solver.solve(), np.inf
+            duals = outcome.duals
+            if outcome.x is not None:
+                point = matrices.completed(np.r_[self.first, outcome.x], data)
+                cost = matrices.program.objective(point)
+                if not program.is_linear_program:
+                    duals = recourse.solver.duals_at(outcome.x)
+                if duals is None:
+                    raise InputError(
+                        "Tangents do not settle a rule's cone, so the dispatch has no prices. "
+                        "Write the rule as a sum of squares, or piecewise linear."
+                    )
+            costs.append(cost)
+            found.append(sp.csr_array((np.zeros(len(rows)) if duals is None else duals)[None]))
+        return np.array(costs), found
 
 
 def same_cost(found: Array, stated: Array) -> Array:
     return np.isclose(found, stated, rtol=1e-5, atol=0.01)
-
-
-def _with_integers_fixed(program: Program) -> Outcome:
-    best, integers = solve_program(program), np.flatnonzero(program.integer)
-    if best.status == "interrupted":
-        raise KeyboardInterrupt
-    if best.x is None:
-        return best
-    return WarmLP(program.fixing(integers, np.round(best.x[integers]))).solve()

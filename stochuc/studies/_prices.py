@@ -112,8 +112,7 @@ def prices(
         resources.
 
     Raises:
-        InputError: The schedule was made with other rules, or a rule is quadratic, so that the
-            dispatch is no linear program.
+        InputError: The schedule was made with other rules.
 
     Example:
         >>> import stochuc as su
@@ -173,11 +172,6 @@ def _caveats(shadow: ShadowPrices) -> Iterator[str]:
 
 def _shadow_prices(run: RunState, schedule: Schedule) -> ShadowPrices:
     model, scenarios = run.priced, run.scenarios
-    if model.matrices.dispatch_program.cones:
-        raise InputError(
-            "A dispatch rule is quadratic, so the dispatch is no linear program and the solver "
-            "gives no duals. Make the rule piecewise linear to get prices."
-        )
     if "energy_not_served" not in model.matrices.records:
         raise InputError("The template has no PowerBalance, so energy has no price. Add it.")
     chosen = given_first_stage(run, schedule)

@@ -89,7 +89,7 @@ from tests.faults import runs
 
 class Derated(su.DispatchRule):
     def constraints(self, dispatch):
-        yield cp.multiply(1 + dispatch.series("wind") / 100, dispatch.power[:, 0]) <= 150
+        yield cp.multiply(1 + dispatch.series("wind").value / 100, dispatch.power[:, 0]) <= 150
 
 template = runs.case().template() + Derated()
 for where in ({"jobs": 1}, {"jobs": 2}, {"scheduler": sys.argv[1]}):

@@ -88,7 +88,6 @@ def agrees_with_the_extensive_form(change, seed, scenarios=6):
 QUICK = ("imports", "one_copy_held_back", "soft_reserve", "storage", "a_network", "cvar")
 
 
-@pytest.mark.filterwarnings("ignore:.*solved instead of a partition")
 @pytest.mark.parametrize(
     ("seed", "change"),
     [
@@ -104,15 +103,15 @@ def test_partition_agrees_with_the_extensive_form(change, seed):
     ("change", "seed", "count"), [("an_emission_cap", 22, 24), ("cvar", 117, 8)]
 )
 def test_the_search_for_large_systems_agrees_too(change, seed, count, monkeypatch):
-    monkeypatch.setattr("stochuc.methods.partition._partition.is_large", lambda _: True)
+    monkeypatch.setattr("stochuc.methods.partition._effort.is_large", lambda _: True)
     agrees_with_the_extensive_form(change, seed, scenarios=count)
 
 
-def test_a_rule_that_breaks_the_bound_is_named_and_the_extensive_form_used():
+def test_a_store_with_binaries_keeps_the_partition():
     store = su.Storage("S", 30, 30, exclusive=True)
     template, forecast = system([base(), backup()], [50, 100], store)
-    with pytest.warns(su.StochucWarning, match=r"Storage\(S\) has integer variables"):
-        schedule = solve(template, varied(forecast, load=[[50, 100], [50, 150]]), "partition")
+    schedule = solve(template, varied(forecast, load=[[50, 100], [50, 150]]), "partition")
+    assert schedule.bound_history is not None
     assert schedule.expected_cost == close((1500 + 2800) / 2)
 
 

@@ -118,8 +118,7 @@ def priced_by_the_scenario():
 @pytest.mark.parametrize("method", ["extensive", "partition"])
 def test_scenario_data_may_multiply_a_variable(method):
     # At the mean price A would pay, and the cost would be 1,200.
-    with pytest.warns(su.StochucWarning, match="Market is not linear in the scenario's data"):
-        schedule = solve(*priced_by_the_scenario(), method)
+    schedule = solve(*priced_by_the_scenario(), method)
     assert (schedule.expected_cost, schedule.lower_bound) == close((750, 750))
 
 

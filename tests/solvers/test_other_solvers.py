@@ -90,7 +90,6 @@ def test_a_quadratic_rule_is_solved(solver):
 
 @with_cones
 @pytest.mark.parametrize("method", ["partition", "extensive", "threshold"])
-@pytest.mark.filterwarnings("ignore:Rule Wear is quadratic")
 def test_beside_a_quadratic_rule_an_endless_gain_is_not_called_infeasible(solver, method):
     with pytest.raises(su.InputError, match="fall without end"):
         su.solve(TEMPLATE + Wear() + Gift(), SCENARIOS, method, solver=solver, jobs=1)

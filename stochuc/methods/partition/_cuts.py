@@ -1,9 +1,9 @@
-"""Inequalities that the commitment and the mean dispatch over all scenarios must keep.
+"""Benders cuts: inequalities that the first stage and the mean dispatch must keep.
 
 Weigh a scenario's rows with any multipliers of the right signs, and move the variables that are
-left to their bounds: that gives a floor under a linear function of its dispatch. The mean of such
-floors over the scenarios is a floor under the same function of the mean dispatch. Multipliers come
-from duals, which makes the floor tight at one commitment, but it holds for all.
+left to their bounds: that bounds a linear function of its dispatch from below. The mean of such
+bounds over the scenarios bounds the same function of the mean dispatch. The multipliers are duals,
+which makes the cut tight at one first stage, but it holds for all.
 """
 
 from collections.abc import Iterator, Sequence
@@ -14,9 +14,10 @@ import numpy as np
 import scipy.sparse as sp
 
 from stochuc.data._arrays import Array
+from stochuc.methods.partition._groups import Sample
 from stochuc.model.compiled._matrices import NONE, Matrices, row_ranges
-from stochuc.solvers._program import Outcome, Program
-from stochuc.solvers._warm import WarmLP
+from stochuc.model.compiled._recourse import Recourse
+from stochuc.solvers._program import Program
 
 _NOISE = 1e-7
 _TAIL_LEVELS = 0.5 ** np.arange(9, 0, -1)
@@ -26,6 +27,7 @@ _TAIL_LEVELS = 0.5 ** np.arange(9, 0, -1)
 class Cuts:
     """`matrix @ (first stage, mean dispatch) >= lower`.
 
+    The mean dispatch ends in the means of its products with the data.
     `periods` marks the periods whose dispatch each cut is about; none, for one on feasibility.
     """
 
@@ -39,107 +41,157 @@ class Cuts:
     def __getitem__(self, rows: Array) -> "Cuts":
         return Cuts(self.matrix[rows], self.lower[rows], self.periods[rows])
 
+    def on_feasibility(self) -> "Cuts":
+        """The same cuts, which no added cost can then meet."""
+        return replace(self, periods=sp.csr_array(self.periods.shape))
+
     @staticmethod
     def joined(matrices: Matrices, parts: Sequence["Cuts"]) -> "Cuts":
+        width = matrices.second.stop + len(matrices.recourse_products)
         return Cuts(
-            sp.vstack([sp.csr_array((0, matrices.second.stop)), *(p.matrix for p in parts)], "csr"),
+            sp.vstack([sp.csr_array((0, width)), *(p.matrix for p in parts)], "csr"),
             np.concatenate([np.zeros(0), *(part.lower for part in parts)]),
             sp.vstack([sp.csr_array((0, matrices.shape[0])), *(p.periods for p in parts)], "csr"),
         )
 
 
-def shortfall_cuts(matrices: Matrices, values: Array, weights: Array) -> Cuts:
-    """Floors under the mean shortfall, from the capacity rows that hold priced slacks.
+def shortfall_cuts(matrices: Matrices, scenarios: Sample, at: Array | None = None) -> Cuts:
+    """Cuts on the mean shortfall, from the capacity rows that hold priced slacks or fast starts.
 
-    The slack averaged over all scenarios is at least what the worst few alone need. Each cut
-    takes the scenarios up to one level of probability, and the levels halve toward the tail.
+    Their mean over all scenarios is at least what the worst few alone need. Each cut takes the
+    scenarios up to one level of probability, and the levels halve toward the tail. Or it takes
+    those that are short `at` a first stage.
     """
-    has_slack = np.diff(matrices.dispatch_program.matrix.indptr) > 0
-    rows = np.flatnonzero(has_slack & matrices.implied_rows)
-    first, slack = matrices.commitment_entries[rows], matrices.dispatch_program.matrix[rows]
-    needs = matrices.data_entries[rows] @ matrices.flatten(values).T
-    needs -= matrices.dispatch_program.row_upper[rows, None]
-    order = np.argsort(-needs, axis=1)
-    reached = np.cumsum(weights[order], axis=1)
-    needed = np.cumsum(weights[order] * np.take_along_axis(needs, order, axis=1), axis=1)
-    parts, taken, each = [], np.full(len(rows), -1), np.arange(len(rows))
+    data, weights, entries = scenarios.data, scenarios.weights, matrices.recourse_entries
+    own = matrices.recourse_products
+    signed = matrices.program.lower[np.r_[matrices.second, matrices.product_column[own]]] < 0
+    signed[len(signed) - len(own) :] |= data[:, matrices.product_data[own]].min(axis=0) < 0
+    only_helps = (entries.maximum(0).sum(axis=1) == 0) & (abs(entries) @ signed == 0)
+    rows = np.flatnonzero(matrices.capacity_rows & (np.diff(entries.indptr) > 0) & only_helps)
+    needs = matrices.data_entries[rows] @ data.T - matrices.dispatch_program.row_upper[rows, None]
+    point = np.zeros(matrices.first_columns) if at is None else at
+    if at is None:
+        point[: matrices.on_columns] = 1
+    row, datum, column, value = _first_stage_products(matrices, rows)
+    short = needs + (matrices.commitment_entries[rows] @ point)[:, None]
+    np.add.at(short, row, (value * point[column])[:, None] * data[:, datum].T)
+
+    def cuts(taken: Array) -> Cuts:
+        shares = taken * weights
+        total = np.maximum(shares.sum(axis=1), 1e-300)
+        means = value * np.einsum("es,se->e", shares[row], data[:, datum]) / total[row]
+        first = matrices.commitment_entries[rows]
+        first = first + sp.csr_array((means, (row, column)), shape=first.shape)
+        matrix = sp.csr_array(sp.hstack([-first, -entries[rows] / total[:, None]], "csr"))
+        none = sp.csr_array((len(rows), matrices.shape[0]))
+        return Cuts(matrix, (shares * needs).sum(axis=1) / total, none)
+
+    if at is not None:
+        return cuts(short > 0)[(short > 0) @ weights > 1e-6]
+    order = np.argsort(-short, axis=1)
+    reached, rank = np.cumsum(weights[order], axis=1), np.argsort(order, axis=1)
+    parts, before = [], np.full(len(rows), -1)
     for level in _TAIL_LEVELS:
         last = np.minimum((reached < level).sum(axis=1), len(weights) - 1)
-        share = reached[each, last]
-        matrix = sp.csr_array(sp.hstack([-first, -slack / share[:, None]], "csr"))
-        cuts = Cuts(
-            matrix, needed[each, last] / share, sp.csr_array((len(rows), matrices.shape[0]))
-        )
-        parts.append(cuts[(last > taken) & (last < len(weights) - 1)])
-        taken = last
+        parts.append(cuts(rank <= last[:, None])[(last > before) & (last < len(weights) - 1)])
+        before = last
     return Cuts.joined(matrices, parts)
 
 
+def _first_stage_products(matrices: Matrices, rows: Array) -> tuple[Array, Array, Array, Array]:
+    """Each entry of data times a first-stage column: its row, datum, column and value."""
+    entries = matrices.product_entries[rows].tocoo()
+    early = matrices.product_column[entries.col] < matrices.first_columns
+    product = entries.col[early]
+    datum, column = matrices.product_data[product], matrices.product_column[product]
+    return entries.row[early], datum, column, entries.data[early]
+
+
+@dataclass(frozen=True, eq=False)
+class _Multipliers:
+    """Those of a sample's scenarios, summed with their probabilities.
+
+    Attributes:
+        duals: By dispatch row.
+        by_product: By entry of a first-stage product, the duals times the scenarios' own data.
+        constants: What they bound the function by, in each period, before the first stage's part.
+        support: The rows that any scenario weighs.
+    """
+
+    duals: Array
+    by_product: Array
+    constants: Array
+    support: Array
+
+
 class Separator:
-    """Makes cuts at a given first stage, which may be fractional.
+    """Makes cuts at a given first stage, which may be fractional, from the dispatch's relaxation.
 
     Args:
         penalty: What a MW short of a firm requirement costs here. Any price gives valid cuts,
             and with one the dispatch has duals even where the commitment falls short.
+
+    Attributes:
+        cost: That of the dispatch's columns and then of its products.
     """
 
     def __init__(self, matrices: Matrices, penalty: float):
-        self.matrices = matrices
-        second = slice(matrices.first_rows, None)
+        self.matrices, own = matrices, matrices.recourse_products
         program, last = matrices.dispatch_program, matrices.shape[0] - 1
-        self._cost = program.cost
+        self.cost = np.r_[program.cost, matrices.program.cost[matrices.products][own]]
         required = np.array([bool(rule.shortfall) for rule in matrices.rules])
-        elastic = required[matrices.row_rule[second]] & ~matrices.row_hard[second]
+        elastic = (required[matrices.row_rule] & ~matrices.row_hard)[matrices.first_rows :]
         picking = sp.eye_array(len(elastic), format="csc")[:, np.flatnonzero(elastic)]
         slacks = sp.hstack([-picking, picking], "csr")
-        self._program = program.adding_columns(np.full(slacks.shape[1], penalty), matrix=slacks)
-
-        period = matrices.column_period[matrices.second]
-        self._column_period = np.where(period == NONE, last, period)
-        self._earliest, self._latest = row_ranges(program.matrix, self._column_period)
-        data_from, data_to = row_ranges(
-            matrices.data_entries, matrices.column_period[matrices.data]
+        self._program = replace(program.relaxed(), cones=()).adding_columns(
+            np.full(slacks.shape[1], penalty), matrix=slacks
         )
-        own_data = (data_from == NONE) | ((data_from == self._latest) & (data_to == self._latest))
-        # Rows that follow from others would only blur the duals.
-        self._used = (self._latest != NONE) & ~matrices.implied_rows
-        self._within_period = self._used & (self._earliest == self._latest) & own_data
+        self._products = _first_stage_products(matrices, np.arange(len(elastic)))
+
+        period = matrices.column_period[np.r_[matrices.second, matrices.product_column[own]]]
+        self._column_period = np.where(period == NONE, last, period)
+        self._earliest, self._latest = row_ranges(matrices.recourse_entries, self._column_period)
+        # Rows that follow from others would only blur the duals, and tangents stand for cones.
+        self._used = (self._latest != NONE) & ~matrices.capacity_rows
+        if program.cones:
+            self._used &= np.diff(program.matrix[:, np.concatenate(program.cones)].indptr) == 0
+        period = matrices.column_period[matrices.data]
+        period = np.where(period == NONE, last + 1, period)
+        self._within_period = self._used & (self._earliest == self._latest)
+        for entries, periods in (
+            (matrices.data_entries, period),
+            (matrices.product_entries, period[matrices.product_data]),
+        ):
+            low, high = row_ranges(entries, periods)
+            self._within_period &= (low == NONE) | ((low == self._latest) & (high == self._latest))
 
     def whole_horizon(
-        self, first: Array, values: Array, weights: Array, deadline: float
+        self, first: Array, cost: Array, sample: Sample, deadline: float
     ) -> tuple[Cuts, Array] | None:
-        """Cuts on the cost, one for each run of periods that binding rows tie together.
+        """Cuts on a cost, one for each run of periods that binding rows tie together.
 
-        Also the cost of the dispatch once those rows are priced in, for `by_period`.
+        Also that cost once those rows are priced in, for `by_period`.
         """
-        sums = self._summed(self._whole, self._cost, first, values, weights, deadline)
-        if sums is None:
+        if (found := self._multipliers(self._whole, cost, first, sample, deadline)) is None:
             return None
-        duals, floors, support = sums
-        priced_in = self._cost - np.where(self._within_period, 0, duals) @ self._dispatch_matrix
-        return self._cuts(self._cost, duals, floors, support), priced_in
+        across = np.where(self._within_period, 0, found.duals)
+        return self._cuts(cost, found), cost - across @ self.matrices.recourse_entries
 
-    def by_period(
-        self, first: Array, cost: Array, values: Array, weights: Array, deadline: float
-    ) -> Cuts | None:
+    def by_period(self, first: Array, cost: Array, sample: Sample, deadline: float) -> Cuts | None:
         """A cut for each period, on its own. Each period may group the scenarios differently."""
-        self._by_period.live.set_costs(np.arange(len(cost)), cost)
-        sums = self._summed(self._by_period, cost, first, values, weights, deadline)
-        return None if sums is None else self._cuts(cost, *sums)
+        found = self._multipliers(self._by_period, cost, first, sample, deadline)
+        return None if found is None else self._cuts(cost, found)
 
-    def feasibility(self, first: Array, values: Array, deadline: float) -> Iterator[Cuts]:
-        """Cuts on the first stage alone, from the scenarios that it cannot serve."""
-        nothing = np.zeros(len(self._cost))
-        for scenario in values:
-            sums = self._summed(self._shortfall, nothing, first, scenario[None], [1.0], deadline)
-            if sums is not None:
-                cuts = self._cuts(nothing, *sums)
-                violated = cuts.lower - cuts.matrix[:, : len(first)] @ first > 1e-5
-                yield replace(cuts, periods=sp.csr_array(cuts.periods.shape))[violated]
+    def feasibility(self, first: Array, data: Array, deadline: float) -> Cuts:
+        """Cuts on the first stage alone, from a scenario that it cannot serve.
 
-    @property
-    def _dispatch_matrix(self) -> sp.csr_array:
-        return self.matrices.dispatch_program.matrix
+        They still mark their periods, which `on_feasibility` then clears.
+        """
+        nothing, alone = np.zeros(len(self.cost)), Sample(data[None], np.ones(1))
+        if (found := self._multipliers(self._shortfall, nothing, first, alone, deadline)) is None:
+            return Cuts.joined(self.matrices, [])
+        cuts = self._cuts(nothing, found)
+        return cuts[cuts.lower - cuts.matrix[:, : len(first)] @ first > 1e-5]
 
     @cached_property
     def _whole(self) -> "_Rows":
@@ -151,45 +203,40 @@ class Separator:
 
     @cached_property
     def _shortfall(self) -> "_Rows":
-        slack = np.arange(len(self._program.cost)) >= len(self._cost)
+        slack = np.arange(len(self._program.cost)) >= len(self.matrices.dispatch_program.cost)
         return _Rows(self.matrices, replace(self._program, cost=slack.astype(float)), self._used)
 
-    def _summed(
-        self,
-        rows: "_Rows",
-        cost: Array,
-        first: Array,
-        values: Array,
-        weights: Sequence[float] | Array,
-        deadline: float,
-    ) -> tuple[Array, Array, Array] | None:
-        """The mean multipliers, the constant floor of each period, and the rows ever weighed."""
-        program, count = self.matrices.dispatch_program, self.matrices.shape[0]
-        mean, floors = np.zeros(len(self._used)), np.zeros(count)
-        support = np.zeros(len(self._used), bool)
-        for weight, (outcome, moved) in zip(
-            weights, rows.solve(first, values, deadline), strict=True
-        ):
-            if outcome.duals is None:
+    def _multipliers(
+        self, rows: "_Rows", cost: Array, first: Array, sample: Sample, deadline: float
+    ) -> _Multipliers | None:
+        matrices, program = self.matrices, self.matrices.dispatch_program
+        count, columns, own = matrices.shape[0], len(program.cost), matrices.recourse_products
+        factor, variable = matrices.product_data[own], matrices.product_column[own] - len(first)
+        row, datum, *_ = self._products
+        mean, constants, by_product = np.zeros(len(self._used)), np.zeros(count), np.zeros(len(row))
+        support, transposed = np.zeros(len(self._used), bool), matrices.recourse_entries.T
+        solving = rows.duals(first, cost, sample.data, deadline)
+        for weight, data, duals in zip(sample.weights, sample.data, solving, strict=True):
+            if duals is None:
                 return None
-            duals = np.zeros(len(self._used))
-            duals[rows.kept] = outcome.duals
             limits = np.where(duals > 0, program.row_lower, program.row_upper)
             duals[(np.abs(duals) < _NOISE) | ~np.isfinite(limits)] = 0
             weighed = np.flatnonzero(duals)
-            left = cost - duals @ program.matrix
+            left = cost - transposed @ duals
+            left = left[:columns] + np.bincount(variable, data[factor] * left[columns:], columns)
             bounds = np.where(left > 0, program.lower, program.upper)
             # Within the solver's tolerance of zero, an unbounded variable has no weight left.
             bounds[(np.abs(left) < 10 * _NOISE) & ~np.isfinite(bounds)] = 0
-            from_rows = duals[weighed] * (limits - moved)[weighed]
-            floors += weight * np.bincount(self._latest[weighed], from_rows, count)
-            floors += weight * np.bincount(self._column_period, left * bounds, count)
+            from_rows = duals[weighed] * (limits - matrices.data_entries @ data)[weighed]
+            constants += weight * np.bincount(self._latest[weighed], from_rows, count)
+            constants += weight * np.bincount(self._column_period[:columns], left * bounds, count)
             mean += weight * duals
+            by_product += weight * duals[row] * data[datum]
             support[weighed] = True
-        return mean, floors, support
+        return _Multipliers(mean, by_product, constants, support)
 
-    def _cuts(self, cost: Array, duals: Array, floors: Array, support: Array) -> Cuts:
-        count, rows = self.matrices.shape[0], np.flatnonzero(support)
+    def _cuts(self, cost: Array, found: _Multipliers) -> Cuts:
+        count, rows = self.matrices.shape[0], np.flatnonzero(found.support)
         spanning = np.bincount(self._earliest[rows], minlength=count)
         spanning -= np.bincount(self._latest[rows], minlength=count)
         run = np.r_[0, np.cumsum(np.cumsum(spanning)[:-1] == 0)]
@@ -198,33 +245,44 @@ class Separator:
             where = (run[periods], np.arange(len(periods)))
             return sp.csr_array((entries, where), shape=(run[-1] + 1, len(periods)))
 
-        first = by_run(self._latest[rows], duals[rows]) @ self.matrices.commitment_entries[rows]
+        first = by_run(self._latest[rows], found.duals[rows])
+        first = first @ self.matrices.commitment_entries[rows]
+        row, _, column, value = self._products
+        where = run[self._latest[row]], column
+        first = first + sp.csr_array((found.by_product * value, where), shape=first.shape)
         matrix = sp.csr_array(sp.hstack([first, by_run(self._column_period, cost)], "csr"))
         matrix.data[np.abs(matrix.data) < _NOISE / 100] = 0
         matrix.eliminate_zeros()
-        lower = np.bincount(run, floors)
+        lower = np.bincount(run, found.constants)
         return Cuts(matrix, lower, by_run(np.arange(count), np.ones(count)))[np.isfinite(lower)]
 
 
 class _Rows:
-    """Some rows of the dispatch, alive in the solver."""
+    """Some rows of the dispatch, as a warm-started LP."""
 
     def __init__(self, matrices: Matrices, program: Program, kept: Array):
-        self._matrices, self.kept = matrices, np.flatnonzero(kept)
-        self._program = program.keeping_rows(self.kept)
-        self._varying = np.flatnonzero(np.diff(matrices.data_entries[self.kept].indptr))
-        self.live = WarmLP(self._program)
+        self._matrices, self._kept = matrices, np.flatnonzero(kept)
+        self._program, self._columns = (
+            program.keeping_rows(self._kept),
+            len(matrices.dispatch_program.cost),
+        )
+        self._recourse = Recourse(matrices, self._program, self._kept, np.arange(self._columns))
 
-    def solve(
-        self, first: Array, values: Array, deadline: float
-    ) -> Iterator[tuple[Outcome, Array]]:
-        """Each scenario's outcome, and how far its data move each dispatch row."""
-        taken = (self._matrices.commitment_entries @ first)[self.kept]
-        lower, upper = self._program.row_lower - taken, self._program.row_upper - taken
-        rows = np.arange(len(lower))
-        for data in self._matrices.flatten(values):
-            moved = self._matrices.data_entries @ data
-            shift = moved[self.kept[rows]]
-            self.live.set_row_bounds(rows, lower[rows] - shift, upper[rows] - shift)
-            yield self.live.solve(deadline), moved
-            rows = self._varying
+    def duals(
+        self, first: Array, cost: Array, data: Array, deadline: float
+    ) -> Iterator[Array | None]:
+        """Each scenario's, for all rows of the dispatch."""
+        matrices, program, recourse = self._matrices, self._program, self._recourse
+        taken = (matrices.commitment_entries @ first)[self._kept]
+        recourse.set_row_bounds(program.row_lower - taken, program.row_upper - taken)
+        by_product = np.zeros(len(matrices.product_data))
+        by_product[matrices.recourse_products] = cost[self._columns :]
+        recourse.set_costs(cost[: self._columns], by_product)
+        known = np.r_[first, np.zeros(self._columns)]
+        for scenario in data:
+            recourse.load(scenario, known)
+            found, duals = recourse.solver.solve(deadline).duals, None
+            if found is not None:
+                duals = np.zeros(len(matrices.dispatch_program.lazy))
+                duals[self._kept] = found
+            yield duals

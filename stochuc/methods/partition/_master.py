@@ -1,4 +1,4 @@
-"""The partition method's relaxation: the extensive form on group means, with cuts."""
+"""The master problem: the extensive form on group means, with Benders cuts."""
 
 from functools import cached_property
 
@@ -6,20 +6,25 @@ import numpy as np
 import scipy.sparse as sp
 
 from stochuc.data._arrays import Array
-from stochuc.data._scenario_set import net_load
-from stochuc.methods._run import RunState
+from stochuc.methods._run import FIRST_TANGENTS, RunState
 from stochuc.methods.partition._cuts import Cuts, Separator, shortfall_cuts
-from stochuc.methods.partition._groups import clusters, group_means, quantile_means
-from stochuc.model.compiled._matrices import CompiledModel
+from stochuc.methods.partition._groups import Sample, Sampler, clusters
+from stochuc.model.compiled._limits import holding, with_limits
+from stochuc.model.compiled._matrices import Matrices
+from stochuc.model.compiled._recourse import with_tangents
 from stochuc.model.compiled._risk import with_premium
-from stochuc.model.compiled._stack import stack
+from stochuc.model.compiled._stack import stack_groups, with_windows
 from stochuc.rules._cvar import CVaR
 from stochuc.solvers._program import Outcome, Program
+from stochuc.solvers._reduce import activity_range
+from stochuc.solvers._scaling import in_larger_money
 from stochuc.solvers._warm import WarmLP
 
 _BANDS = 16
+_WINDOW_SHARE = 0.25
 _MOST_RELAXED_ROUNDS = 20
 _RELAXED_SAMPLE = 50
+_MOST_TANGENTS = 256
 # At a whole commitment, idle units have many optimal duals. A step inward picks the useful ones.
 _STEP_INWARD = 1e-4
 
@@ -29,33 +34,41 @@ class Master:
 
     Beside the columns of the extensive form it has one per period, for the cost that the cuts
     add to that of the group means.
+
+    Attributes:
+        group: The number of each scenario's group.
+        limit_prices: What the cuts charge for each limit on a mean. Any price gives valid cuts.
     """
 
-    def __init__(self, run: RunState, model: CompiledModel):
-        self._run, self.model, self.matrices = run, model, model.matrices
-        self._cuts = Cuts.joined(self.matrices, [])
-        self._shortfalls = shortfall_cuts(
-            self.matrices, run.scenarios.values, run.scenarios.probabilities
-        )
+    def __init__(self, run: RunState, matrices: Matrices):
+        self._run, self.matrices = run, matrices
+        self.sampler = Sampler(matrices, run.scenarios)
+        self.limit_prices = np.zeros(len(matrices.averaged))
+        self._cuts = Cuts.joined(matrices, [])
+        self._shortfalls = shortfall_cuts(matrices, self.sampler.all)
+        self._unless_let_off: list[tuple[Cuts, Array, int]] = []
+        self._windows: list[tuple[int, range]] = []
         self._inside: Array | None = None
+        self._tangents = FIRST_TANGENTS
         self.regroup(np.zeros(len(run.scenarios), int))
 
     def regroup(self, group: Array) -> None:
-        run, matrices = self._run, self.matrices
+        run, matrices, scenarios = self._run, self.matrices, self.sampler.all
         self.group = np.unique(group, return_inverse=True)[1]
-        values, weights = group_means(run.scenarios, self.group)
-        stacked = stack(self.model, values, weights, run.scenarios.values)
+        stacked = stack_groups(matrices, scenarios.data, scenarios.weights, self.group)
+        weights = np.bincount(self.group, scenarios.weights)
         if type(run.risk) is CVaR:  # which merging scenarios into their mean never raises
             program = with_premium(run.risk, stacked, matrices, weights)
         else:
-            every = run.scenarios.probabilities
-            program = with_premium(run.risk, stacked, matrices, every, self.group)
+            program = with_premium(run.risk, stacked, matrices, scenarios.weights, self.group)
+        self._first_binary = len(program.cost)
+        program = with_limits(program, stacked, run.scenarios, self.group)
         self._base = program.adding_columns(np.ones(matrices.shape[0]))
-        dispatch = sp.eye_array(matrices.second.stop - matrices.first_columns)
+        dispatch = sp.eye_array(matrices.recourse_entries.shape[1])
         self._to_mean = sp.csr_array(
             sp.block_diag([sp.eye_array(matrices.first_columns), sp.kron(weights[None], dispatch)])
         )
-        self._to_mean.resize((matrices.second.stop, len(program.cost)))
+        self._to_mean.resize((self._to_mean.shape[0], len(program.cost)))
 
     @property
     def is_exact(self) -> bool:
@@ -64,20 +77,35 @@ class Master:
     @property
     def program(self) -> Program:
         cuts = Cuts.joined(self.matrices, [self._shortfalls, self._cuts])
-        return self._base.adding_rows(*self._rows(cuts))
+        program = self._base.adding_rows(*self._rows(cuts))
+        for cuts, lifts, binary in self._unless_let_off:
+            rows, lower, upper = self._rows(cuts)
+            where = np.arange(len(lifts)), np.full(len(lifts), self._first_binary + binary)
+            program = program.adding_rows(
+                rows + sp.csr_array((lifts, where), rows.shape), lower, upper
+            )
+        data = self.sampler.all.data
+        alone = np.bincount(self.group)[self.group] == 1
+        windows = [
+            (data[number], periods) for number, periods in self._windows if not alone[number]
+        ]
+        return with_windows(program, self.matrices, windows)
 
     def relax(self, tolerance: float, deadline: float) -> Outcome:
         """Solve without integers, adding cuts while they raise the cost by `tolerance` of it."""
-        live = WarmLP(self.program.relaxed())
-        outcome = live.solve(deadline)
+        if in_larger_money(program := self.program) is not None:
+            return Outcome("time_limit")  # Only the MILP's path rescales such sums of money.
+        lp = WarmLP(program.relaxed())
+        outcome = lp.solve(deadline)
         if outcome.x is None:
             return outcome
-        sample = self.sample(net_load(self._run.scenarios), _RELAXED_SAMPLE)
+        sample = self.sampler.clustered(self.sampler.stress, _RELAXED_SAMPLE)
         for _ in range(_MOST_RELAXED_ROUNDS):
             assert outcome.x is not None
-            cuts = self._violated(outcome.x, self._cost_cuts(outcome.x, sample, deadline))
-            live.add_rows(*self._rows(cuts))
-            tighter = live.solve(deadline)
+            first = outcome.x[self.matrices.first]
+            cuts = self._violated(outcome.x, self._cost_cuts(first, sample, deadline))
+            lp.add_rows(*self._rows(cuts))
+            tighter = lp.solve(deadline)
             if tighter.x is None:
                 break
             self._add(cuts)
@@ -85,34 +113,57 @@ class Master:
             if gain <= tolerance * abs(outcome.objective):
                 break
         assert outcome.x is not None
-        self._inside = outcome.x
+        self._inside = outcome.x[self.matrices.first]
         # Cuts that are far from binding would only slow the search.
         near = 10 * tolerance * abs(outcome.objective) / self.matrices.shape[0]
         self._cuts = self._cuts[self._excess(self._cuts, outcome.x) > -near]
         return outcome
 
-    def sample(self, features: Array, count: int) -> tuple[Array, Array]:
-        """Means of like scenarios, and their probabilities, to make cuts from."""
-        return group_means(self._run.scenarios, clusters(features, count))
-
-    def cut_off(self, x: Array, sample: tuple[Array, Array], deadline: float) -> float:
-        """Add cuts on the cost at a solution. Returns how much it was understated, at least."""
-        near = x
+    def cut_off(self, x: Array, sample: Sample, deadline: float) -> float:
+        """Add optimality cuts at a solution. Returns how far they raise its cost, at least."""
+        near = x[self.matrices.first]
         if self._inside is not None:
-            first = self.matrices.first
-            near = x[first] + _STEP_INWARD * (self._inside[first] - x[first])
+            near = near + _STEP_INWARD * (self._inside - near)
         parts = self._cost_cuts(near, sample, deadline)
         self._add(self._violated(x, parts))
-        return max((np.maximum(self._excess(part, x), 0).sum() for part in parts), default=0.0)
+        on_cost = (part for part in parts if part.periods.nnz)
+        return max((np.maximum(self._excess(part, x), 0).sum() for part in on_cost), default=0.0)
 
     def require_serving(self, first: Array, unserved: Array, deadline: float) -> bool:
-        """Add cuts against a first stage that fails some scenarios. Returns whether any did."""
-        values = self._run.scenarios.values[unserved]
-        cuts = Cuts.joined(
-            self.matrices, list(self._separator.feasibility(first, values, deadline))
-        )
-        self._add(cuts)
+        """Add feasibility cuts against a first stage. Returns whether it breaks any.
+
+        A cut mends one pattern of starts and stops. So the periods of the deepest ones also get a
+        dispatch of their own scenario, which mends all.
+        """
+        data = self.sampler.all.data
+        parts = [self._separator.feasibility(first, data[number], deadline) for number in unserved]
+        cuts, scenario = Cuts.joined(self.matrices, parts), np.repeat(unserved, [*map(len, parts)])
+        self._add(cuts.on_feasibility())
+        depth, covered = cuts.lower - cuts.matrix[:, : len(first)] @ first, set[int]()
+        for at in np.argsort(-depth, kind="stable"):
+            marked = cuts.periods[[at]].indices
+            periods = range(marked.min(), marked.max() + 1)
+            if (
+                covered.isdisjoint(periods)
+                and len(covered) + len(periods) <= _WINDOW_SHARE * self.matrices.shape[0]
+            ):
+                covered.update(periods)
+                self._windows.append((int(scenario[at]), periods))
         return bool(len(cuts))
+
+    def require_chance(self, first: Array, number: int, broken: Array, deadline: float) -> bool:
+        """Add feasibility cuts for a chance limit, which hold unless a scenario is let off."""
+        matrices, data = self.matrices, self.sampler.all.data
+        separator = Separator(holding(matrices, matrices.limits[number]), 1.0)
+        before = sum(limit.probability is not None for limit in matrices.limits[:number])
+        head, count = matrices.commitment_program, len(self._unless_let_off)
+        for scenario in broken:
+            cuts = separator.feasibility(first, data[scenario], deadline).on_feasibility()
+            least = activity_range(cuts.matrix[:, matrices.first], head.lower, head.upper)[0]
+            if (bounded := np.isfinite(least)).any():
+                lifts, binary = (cuts.lower - least)[bounded], before * len(data) + scenario
+                self._unless_let_off.append((cuts[bounded], lifts, binary))
+        return len(self._unless_let_off) > count
 
     def refine(self, features: Array, unserved: Array) -> None:
         """Give the unserved scenarios groups of their own, or else halve every group."""
@@ -125,34 +176,53 @@ class Master:
                 members = np.flatnonzero(self.group == number)
                 half = clusters(features[members], 2)
                 if not half.any():
-                    half = clusters(net_load(self._run.scenarios)[members], 2)
+                    half = clusters(self.sampler.stress[members], 2)
                 if not half.any():
                     half = np.arange(len(members)) % 2
                 group[members[half == 1]] = len(sizes) + number
         self.regroup(group)
+
+    def add_tangents(self) -> bool:
+        """Follow the dispatch's squares more closely. Returns whether there was room for that."""
+        if not self.matrices.dispatch_program.cones or self._tangents >= _MOST_TANGENTS:
+            return False
+        self._tangents *= 4
+        self.matrices = with_tangents(self.matrices, self.sampler.all.data, self._tangents)
+        vars(self).pop("_separator", None)
+        self.regroup(self.group)
+        return True
 
     @cached_property
     def _separator(self) -> Separator:
         return Separator(self.matrices, max(self._run.prices.values()))
 
     @cached_property
-    def _bands(self) -> tuple[Array, Array]:
-        return quantile_means(self._run.scenarios, _BANDS)
+    def _bands(self) -> Sample:
+        return self.sampler.banded(_BANDS)
 
-    def _cost_cuts(self, x: Array, sample: tuple[Array, Array], deadline: float) -> list[Cuts]:
-        first = x[self.matrices.first]
-        if (found := self._separator.whole_horizon(first, *sample, deadline)) is None:
-            return []
+    def _cost_cuts(self, first: Array, sample: Sample, deadline: float) -> list[Cuts]:
+        matrices, separator = self.matrices, self._separator
+        cost, parts = separator.cost.copy(), []
+        cost[matrices.averaged - matrices.first_columns] += self.limit_prices
+        if len(matrices.product_data) or matrices.limits or len(matrices.fast_start):
+            parts.append(shortfall_cuts(matrices, self.sampler.all, first))
+        if (found := separator.whole_horizon(first, cost, sample, deadline)) is None:
+            return parts
         whole, priced_in = found
-        by_period = self._separator.by_period(first, priced_in, *self._bands, deadline)
-        return [whole] if by_period is None else [whole, by_period]
+        if len(matrices.recourse_products):  # No bands stand in for such scenarios.
+            return [*parts, whole]
+        by_period = separator.by_period(first, priced_in, self._bands, deadline)
+        return [*parts, whole] if by_period is None else [*parts, whole, by_period]
 
     def _violated(self, x: Array, parts: list[Cuts]) -> Cuts:
         cuts = Cuts.joined(self.matrices, parts)
-        return cuts[self._excess(cuts, x) > 1e-8 * max(abs(self._base.objective(x)), 1e3)]
+        return cuts[
+            self._excess(cuts, x)
+            > 1e-8 * max(abs(self._base.objective(x[: len(self._base.cost)])), 1e3)
+        ]
 
     def _excess(self, cuts: Cuts, x: Array) -> Array:
-        return cuts.lower - self._rows(cuts)[0] @ x
+        return cuts.lower - self._rows(cuts)[0] @ x[: len(self._base.cost)]
 
     def _add(self, cuts: Cuts) -> None:
         self._cuts = Cuts.joined(self.matrices, [self._cuts, cuts])

@@ -50,6 +50,11 @@ class Threshold(BuiltInMethod):
             raise InputError(f"The reserve probability is {self.reserve_probability}. Give 0 to 1.")
 
     def _verdict(self, run: RunState) -> Verdict:
+        if limits := run.choice.matrices.limits:
+            raise InputError(
+                f"{limits[0].label} is a limit across scenarios, and the threshold method solves "
+                "each scenario alone. Use the method partition or extensive."
+            )
         solved, status = _solve_scenarios(run)
         with finishing():
             return self._commit(run, solved, status)

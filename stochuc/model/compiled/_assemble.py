@@ -1,7 +1,8 @@
 """Join the rules' compiled pieces into one set of matrices."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
+from itertools import groupby
 
 import cvxpy as cp
 import numpy as np
@@ -10,9 +11,11 @@ import scipy.sparse as sp
 from stochuc._errors import RuleError
 from stochuc.data._arrays import Array
 from stochuc.model._emit import blaming
-from stochuc.model._stage import Contribution
+from stochuc.model._stage import TEMPLATE, Contribution
 from stochuc.model.compiled._canonical import Canonical, canonicalise
-from stochuc.model.compiled._matrices import NONE, LinearMap, Matrices, RuleInfo, row_ranges
+from stochuc.model.compiled._lifting import Lifter
+from stochuc.model.compiled._matrices import NONE, Limit, LinearMap, Matrices, RuleInfo, row_ranges
+from stochuc.model.compiled._products import PlacedProduct, multiplied_out
 from stochuc.solvers._program import EAGER, Program
 
 
@@ -22,8 +25,8 @@ class Piece:
     canonical: Canonical
 
 
-def compile_piece(contribution: Contribution, holding: Iterable[cp.Variable] = ()) -> Piece:
-    """The variables of `holding` get columns, even if nothing in the contribution uses them."""
+def compile_piece(contribution: Contribution, holding: Iterable[cp.Expression] = ()) -> Piece:
+    """What it is `holding` is compiled last, even if nothing in the contribution uses it."""
     expressions = [cost for _, cost in contribution.costs] + [
         x for x, _ in contribution.records.values()
     ]
@@ -54,24 +57,29 @@ def assemble(
     second: Sequence[Piece],
     states: Sequence[cp.Variable],
     shared: Mapping[str, cp.Variable],
-    data: cp.Variable | None,
+    lifter: Lifter | None,
     dispatch_begins: int,
     rules: Mapping[str, RuleInfo],
 ) -> Matrices:
     """`dispatch_begins` is a CVXPY id: variables made before it belong to the first stage."""
     pieces = [*first, *second]
-    used = {v.id: v for piece in pieces for v in piece.canonical.variables}
-    for placed in [*states, *([] if data is None else [data])]:
+    data, products = (lifter.columns, lifter.products) if lifter else ([], [])
+    stand_ins = [*data, *(product.variable for product in products)]
+    # The products' factors are compiled beside the rules, and may hold variables of their own.
+    factors = [x for product in products for x in (product.factor, product.other)]
+    defining = [compile_piece(Contribution(TEMPLATE), factors)] if products else []
+    used = {v.id: v for piece in (*pieces, *defining) for v in piece.canonical.variables}
+    for placed in [*states, *stand_ins]:
         used.pop(placed.id, None)
     early = {v.id for piece in first for v in piece.canonical.variables}
     early |= {number for number in used if number < dispatch_begins}
     first_variables = [*states, *(used[n] for n in sorted(used) if n in early)]
     second_variables = [used[n] for n in sorted(used) if n not in early]
-    columns = _Columns([*first_variables, *second_variables, *([] if data is None else [data])])
+    columns = _Columns([*first_variables, *second_variables, *stand_ins])
 
     # A rule may also have kept a variable for the dispatch, and not shared it.
     decisions, named = dict(shared), {variable.id for variable in shared.values()}
-    for piece in second:
+    for piece in (*second, *defining):
         unnamed = [v for v in piece.canonical.variables if v.id in early - named and v.id in used]
         for number, variable in enumerate(sorted(unnamed, key=lambda v: v.id), 1):
             decisions[f"{piece.contribution.rule}.{number}"] = variable
@@ -79,7 +87,7 @@ def assemble(
 
     periods = states[0].shape[0]
     costs = _costs(pieces, columns)
-    program = _program(pieces, columns, costs, states)
+    program = _program([*pieces, *defining], columns, costs, states)
     labels = {n: names for piece in pieces for n, names in piece.contribution.labels.items()}
     items = tuple(dict.fromkeys(name for names in labels.values() for name in names))
     column_period, column_item = _describe_columns(columns, periods, labels, items)
@@ -87,7 +95,11 @@ def assemble(
     position = {label: number for number, label in enumerate(rules)}
     for piece in pieces:
         slacks = [slack for _, slack in piece.contribution.slacks if slack.size]
-        column_rule[columns.of(*slacks)] = position[piece.contribution.rule]
+        for slack in slacks:
+            is_allowed = slack.id in piece.contribution.allowed
+            column_rule[columns.of(slack)] = position[
+                TEMPLATE if is_allowed else piece.contribution.rule
+            ]
 
     described = [_describe_rows(piece, states[0].shape) for piece in pieces]
     row_constraint, row_hard, row_period = map(np.concatenate, zip(*described, strict=True))
@@ -95,12 +107,12 @@ def assemble(
     earliest, latest = _labelled_range(program.matrix, column_period)
     lowest, highest = _labelled_range(program.matrix, column_item)
     whole_horizon = (earliest == 0) & (latest == periods - 1) & (periods > 1)
-    return Matrices(
+    matrices = Matrices(
         program=program,
         shape=states[0].shape,
         derived_columns=sum(variable.size for variable in states),
         first_columns=sum(variable.size for variable in first_variables),
-        data_columns=0 if data is None else data.size,
+        data_columns=sum(variable.size for variable in data),
         first_rows=sum(sizes[: len(first)]),
         decisions={
             name: columns.of(variable).reshape(variable.shape, order="F")
@@ -120,7 +132,39 @@ def assemble(
             np.arange(len(columns.variables)), [variable.size for variable in columns.variables]
         ),
         column_rule=column_rule,
+        limits=tuple(limit for piece in second for limit in _limits(piece.contribution, columns)),
     )
+    if lifter is None or not (products or lifter.functions):
+        return matrices
+    maps = [
+        LinearMap(columns.place(matrix, piece), constant, ())
+        for piece in defining
+        for matrix, constant in piece.canonical.expressions
+    ]
+    factored = [
+        PlacedProduct(
+            p.variable.size, factor, _periods(p.factor, periods), other, p.out, p.left, p.right
+        )
+        for p, factor, other in zip(products, maps[::2], maps[1::2], strict=True)
+    ]
+    return multiplied_out(matrices, factored, lifter.functions)
+
+
+def _limits(contribution: Contribution, columns: _Columns) -> Iterator[Limit]:
+    for label, group in groupby(contribution.across, lambda excess: excess.limit):
+        own = [excess for excess in group if excess.variable.size]
+        sizes = [excess.variable.size for excess in own]
+        yield Limit(
+            contribution.rule if contribution.rule.startswith(f"{label}#") else label,
+            columns.of(*(excess.variable for excess in own)),
+            np.repeat([excess.is_equality for excess in own], sizes).astype(bool),
+            own[0].probability if own else None,
+        )
+
+
+def _periods(x: cp.Expression, periods: int) -> Array:
+    """Those of its entries, if it has a row per period."""
+    return np.arange(x.size) % periods if x.shape[:1] == (periods,) else np.full(x.size, NONE)
 
 
 def _program(
@@ -200,8 +244,7 @@ def _describe_columns(
     period, item = np.full(columns.count, NONE), np.full(columns.count, NONE)
     position = {name: number for number, name in enumerate(items)}
     for variable in columns.variables:
-        if variable.shape[:1] == (periods,):
-            period[columns.of(variable)] = np.arange(variable.size) % periods
+        period[columns.of(variable)] = _periods(variable, periods)
         if variable.id in labels:
             named = [position[name] for name in labels[variable.id]]
             item[columns.of(variable)] = np.repeat(named, periods)

@@ -1,9 +1,4 @@
-"""Compile a template once, for every scenario.
-
-The scenario's data are compiled as if they were variables. The columns that they get then say how
-any scenario moves the right-hand sides. It succeeds exactly when the problem is convex in the
-dispatch and the data together, which is what bounds from grouped scenarios need.
-"""
+"""Compile a template once, for every scenario; or for each, where a rule needs its numbers."""
 
 from collections.abc import Mapping, Sequence
 from functools import partial
@@ -15,13 +10,14 @@ from stochuc.data._arrays import Array
 from stochuc.data._scenario import Scenario
 from stochuc.data._units import Units
 from stochuc.model._commitment import Commitment
-from stochuc.model._dispatch import Dispatch
-from stochuc.model._emit import emit
+from stochuc.model._dispatch import Dispatch, scenario_parameter
+from stochuc.model._emit import blaming, emit
 from stochuc.model._rule import Rule
 from stochuc.model._soft import firm
 from stochuc.model._stage import TEMPLATE, Contribution
-from stochuc.model._watch import CodeError, watched_stage
 from stochuc.model.compiled._assemble import assemble, compile_piece
+from stochuc.model.compiled._fast_start import with_fast_starts
+from stochuc.model.compiled._lifting import Lifter, NeedsNumbers, ScenarioData
 from stochuc.model.compiled._matrices import CompiledModel, Matrices, RuleInfo
 
 _SHORTFALL_RECORDS = {
@@ -31,31 +27,13 @@ _SHORTFALL_RECORDS = {
 }
 
 
-class _NeedsNumbers(BaseException):
-    """Holds the label of the rule. It is no Exception, so that the rule does not catch it."""
-
-
-class _Data(cp.Variable):
-    """Any scenario's numbers. Their `.value` would be None, which a rule may take for a number."""
-
-    @property
-    def value(self) -> None:
-        stage = watched_stage()
-        if isinstance(stage, Dispatch) and stage._data is self:
-            raise _NeedsNumbers(stage._contribution.rule)
-
-    @value.setter
-    def value(self, _: object) -> None:
-        raise CodeError("it assigns to the scenario's data, which all rules share.")
-
-
 def compile_rules(rules: Mapping[str, Rule], units: Units, forecast: Scenario) -> CompiledModel:
     try:
         return CompiledModel(_compile(rules, units, forecast, None))
     except RuleError as error:
-        reason = f"{error._culprit} is not linear in the scenario's data"
-    except _NeedsNumbers as reader:
-        reason = f"Rule {reader} reads the value of the scenario's data"
+        reason = f"{error._culprit} is not convex for every value of the scenario's data"
+    except NeedsNumbers as reader:
+        reason = f"{f'Rule {reader}' if reader.args else 'A rule'} reads the scenario's numbers"
     # A rule that is wrong in itself fails again here, and is named.
     matrices = _compile(rules, units, forecast, forecast.values)
     warn(f"{reason}, so the model is compiled again for each scenario.")
@@ -93,9 +71,12 @@ def _compile(
                 f"Rule {contribution.rule}: a shortfall is priced in the dispatch, and this rule "
                 "constrains the commitment. Unset `shortfall`, or use Soft(rule, price)."
             )
-    data = _Data(forecast.values.shape, nonneg=True)
+    data = scenario_parameter(forecast, ScenarioData)
     dispatch = Dispatch(commitment, data if values is None else cp.Constant(values))
-    second = emit(rules, dispatch)
+    try:
+        second = emit(rules, dispatch)
+    except NeedsNumbers:
+        raise NeedsNumbers(dispatch._contribution.rule) from None
     balance = _balance(second[1:], rules, dispatch)
     for contribution in second[1:]:
         buses = dispatch.buses if contribution is balance else ()
@@ -105,29 +86,20 @@ def _compile(
         for label, rule in rules.items()
     }
     states = [commitment.on, commitment.start, commitment.stop, *commitment._derived]
-    shared = _shared_variables(commitment, states)
+    shared = commitment._decisions()
+    lifter = Lifter(data)
+    for number, written in enumerate(second):
+        with blaming(written.rule):
+            second[number] = lifter.lifted(written)
     first_pieces, second_pieces = (
         [compile_piece(stage[0], holding)]
         + [compile_piece(e) for e in stage[1:] if e.constraints or e.costs or e.records]
         for stage, holding in ((first, list(shared.values())), (second, []))
     )
-    symbolic = data if values is None else None
-    return assemble(first_pieces, second_pieces, states, shared, symbolic, data.id, described)
-
-
-def _shared_variables(
-    commitment: Commitment, states: Sequence[cp.Variable]
-) -> dict[str, cp.Variable]:
-    """Those that some scenario's dispatch may read, whether or not the forecast's does."""
-    shared, seen = {}, {state.id for state in states}
-    offered = sorted(commitment._shared.items(), key=lambda x: not isinstance(x[1], cp.Variable))
-    for name, decision in offered:
-        parts = decision.variables() if isinstance(decision, cp.Expression) else []
-        for number, variable in enumerate(sorted(parts, key=lambda part: part.id), 1):
-            if variable.id not in seen:
-                shared[str(name) if variable is decision else f"{name}.{number}"] = variable
-                seen.add(variable.id)
-    return shared
+    symbolic = lifter if values is None else None
+    matrices = assemble(first_pieces, second_pieces, states, shared, symbolic, data.id, described)
+    own = [name for name, x in shared.items() if x.id in commitment._defined]
+    return with_fast_starts(matrices, commitment._fast, own)
 
 
 def _balance(

@@ -8,10 +8,12 @@ import numpy as np
 from stochuc._errors import unbounded_cost
 from stochuc.data._arrays import Array
 from stochuc.model.compiled._matrices import CompiledModel, Matrices
-from stochuc.search._milp import solve_program
-from stochuc.solvers._program import Outcome, Program
+from stochuc.model.compiled._recourse import Recourse
+from stochuc.solvers._program import Program
 from stochuc.solvers._reduce import reduce, shifted
-from stochuc.solvers._warm import WarmLP
+
+# Breaking a chance limit is free. Of equally cheap dispatches, take one that breaks it least.
+_TIE_BREAK = 1e-6
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,6 +33,7 @@ class Dispatched:
         records: What the rules recorded, by name.
         slack: By rule, the sum of its priced slacks.
         sensitivity: How the cost moves with each number of the scenario, where duals exist.
+        excess: For each limit across scenarios, the values of its columns.
     """
 
     feasible: Array
@@ -39,6 +42,7 @@ class Dispatched:
     records: dict[str, Table]
     slack: Array
     sensitivity: Array
+    excess: tuple[Array, ...]
 
     def __getitem__(self, rows: Array) -> "Dispatched":
         return Dispatched(
@@ -48,6 +52,7 @@ class Dispatched:
             {name: replace(each, values=each.values[rows]) for name, each in self.records.items()},
             self.slack[rows],
             self.sensitivity[rows],
+            tuple(each[rows] for each in self.excess),
         )
 
     @staticmethod
@@ -63,6 +68,7 @@ class Dispatched:
             {name: _joined([b.records.get(name) for b in batches], counts) for name in names},
             np.concatenate([batch.slack for batch in batches]),
             np.concatenate([batch.sensitivity for batch in batches]),
+            tuple(map(np.concatenate, zip(*(batch.excess for batch in batches), strict=True))),
         )
 
 
@@ -78,69 +84,84 @@ def _joined(tables: Sequence[Table | None], counts: Sequence[int]) -> Table:
     return Table(values, columns)
 
 
-class Dispatcher:
-    """`first` holds the values of the first-stage columns. The `firm` rules get no slack."""
+@dataclass(frozen=True, eq=False)
+class Terms:
+    """How the dispatch differs from the compiled one.
 
-    def __init__(self, model: CompiledModel, first: Array, firm: Sequence[int] = ()):
-        self._model, self._first, self._firm = model, first, firm
+    Attributes:
+        firm: The positions of the rules that get no slack.
+        held: Those of the chance limits that must hold.
+        prices: What a unit of each column of the limits on a mean is charged. It is no real cost.
+    """
+
+    firm: Sequence[int] = ()
+    held: Sequence[int] = ()
+    prices: Array | None = None
+
+
+class Dispatcher:
+    """`first` holds the values of the first-stage columns. `gap` is as for `Recourse`."""
+
+    def __init__(
+        self, model: CompiledModel, first: Array, terms: Terms | None = None, gap: float = 0.0
+    ):
+        self._model, self._first, self._terms, self._gap = model, first, terms, gap
         matrices = model.matrices
-        self._varying = np.diff(matrices.data_entries.indptr) > 0
-        self._reduced = reduce(dispatch_program(matrices, first, firm), self._varying)
+        counted = np.r_[first != 0, np.ones(len(matrices.dispatch_program.cost), bool)]
+        products = matrices.product_entries[:, np.flatnonzero(counted[matrices.product_column])]
+        varying = np.diff(matrices.data_entries.indptr) + np.diff(products.indptr) > 0
+        self._reduced = reduce(dispatch_program(matrices, first, terms), varying)
 
     def __call__(self, values: Array) -> Dispatched:
         """Each call starts afresh, so its result does not depend on the calls before it."""
         if self._model.recompile is not None:
             models = (CompiledModel(self._model.recompile(scenario)) for scenario in values)
             return Dispatched.joined(
-                [Dispatcher(model, self._first, self._firm)(values[:1]) for model in models]
+                [
+                    Dispatcher(model, self._first, self._terms, self._gap)(values[:1])
+                    for model in models
+                ]
             )
         matrices, reduced = self._model.matrices, self._reduced
-        program, data = reduced.program, matrices.flatten(values)
-        rows = np.flatnonzero(self._varying[reduced.rows])
-        entries = matrices.data_entries[reduced.rows[rows]]
-        moves = np.ascontiguousarray((entries @ data.T).T)
-        lowers, uppers = program.row_lower[rows] - moves, program.row_upper[rows] - moves
-
-        live = WarmLP(program) if program.is_linear_program else None
-        solutions, duals = np.zeros((len(values), len(program.cost))), np.zeros(moves.shape)
-        feasible = np.zeros(len(values), bool)
-        for number, (lower, upper) in enumerate(zip(lowers, uppers, strict=True)):
-            if live is None:
-                outcome = _solve_with_bounds(program, rows, lower, upper)
-            else:
-                live.set_row_bounds(rows, lower, upper)
-                outcome = live.solve()
+        recourse = Recourse(matrices, reduced.program, reduced.rows, reduced.columns, self._gap)
+        known, data = np.r_[self._first, reduced.fixed], matrices.flatten(values)
+        x, duals = np.tile(known, (len(data), 1)), np.zeros((len(data), len(reduced.rows)))
+        feasible = np.zeros(len(data), bool)
+        for number, scenario in enumerate(data):
+            recourse.load(scenario, known)
+            outcome = recourse.solver.solve()
             if outcome.status == "unbounded":
                 raise unbounded_cost("A dispatch rule")
             if outcome.x is not None:
-                feasible[number], solutions[number] = True, outcome.x
+                feasible[number] = True
+                x[number, matrices.first_columns + reduced.columns] = outcome.x
             if outcome.duals is not None:
-                duals[number] = outcome.duals[rows]
+                duals[number] = outcome.duals[: len(reduced.rows)]
 
-        second = np.tile(reduced.fixed, (len(values), 1))
-        second[:, reduced.columns] = solutions
-        points = np.hstack([np.tile(self._first, (len(values), 1)), second, data])
-        sensitivity = matrices.program.cost[matrices.data] - duals @ entries
-        return _read(matrices, points, feasible, sensitivity)
+        cost = matrices.program.cost
+        sensitivity = cost[matrices.data] - duals @ matrices.data_entries[reduced.rows]
+        by_product = cost[matrices.products] - duals @ matrices.product_entries[reduced.rows]
+        by_product *= x[:, matrices.product_column]
+        np.add.at(sensitivity.T, matrices.product_data, by_product.T)
+        return read(matrices, matrices.completed(x, data), feasible, sensitivity)
 
 
-def dispatch_program(matrices: Matrices, first: Array, firm: Sequence[int] = ()) -> Program:
+def dispatch_program(matrices: Matrices, first: Array, terms: Terms | None = None) -> Program:
     """The second stage under a first-stage decision, with the scenario's data at zero."""
-    slacks = np.flatnonzero(np.isin(matrices.column_rule[matrices.second], firm))
+    terms, start = terms or Terms(), matrices.first_columns
+    slacks = np.flatnonzero(np.isin(matrices.column_rule[matrices.second], terms.firm))
+    slacks = np.concatenate([slacks, *(matrices.limits[n].columns - start for n in terms.held)])
     program = matrices.dispatch_program.fixing(slacks, np.zeros(len(slacks)))
+    program = replace(program, cost=program.cost.copy())
+    for limit in matrices.limits:
+        program.cost[limit.columns - start] += _TIE_BREAK * (limit.probability is not None)
+    if terms.prices is not None:
+        program.cost[matrices.averaged - start] += terms.prices
     return shifted(program, matrices.commitment_entries @ first, 0.0)
 
 
-def _solve_with_bounds(program: Program, rows: Array, lower: Array, upper: Array) -> Outcome:
-    row_lower, row_upper = program.row_lower.copy(), program.row_upper.copy()
-    row_lower[rows], row_upper[rows] = lower, upper
-    outcome = solve_program(replace(program, row_lower=row_lower, row_upper=row_upper))
-    if outcome.status == "interrupted":
-        raise KeyboardInterrupt
-    return outcome
-
-
-def _read(matrices: Matrices, points: Array, feasible: Array, sensitivity: Array) -> Dispatched:
+def read(matrices: Matrices, points: Array, feasible: Array, sensitivity: Array) -> Dispatched:
+    """`points` has all columns, in a row per scenario."""
     records = {}
     for name, record in matrices.records.items():
         flat = points @ record.matrix.T + record.constant
@@ -148,6 +169,7 @@ def _read(matrices: Matrices, points: Array, feasible: Array, sensitivity: Array
         records[name] = Table(table, record.names)
     slack = [points[:, matrices.column_rule == n].sum(axis=1) for n in range(len(matrices.rules))]
     costs = points @ matrices.costs.matrix.T + matrices.costs.constant
+    excess = tuple(points[:, limit.columns] for limit in matrices.limits)
     return Dispatched(
-        feasible, matrices.costs.names, costs, records, np.column_stack(slack), sensitivity
+        feasible, matrices.costs.names, costs, records, np.column_stack(slack), sensitivity, excess
     )

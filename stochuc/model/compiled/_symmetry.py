@@ -89,6 +89,10 @@ def _fold(model: CompiledModel, apart: Array) -> Folding | None:
         costs=LinearMap(sp.csr_array(folded.cost[None]), np.array([folded.offset]), ("all",)),
         records={},
         decisions={},
+        product_column=column_class[matrices.product_column],
+        fast_start=np.unique(unit_class[matrices.fast_start]),
+        recourse_states=column_class[matrices.recourse_states],
+        limits=tuple(replace(each, columns=column_class[each.columns]) for each in matrices.limits),
         **{name: fields[name][rows] for name in fields if name.startswith("row_")},
         **{name: fields[name][columns] for name in fields if name.startswith("column_")},
     )
@@ -104,7 +108,13 @@ def _classes(
 ) -> tuple[tuple[Array, Array], tuple[Array, Array]] | None:
     program = matrices.program
     identity = np.zeros(len(program.cost))
-    identity[matrices.data] = 1 + np.arange(matrices.data_columns)
+    fast = np.isin(
+        np.arange(matrices.state_columns) // matrices.shape[0] % matrices.shape[1],
+        matrices.fast_start,
+    )
+    limited = (limit.columns for limit in matrices.limits)
+    apart = np.concatenate([apart, np.flatnonzero(fast), matrices.product_column, *limited])
+    apart = np.r_[apart, matrices.second.stop : len(identity)]
     identity[apart] = 1 + apart
     column_colour = _hashed(
         *(matrices.column_variable, matrices.column_period, identity),

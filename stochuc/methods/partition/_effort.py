@@ -1,0 +1,81 @@
+"""How much work each step of the partition method gets. None of it bears on what is proved."""
+
+import time
+from dataclasses import replace
+
+import numpy as np
+
+from stochuc.methods._bounds import Bounds
+from stochuc.methods._run import RunState
+from stochuc.solvers._backends import is_large
+from stochuc.solvers._program import Search
+
+# Cuts alone close the gap slowly in the end; past this many rounds the groups are split as well.
+_ROUNDS_OF_CUTS = 3
+_QUICK_ROUNDS = 2
+_FIRST_SAMPLE = 400
+MOST_REPAIRS = 3
+MOST_RISK_GROUPS = 4
+MOST_UNSERVED = 20
+
+
+class Effort:
+    """Measured on systems of 10 to 1,000 units.
+
+    Attributes:
+        is_large: Whether a master takes far longer than a dispatch of all scenarios.
+        round: The number of masters solved so far.
+    """
+
+    def __init__(self, run: RunState, bounds: Bounds):
+        self._run, self._bounds, self._gap = run, bounds, run.settings.gap
+        self.is_large = is_large(run.choice.matrices.program)
+        self.round = 0
+
+    @property
+    def relaxation(self) -> tuple[float, float]:
+        """The tolerance and the deadline of the master's linear relaxation."""
+        return max(self._gap, 1e-4) / 10, self._share_of_time(0.25)
+
+    @property
+    def master(self) -> Search:
+        search, bounds = (
+            Search(gap=self._gap / 20, deadline=self._run.search_deadline),
+            self._bounds,
+        )
+        if self.is_large:
+            # Early masters only show where cuts are needed, so they need not be solved well.
+            gap = max(self._gap / 2, min(bounds.gap / 2, 0.01 / self.round))
+            quick = self.round <= _QUICK_ROUNDS
+            search = Search(gap=gap, deadline=self._share_of_time(0.7), quick=quick)
+        if np.isfinite(bounds.upper) and self._gap > 1e-6:
+            enough = bounds.upper - self._gap * abs(bounds.upper) * (1 - 1e-6)
+            search = replace(search, sufficient_bound=enough)
+        return search
+
+    @property
+    def split(self) -> Search:
+        """For turning counts of alike units into units."""
+        return Search(gap=max(self._gap / 20, 1e-6), deadline=self._run.deadline)
+
+    @property
+    def repair(self) -> Search:
+        return Search(gap=max(self._gap / 4, 1e-4), deadline=self._share_of_time(0.2), quick=True)
+
+    @property
+    def sample_size(self) -> int:
+        """How many means of scenarios the cuts are made from."""
+        return int(_FIRST_SAMPLE * 4 ** (self.round - 1))
+
+    @property
+    def is_done_with_cuts_alone(self) -> bool:
+        return self.round >= _ROUNDS_OF_CUTS * (3 if self.is_large else 1)
+
+    def is_progress(self, rise: float, cost: float) -> bool:
+        """Whether cuts that raise a solution's cost by so much are worth another master."""
+        return bool(rise > max(self._gap / 10, 1e-7) * abs(cost))
+
+    def _share_of_time(self, share: float) -> float:
+        now, deadline = time.monotonic(), self._run.search_deadline
+        left, spent = deadline - now, now - self._run.began
+        return deadline if left < 0.3 * spent else now + share * left

@@ -1,0 +1,89 @@
+"""The dispatch as one program that is moved from scenario to scenario."""
+
+from dataclasses import replace
+
+import numpy as np
+import scipy.sparse as sp
+
+from stochuc.data._arrays import Array
+from stochuc.model.compiled._matrices import NONE, Matrices
+from stochuc.search._repeated import RepeatedProgram
+from stochuc.search._tangents import Tangents
+from stochuc.solvers._program import EAGER, Program
+
+
+class Recourse:
+    """A scenario changes its right-hand sides and, by products, its costs and entries.
+
+    Args:
+        program: Some of the dispatch, with the scenario's data at zero.
+        rows: Which of the dispatch's rows it has.
+        columns: Which of the dispatch's columns it begins with.
+        gap: That of a long search over its integers.
+    """
+
+    def __init__(
+        self, matrices: Matrices, program: Program, rows: Array, columns: Array, gap: float = 0.0
+    ):
+        self._matrices = matrices
+        position = np.full(matrices.second.stop, NONE)
+        position[matrices.first_columns + columns] = np.arange(len(columns))
+        products = matrices.product_entries[rows]
+        self._data_entries, self._product_entries = matrices.data_entries[rows], products
+        self._varying = np.flatnonzero(
+            np.diff(self._data_entries.indptr) + np.diff(products.indptr)
+        )
+        self._data_entries = self._data_entries[self._varying]
+        self._product_entries = products[self._varying]
+        self._live = np.flatnonzero(position[matrices.product_column] != NONE)
+        self._live_column = position[matrices.product_column[self._live]]
+        self._changing = products[:, self._live].tocoo()
+        lazy = program.lazy.copy()
+        lazy[self._changing.row] = EAGER
+        self._program = replace(program, lazy=lazy)
+        self._product_costs = matrices.program.cost[matrices.products][self._live]
+        self.solver = RepeatedProgram(self._program, gap)
+
+    def set_row_bounds(self, lower: Array, upper: Array) -> None:
+        """Those that hold with the scenario's data at zero."""
+        self._program = replace(self._program, row_lower=lower, row_upper=upper)
+        self.solver.set_row_bounds(np.arange(len(lower)), lower, upper)
+
+    def set_costs(self, cost: Array, product_costs: Array) -> None:
+        """Those of the leading columns, and of all the matrices' products."""
+        self._program = replace(self._program, cost=np.r_[cost, self._program.cost[len(cost) :]])
+        self._product_costs = product_costs[self._live]
+        self.solver.set_costs(np.arange(len(self._program.cost)), self._program.cost)
+
+    def load(self, data: Array, known: Array) -> None:
+        """`known` holds both stages' columns, and zero for those of the program."""
+        matrices, program, rows = self._matrices, self._program, self._varying
+        moves, factors = self._data_entries @ data, data[matrices.product_data]
+        if len(factors):
+            moves += self._product_entries @ (factors * known[matrices.product_column])
+        factors = factors[self._live]
+        if self._product_costs.any():
+            columns = np.unique(self._live_column)
+            added = np.bincount(self._live_column, factors * self._product_costs)[columns]
+            self.solver.set_costs(columns, program.cost[columns] + added)
+        if (entries := self._changing).nnz:
+            where = entries.row, self._live_column[entries.col]
+            added = sp.csr_array((entries.data * factors[entries.col], where), program.matrix.shape)
+            matrix = sp.csr_array(program.matrix + added)
+            self.solver.set_matrix(matrix, *where, np.ravel(matrix[where]))
+        self.solver.set_row_bounds(
+            rows, program.row_lower[rows] - moves, program.row_upper[rows] - moves
+        )
+
+
+def with_tangents(matrices: Matrices, data: Array, count: int) -> Matrices:
+    """The matrices, with `count` tangents spread over the range of each square in the dispatch."""
+    cones = tuple(cone for cone in matrices.program.cones if cone[0] >= matrices.first_columns)
+    if not cones:
+        return matrices
+    program = replace(matrices.program, cones=cones)
+    tangents = Tangents(program)
+    rows, weights = tangents.spread(program, *matrices.column_ranges(data), count)
+    source = tangents.rows[weights.indices[weights.indptr[:-1]]]
+    upper, period = weights @ program.row_upper[tangents.rows], matrices.row_period[source]
+    return matrices.adding_implied_rows(rows, upper, period, matrices.row_rule[source])
