@@ -109,4 +109,7 @@ def seconds(text: str) -> float:
         raise typer.BadParameter(f"{text!r} is not a time. Write 90, 90s, 5m or 2h") from None
 
 
-PARSERS = {"NUMBER": number, "PRICE": number, "N": whole, "SHARE": share, "SECONDS": seconds}
+PARSERS = {
+    **dict.fromkeys(("NUMBER", "PRICE", "MWH"), number),
+    **{"N": whole, "SHARE": share, "SECONDS": seconds},
+}

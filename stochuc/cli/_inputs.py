@@ -13,7 +13,14 @@ import stochuc as su
 from stochuc._errors import InputError
 from stochuc._spelling import spelling_flags
 from stochuc.cli._groups import Group, Options, warn_ignored
-from stochuc.cli._options import Day, MethodOptions, Reading, Rules, Running, TableReading
+from stochuc.cli._options import (
+    Day,
+    MethodOptions,
+    Reading,
+    Rules,
+    Running,
+    TableReading,
+)
 from stochuc.cli._rule_files import RuleFiles
 
 if TYPE_CHECKING:
@@ -41,6 +48,9 @@ def table_options(reading: TableReading) -> Options:
 
 
 def make_template(case: su.Case, rules: Rules, *, shows_cvar: bool = False) -> su.Template:
+    from stochuc.io.cases._reliability import RELIABILITY, with_reliability
+
+    case = with_reliability(case, **rules.given(*RELIABILITY))
     if not (rules.cvar_weight or shows_cvar):
         warn_ignored(rules.given("cvar_level"), "CVaR has no weight without --cvar-weight")
     return case.template(reserve=rules.reserve) + risk_rules(rules)
@@ -117,10 +127,12 @@ def case_settings(
     names: list[str], day: Day, rules: Rules, template: su.Template, own: RuleFiles
 ) -> dict[str, object]:
     """What a result folder keeps, to make the template again."""
+    from stochuc.io.cases._reliability import RELIABILITY
     from stochuc.model._soft import firm
 
     name = names[0] if len(names) == 1 else names
     settings = {"case": name, "reserve": rules.reserve} | day.given() | own.settings()
+    settings |= rules.given(*RELIABILITY)
     held = firm(template[su.SpinningReserve])
     if isinstance(held, su.SpinningReserve) and held.fraction:
         settings["reserve_share"] = held.fraction
@@ -149,7 +161,8 @@ def unread_columns(names: list[str], template: su.Template) -> list[str]:
 
 G = TypeVar("G", bound=Group)
 _KINDS: dict[str, type | UnionType] = {
-    **{"date": str, "hours": int, "generator": dict},
+    **{"date": str, "hours": int, "generator": dict, "fast_start": bool},
+    **dict.fromkeys(("non_spinning_reserve", "max_lolp", "max_eens"), int | float),
     **dict.fromkeys(("reserve", "voll", "vrns", "cvar_weight", "cvar_level"), int | float),
 }
 

@@ -35,6 +35,7 @@ def option(
 general = partial(option, "Options")
 choosing = partial(option, "Method")
 pricing = partial(option, "Reserve, shortfalls and risk")
+limiting = partial(option, "Fast starts and reliability limits")
 sampling = partial(option, "Scenarios")
 generating = partial(option, "The paper's generator")
 fitting = partial(option, "Errors from a history")
@@ -312,7 +313,33 @@ class Reduction(Group):
 
 
 @dataclass(frozen=True)
-class Rules(Group):
+class Reliability(Group):
+    fast_start: Annotated[
+        bool,
+        limiting("Commit the units whose fast_start is 1 in each scenario.", "--fast-start"),
+    ] = False
+    non_spinning_reserve: Annotated[
+        float | None,
+        limiting(
+            "A further reserve, from fast starts that are off, as a share of the load.",
+            metavar="SHARE",
+        ),
+    ] = None
+    max_lolp: Annotated[
+        float | None,
+        limiting(
+            "Let load be shed, at VOLL, in scenarios that carry at most this probability.",
+            metavar="SHARE",
+        ),
+    ] = None
+    max_eens: Annotated[
+        float | None,
+        limiting("Let load be shed, at VOLL, up to this expected energy.", metavar="MWH"),
+    ] = None
+
+
+@dataclass(frozen=True)
+class Rules(Reliability):
     reserve: Reserve = None
     voll: Annotated[
         float | None, pricing("Value of lost load, per MWh.", default="10,000", metavar="PRICE")

@@ -23,20 +23,26 @@ def check(
         ),
     ] = None,
     rule_files: _options.RuleFiles = None,
+    reliability: _options.Reliability,
     day: _options.Day,
     reading: _options.Reading,
 ) -> None:
     """Verify a result folder without a solver. Exits with 1 if anything is violated.
 
+    The folder brings the reserve, fast starts and limits that it was made with, unless you give
+    others.
+
     Example: stochuc check mine result
     """
+    from stochuc.io.results._check import check_stored
+
     summary, own = _inputs.stored_summary(folder), RuleFiles(rule_files)
     stored = stored_settings(summary)
     day = day if day.given() else filled_in(day, stored)
     system = _inputs.read_case(case, day, reading, own=own)
     if risk := _inputs.risk_rules(filled_in(_options.Rules(), stored)):
         system = replace(system, rules=(*system.rules, *risk))
-    report = su.check_folder(system, folder, reserve=reserve)
+    report = check_stored(system, folder, {"reserve": reserve} | reliability.given())
     lacking = own.differences(summary, system.template())
     report = replace(report, notes=(*report.notes, *own.notes, *lacking))
     _output.conclude(report.summary(), _lines(report, folder), as_json=as_json)

@@ -62,10 +62,10 @@ def export(
     )
     source = Source(system, sampling, generator, fitting, reading, reduction)
     if model_format(target) is None:
-        unused = [*source.given, *rules.given("voll", "vrns", "cvar_weight", "cvar_level")]
+        unused = [*source.given, *(name for name in rules.given() if name != "reserve")]
         unused += ["scenarios"] * bool(scenarios) + ["allow_shortfall"] * allow_shortfall
         warn_ignored(unused, "the pglib-uc format holds the case alone")
-        template = _inputs.make_template(system, replace(rules, cvar_weight=None, cvar_level=None))
+        template = system.template(reserve=rules.reserve)
         su.save_pglib(replace(system, rules=tuple(template)), target)
         print_lines([f"Wrote {system.name} to {target} in the pglib-uc format.", *own.notes])
         return
@@ -73,6 +73,9 @@ def export(
     template, prices = _inputs.make_template(system, rules), rules.given("voll", "vrns")
     if allow_shortfall:
         template = template.with_shortfalls(**prices)
+    elif su.ShedLimit in template and rules.voll is not None:
+        template = template._with_shedding(rules.voll)
+        warn_ignored(rules.given("vrns"), "reserve is firm without --allow-shortfall")
     else:
         warn_ignored(prices, "load and reserve are firm without --allow-shortfall")
     if scenarios is not None:

@@ -1,8 +1,9 @@
 """Verify a result folder: that it is as it was written, and that it keeps a case's rules."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -13,8 +14,10 @@ from stochuc._spelling import either, shell_word
 from stochuc.data._schedule import Schedule
 from stochuc.io._arguments import FilePath, as_path, require_type
 from stochuc.io.cases._load import with_rules
+from stochuc.io.cases._reliability import RELIABILITY, with_reliability
 from stochuc.io.results._load import StoredResult, read_stored_result
 from stochuc.model._rule import Rule
+from stochuc.model._template import Template
 from stochuc.studies._check import check
 from stochuc.studies.checker._findings import TOLERANCE, CheckReport, Findings, violation_table
 from stochuc.studies.checker._independent import built_in_rules_lacking
@@ -39,7 +42,8 @@ def check_folder(
     result was made with and the case does not bring. Those have the rule "Folder".
 
     Args:
-        case: The case that the result was made for.
+        case: The case that the result was made for. The fast starts, non-spinning reserve and
+            limits that the command line added are in the result's settings, and are added again.
         folder: What `save_schedule` or `stochuc solve --out` wrote.
         reserve: The spinning reserve to hold it to, as a share of the load. By default, the one
             in the result's settings, or else the case's.
@@ -62,6 +66,12 @@ def check_folder(
     """
     require_type(case, Case, "a case", "Use load_case")
     case = with_rules(case, rules if isinstance(rules, Iterable) else [rules])
+    return check_stored(case, folder, {"reserve": reserve})
+
+
+def check_stored(case: Case, folder: FilePath, options: Mapping[str, Any]) -> CheckReport:
+    """`options` take the place of those that the result was made with, unless they are None."""
+    options = {name: value for name, value in options.items() if value is not None}
     stored = read_stored_result(folder)
     rows = [
         {
@@ -75,7 +85,7 @@ def check_folder(
     notes: tuple[str, ...] = (_edited_commitment(as_path(folder)),) if edited else ()
     if (schedule := stored.schedule) is None:
         rows.append({"rule": _FOLDER, "problem": str(stored.fault).removesuffix(".")})
-        labels = tuple(case.template(reserve=reserve).rules)
+        labels = tuple(_template(case, options).rules)
         return CheckReport(
             violations=violation_table(rows),
             count=len(rows),
@@ -86,13 +96,15 @@ def check_folder(
             costs=pd.DataFrame(columns=["stated", "recomputed"], dtype=float),
             notes=notes,
         )
-    asked = schedule.settings.get("reserve") if reserve is None else reserve
-    numbers = [schedule.settings.get(name, 0) for name in ("voll", "vrns")] + [asked or 0]
+    asked = {**schedule.settings, **options}
+    numbers = [asked.get(name, 0) for name in ("voll", "vrns")] + [asked.get("reserve") or 0]
     if not all(isinstance(number, int | float) for number in numbers):
         raise InputError(
             f"{folder}: voll, vrns or reserve in summary.json is no number. Restore it."
         )
-    template = case.template(reserve=asked)
+    if odd := [name for name in RELIABILITY if not isinstance(asked.get(name, 0), int | float)]:
+        raise InputError(f"{folder}: {odd[0]} in summary.json is no number. Restore it.")
+    template = _template(case, asked)
     report = check(template, schedule)
     if lacking := built_in_rules_lacking(template, report):
         problem = "the result was made with this rule, which the case does not have"
@@ -106,6 +118,11 @@ def check_folder(
     count = len(rows) + findings.count + report.count
     notes += report.notes
     return replace(report, violations=violation_table(listed), count=count, notes=notes)
+
+
+def _template(case: Case, settings: Mapping[str, Any]) -> Template:
+    asked = {name: settings[name] for name in RELIABILITY if name in settings}
+    return with_reliability(case, **asked).template(reserve=settings.get("reserve"))
 
 
 def _other_case(schedule: Schedule) -> str:
