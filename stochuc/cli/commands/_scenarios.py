@@ -48,7 +48,7 @@ def scenarios(
 
 
 def fit(
-    files: Annotated[
+    file: Annotated[
         list[str],
         typer.Argument(
             metavar="FILE...", help=f"Forecasts and actual values. {_options.HISTORY_FILES}"
@@ -87,17 +87,17 @@ def fit(
     if step_minutes is not None and not 0 < step_minutes < float("inf"):
         raise InputError(f"--step-minutes is {step_minutes:g}. Give a positive number.")
     if out is not None:
-        _output.refuse_to_overwrite(out, files)
+        _output.refuse_to_overwrite(out, file)
     with progress_display("fitting"):
         model = su.fit_errors(
-            read_history(files, fitting, reading),
+            read_history(file, fitting, reading),
             step_hours=step_minutes and step_minutes / 60,
             capacity=by_name(capacity, "--capacity", float),
             **fit_options(fitting),
         )
     unsaved = None if out is None else _output.save(lambda _: su.save_error_model(model, out), None)
     summary = model.summary()
-    source = files[0] + f" and {len(files) - 1:,} more" * (len(files) > 1)
+    source = file[0] + f" and {len(file) - 1:,} more" * (len(file) > 1)
     _output.conclude(
         summary, fit_lines(summary, source), as_json=as_json, saved_to=out, unsaved=unsaved
     )

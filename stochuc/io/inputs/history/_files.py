@@ -11,6 +11,8 @@ from itertools import islice, takewhile
 from pathlib import Path
 from typing import cast
 
+import pandas as pd
+
 from stochuc._errors import InputError
 from stochuc._spelling import either
 from stochuc.data._limits import MAX_CELLS, MAX_FILES, MAX_ROWS, refuse_above, refuse_large_file
@@ -81,9 +83,9 @@ def listed(given: HistoryFiles) -> list[tuple[str | None, Path]]:
                 f"The history's files are given for {list(given)}. Give {how_to_name_sides()}."
             )
         return [(side, path) for side in SIDES for _, path in listed(given[side])]
-    several = (
-        given if isinstance(given, Iterable) and not isinstance(given, str | bytes) else [given]
-    )
+    # A table iterates over its columns' names, which are no paths.
+    single = str | bytes | pd.DataFrame
+    several = given if isinstance(given, Iterable) and not isinstance(given, single) else [given]
     paths = [as_path(cast(FilePath, path)) for path in several]
     if not paths:
         raise InputError("The history has no files. Give a file, a folder or a pattern.")
