@@ -52,20 +52,3 @@ markdown_extensions:
 
 plugins:
   - search
-  - mkdocstrings:
-      handlers:
-        python:
-          paths: [.]
-          options:
-            heading_level: 3
-            show_root_heading: true
-            show_root_full_path: false
-            show_source: false
-            show_bases: false
-            members_order: source
-            merge_init_into_class: true
-            separate_signature: true
-            line_length: 88
-            docstring_section_style: list
-            docstring_options: {warn_missing_types: false}
-            filters: ["!^_"]

@@ -75,19 +75,6 @@ def test_a_wrong_command_or_flag_is_noticed():
     assert [unknown_words(words) for words in command_lines(text)] == [{"--gap"}, {"slove"}]
 
 
-def test_the_api_reference_lists_exactly_the_public_names():
-    def public(package):
-        stub = (ROOT / package.replace(".", "/") / "__init__.pyi").read_text("utf-8")
-        return set(re.findall(r"^from \.\S+ import \w+ as (\w+)", stub, re.M))
-
-    top = public("stochuc")
-    expected = {f"stochuc.{name}" for name in top}
-    for package in ("stochuc.report", "stochuc.scenarios", "stochuc.testing"):
-        expected |= {f"{package}.{name}" for name in public(package) - top}
-    listed = re.findall(r"^::: (\S+)", (ROOT / "docs/api.md").read_text("utf-8"), re.M)
-    assert sorted(listed) == sorted(expected)
-
-
 def test_the_readme_links_to_every_page_and_to_nothing_missing():
     targets = re.findall(r"\]\((?!https?:)([^)#]+)", README.read_text("utf-8"))
     linked = {ROOT / target for target in targets}
