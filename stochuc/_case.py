@@ -1,12 +1,13 @@
 """A system to schedule: units, a forecast, and the rules that come with them."""
 
 from dataclasses import dataclass, replace
-from html import escape
+from textwrap import shorten
 
 import numpy as np
 
 from stochuc._errors import InputError, warn
 from stochuc.data._arrays import Array
+from stochuc.data._notebook import headline, shown
 from stochuc.data._roles import as_known, is_power, role_of
 from stochuc.data._scenario import Scenario
 from stochuc.data._scenario_set import ScenarioSet
@@ -124,4 +125,5 @@ class Case:
         )
 
     def _repr_html_(self) -> str:
-        return f"<p>{escape(repr(self)[1:-1])}</p>{self.units._repr_html_()}"
+        labels = shorten(", ".join(rule.label for rule in self.rules), 400)
+        return shown(headline(self), self.units._table, f"Rules of its own: {labels or 'none'}")

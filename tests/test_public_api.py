@@ -18,6 +18,7 @@ from importlib import import_module
 from pathlib import Path
 
 from stochuc.cli._parser import command_line
+from stochuc.data._notebook import PlotMethod
 from stochuc.model._hooks import OnInstances
 
 PINNED = Path(__file__).with_name("public_api.txt")
@@ -79,7 +80,10 @@ def own_members(cls, bases):
         value = inspect.getattr_static(cls, member, None)
         value = value._default if isinstance(value, OnInstances) else value
         is_method = inspect.isroutine(value) and not isinstance(value, cached_property)
-        yield member, value, signature(getattr(cls, member, value)) if is_method else ""
+        method = (
+            value.__get__(cls) if isinstance(value, PlotMethod) else getattr(cls, member, value)
+        )
+        yield member, value, signature(method) if is_method else ""
 
 
 def class_lines(name, cls, public):
@@ -179,12 +183,18 @@ def entry(name, value, classes):
             if bases[0] in classes
             else f"`{bases[0].__name__}`."
         )
+    plots = []
     for member, held, arguments in own_members(value, bases):
         held = getattr(value, member) if isinstance(held, classmethod | staticmethod) else held
         described = arguments or isinstance(held, property | cached_property)
-        if described and held.__doc__:
+        if isinstance(held, PlotMethod):
+            plots.append(f"[`{member}`](#{member})")
+        elif described and held.__doc__:
             yield f"#### `{name}.{member}{re.sub(r'=<[^>]*>', '=...', arguments)}`"
             yield markdown(held.__doc__)
+    if plots:
+        yield f"#### Plots of `{name}`"
+        yield f"These functions are methods too, without their first argument: {', '.join(plots)}."
 
 
 def reference():

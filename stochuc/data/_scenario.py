@@ -11,6 +11,7 @@ from stochuc._errors import InputError, warn
 from stochuc.data._arrays import Array, TableLike, read_only
 from stochuc.data._column_names import Needed, missing_columns, other_quantity
 from stochuc.data._limits import MAX_PERIODS, refuse_above
+from stochuc.data._notebook import shown
 from stochuc.data._periods import LocalClock, period_length, period_name, with_period_index
 from stochuc.data._roles import (
     ROLES,
@@ -135,7 +136,7 @@ class Scenario:
         return f"<scenario {self._name}: {len(self)} periods, {len(self._series)} series>"
 
     def _repr_html_(self) -> str:
-        return str(self.table.to_html(max_rows=30, max_cols=12))
+        return shown(self.table)
 
     def _with_values(self, values: Array, name: str) -> "Scenario":
         return self._changed(_values=values, _name=name, _filled=())

@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 from stochuc._errors import InputError
 from stochuc.data._arrays import Array, TableLike, read_only
 from stochuc.data._limits import refuse_oversized_set
+from stochuc.data._notebook import PlotMethod, headline, shown
 from stochuc.data._periods import is_unlabelled
 from stochuc.data._roles import is_source
 from stochuc.data._scenario import Scenario, check_values
@@ -45,6 +46,8 @@ class ScenarioSet:
         >>> su.ScenarioSet(forecast, {"wind": [[40], [120]]}, [0.25, 0.75]).mean()["wind"].tolist()
         [100.0]
     """
+
+    plot_scenarios = PlotMethod()
 
     def __init__(
         self,
@@ -162,6 +165,20 @@ class ScenarioSet:
             f"<{len(self)} scenarios (effectively {self.effective_count:.1f}) "
             f"of {len(self._forecast)} periods>"
         )
+
+    def _repr_html_(self) -> str:
+        values, forecast = self._values, self._forecast
+        spread = pd.DataFrame(
+            {
+                "forecast mean": forecast.values.mean(axis=0),
+                "mean": self.mean().values.mean(axis=0),
+                "least": values.min(axis=(0, 1)),
+                "greatest": values.max(axis=(0, 1)),
+                "widest range in a period": np.ptp(values, axis=0).max(axis=0),
+            },
+            list(forecast.series),
+        )
+        return shown(headline(self), spread)
 
     def _position(self, name: str) -> int:
         if name not in self._names:

@@ -3,7 +3,6 @@
 import re
 from collections.abc import Mapping
 from dataclasses import KW_ONLY, dataclass, field
-from html import escape
 from typing import Any, Literal
 
 import numpy as np
@@ -11,6 +10,7 @@ import pandas as pd
 
 from stochuc._errors import InputError
 from stochuc.data._arrays import Array
+from stochuc.data._notebook import PlotMethod, headline, shown
 from stochuc.data._scenario_set import ScenarioSet
 from stochuc.data._units import Units
 
@@ -109,6 +109,18 @@ class Schedule:
     gamma_sweep: pd.DataFrame | None = None
     bound_history: pd.DataFrame | None = None
     plots: Mapping[str, Plot] = field(default_factory=dict)
+
+    plot_commitment = PlotMethod()
+    plot_dispatch = PlotMethod()
+    plot_scenarios = PlotMethod()
+    plot_reserve = PlotMethod()
+    plot_cost_distribution = PlotMethod()
+    plot_storage = PlotMethod()
+    plot_level = PlotMethod()
+    plot_congestion = PlotMethod()
+    plot_bounds = PlotMethod()
+    plot_commitment_probability = PlotMethod()
+    plot_gamma_sweep = PlotMethod()
 
     @property
     def costs(self) -> pd.Series:
@@ -211,12 +223,7 @@ class Schedule:
         figures = {key.replace("_", " "): value for key, value in self.summary().items()}
         numbers = pd.Series({key: v for key, v in figures.items() if isinstance(v, int | float)})
         grid = self.commitment.T.map(lambda on: "\u25a0" if on else "\u00b7")
-        return (
-            f"<p>{escape(repr(self)[1:-1])}</p>"
-            + numbers.to_frame().to_html(header=False, float_format="{:,.10g}".format)
-            + grid.to_html(max_rows=30, max_cols=48)
-            + "".join(f"<p>{escape(note)}</p>" for note in self.notes)
-        )
+        return shown(headline(self), numbers, grid, *self.notes)
 
     def _quantity(self, name: str) -> Quantity:
         if name in self.quantities:

@@ -11,6 +11,7 @@ from stochuc._errors import InputError, warn
 from stochuc.data._arrays import Array, TableLike, read_only
 from stochuc.data._column_names import plain_name
 from stochuc.data._limits import MAX_UNITS, refuse_above
+from stochuc.data._notebook import shown
 from stochuc.data._unit_columns import LIMIT_COLUMNS, ForeignColumns, is_another_name
 
 REQUIRED_COLUMNS = ("p_min", "p_max", "no_load_cost", "marginal_cost")
@@ -175,7 +176,7 @@ class Units:
         return f"<{len(self)} units, {self['p_max'].sum():,.0f} MW>"
 
     def _repr_html_(self) -> str:
-        return str(self._table.to_html(max_rows=30))
+        return shown(self._table)
 
     def _spelt(self, column: str) -> str:
         """A file's "Fast Start" is read as fast_start, and a user's rule may ask for either."""

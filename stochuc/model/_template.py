@@ -8,6 +8,7 @@ from typing import Any, cast
 
 from stochuc._errors import InputError
 from stochuc.data._commitment import commitment_array
+from stochuc.data._notebook import Html, shown
 from stochuc.data._scenario import Scenario
 from stochuc.data._scenario_set import ScenarioSet, as_scenario_set
 from stochuc.data._schedule import Plot
@@ -176,7 +177,7 @@ class Template:
 
     def _repr_html_(self) -> str:
         rows = "".join(_html_row(label, rule) for label, rule in self._rules.items())
-        return f"<table>{rows}</table>"
+        return shown(Html(f"<table>{rows}</table>"))
 
     def _matching(self, which: Selector) -> list[str]:
         found = [label for label, rule in self._rules.items() if matches(which, label, rule)]

@@ -4,7 +4,6 @@ import time
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
-from html import escape
 from numbers import Integral
 from typing import Any, Unpack
 
@@ -13,6 +12,7 @@ import pandas as pd
 
 from stochuc._errors import InputError, OutOfTimeError
 from stochuc.data._arrays import Array
+from stochuc.data._notebook import shown
 from stochuc.data._scenario import Scenario
 from stochuc.data._scenario_set import ScenarioSet, as_scenario_set
 from stochuc.data._schedule import Schedule
@@ -246,8 +246,7 @@ class Comparison:
         return "\n".join([table, *lines, *self.notes])
 
     def _repr_html_(self) -> str:
-        notes = "".join(f"<p>{escape(note)}</p>" for note in self.notes)
-        return f"{self.table.to_html()}{self.values.to_html()}{notes}"
+        return shown(self.table.T, self.values, *self.notes)
 
 
 @takes_run_options("checkpoint")

@@ -9,6 +9,7 @@ import pandas as pd
 import scipy.sparse as sp
 
 from stochuc._errors import InputError
+from stochuc.data._notebook import PlotMethod
 from stochuc.data._schedule import Schedule, require_same_units
 from stochuc.methods._first_stage import given_first_stage
 from stochuc.methods._run import RunState
@@ -53,6 +54,8 @@ class Prices:
     scenario_profits: pd.DataFrame
     notes: tuple[str, ...]
     _shadow: ShadowPrices
+
+    plot_prices = PlotMethod()
 
     def shadow_price(
         self, rule: str | Rule | type[Rule], *, scenario: str | None = None

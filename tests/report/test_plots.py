@@ -89,13 +89,6 @@ def test_a_plot_that_does_not_apply_says_what_it_needs(name):
         getattr(report, f"plot_{name}")(synthetic_schedule(2, 2, 3))
 
 
-def test_a_schedule_shows_as_text_in_a_notebook(study):
-    shown = study[0]._repr_html_()
-    assert "&lt;/script&gt;&lt;b&gt;x" in shown
-    assert "<b>" not in shown
-    assert len(synthetic_schedule(900, 2, 96)._repr_html_()) < 50_000
-
-
 def test_what_a_users_rule_injects_is_in_the_stack():
     class Import(su.DispatchRule):
         def constraints(self, dispatch):

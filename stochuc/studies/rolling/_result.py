@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from stochuc._errors import InfeasibleError, InputError, StochucError
+from stochuc.data._notebook import PlotMethod, headline, shown
 from stochuc.data._schedule import Plot
 from stochuc.model._window import as_table
 from stochuc.studies.rolling._window import MissingDay, Settled, WindowData
@@ -64,6 +65,13 @@ class Backtest:
     notes: tuple[str, ...] = ()
     plots: Mapping[str, Plot] = field(default_factory=dict)
 
+    plot_commitment = PlotMethod()
+    plot_dispatch = PlotMethod()
+    plot_level = PlotMethod()
+    plot_daily_costs = PlotMethod()
+    plot_daily_shortfalls = PlotMethod()
+    plot_forecast_errors = PlotMethod()
+
     @property
     def realised_cost(self) -> float:
         """The sum over the settled days, penalties included."""
@@ -109,7 +117,7 @@ class Backtest:
         )
 
     def _repr_html_(self) -> str:
-        return str(self.days.to_html(max_rows=40))
+        return shown(headline(self), self.days, *self.notes)
 
 
 class Ledger:
