@@ -1,6 +1,6 @@
 """Reserve products: up and down, nested, by zone and with eligible units."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass
 from typing import Any, Literal
 
@@ -15,6 +15,7 @@ from stochuc.model._rule import Constraints, DispatchRule, Hard
 from stochuc.model._saved import Market
 from stochuc.rules._ramping import Ramping
 from stochuc.rules._renewables import Renewables, sources_among
+from stochuc.rules._storage import Storage, held_by_store
 
 
 @dataclass(frozen=True)
@@ -38,7 +39,9 @@ class Reserve(DispatchRule):
         zone: Only units with this value in their `zone` column are eligible.
         minutes: The time to deliver. A unit holds at most what it can ramp in that time.
         includes: The names of better products whose MW, within the zone, count toward this too.
-        price: Per MWh held: a number, a column of the units, or a mapping by unit.
+        price: Per MWh that a unit holds: a number, a column of the units, or a mapping by unit.
+        stores: The names of the eligible stores. By default, all that have `reserve_hours`, or
+            none if `units` or `zone` is given.
     """
 
     name: str
@@ -53,6 +56,7 @@ class Reserve(DispatchRule):
     minutes: float | None = None
     includes: Sequence[str] = ()
     price: Any = 0.0
+    stores: Sequence[str] | None = None
     measure = "MW"
     shortfall = "reserve"
     by_period = ("mw",)
@@ -62,6 +66,8 @@ class Reserve(DispatchRule):
             raise InputError(f"{self.label}: direction is {self.direction!r}. Give 'up' or 'down'.")
         if isinstance(self.includes, str):
             object.__setattr__(self, "includes", (self.includes,))
+        if isinstance(self.stores, str):
+            object.__setattr__(self, "stores", (self.stores,))
         given = self.renewable_share
         shares = list(given.values()) if isinstance(given, Mapping) else [given]
         for share in (self.load_share, *shares):
@@ -96,7 +102,10 @@ class Reserve(DispatchRule):
         if self.largest_unit:
             zone = np.flatnonzero(self._in_zone(dispatch))
             needed += cp.max((dispatch.power + counted)[:, zone], axis=1)
-        yield cp.sum(counted, axis=1) >= needed
+        covered = cp.sum(counted, axis=1)
+        for part in self._from_stores(dispatch):
+            covered += part
+        yield covered >= needed
 
     def pay_at_prices(self, market: Market) -> None:
         names = market.units.names
@@ -108,6 +117,47 @@ class Reserve(DispatchRule):
                 market.counts(label)
                 counted = market.recorded(f"reserve_{better.name}", names) * self._in_zone(market)
                 market.buy_reserve(counted, to=names)
+        stores = market.rules_of(Storage)
+        labels = {store.name: label for label, store in stores.items()}
+        for product, name in self._counted_stores(
+            market.rules_of(Reserve).values(), stores.values()
+        ):
+            market.buy_reserve(market.recorded(f"stored_reserve_{product}", name), to=labels[name])
+
+    def _from_stores(self, dispatch: Dispatch) -> Iterator[cp.Expression]:
+        stores = dispatch.rules_of(Storage)
+        if own := self._eligible_stores(stores):
+            held = dispatch.variable(own)
+            dispatch.record(f"stored_reserve_{self.name}", held, own)
+            for column, name in enumerate(own):
+                dispatch.contribute(held_by_store(name, self.direction), held[:, column])
+                dispatch.contribute(("stored reserve", self.name, name), held[:, column])
+        for product, name in self._counted_stores(dispatch.rules_of(Reserve), stores):
+            yield dispatch.total(("stored reserve", product, name), dispatch.load.shape)
+
+    def _eligible_stores(self, stores: Iterable[Storage]) -> list[str]:
+        able = [store.name for store in stores if store.reserve_hours is not None]
+        if self.stores is None:
+            return able if self.units is None and self.zone is None else []
+        if odd := [name for name in self.stores if name not in able]:
+            raise InputError(
+                f"there is no store {odd[0]!r} that holds reserve. Correct the name, or give that "
+                "Storage its reserve_hours."
+            )
+        return list(dict.fromkeys(self.stores))
+
+    def _counted_stores(
+        self, products: Iterable["Reserve"], stores: Iterable[Storage]
+    ) -> list[tuple[str, str]]:
+        """Pairs of a product and a store. A zone's stores are those that are eligible in it."""
+        own = self._eligible_stores(stores := list(stores))
+        return [(self.name, name) for name in own] + [
+            (better.name, name)
+            for better in products
+            if better.name in self.includes
+            for name in better._eligible_stores(stores)
+            if self.zone is None or name in own
+        ]
 
     def _shares(self, dispatch: Dispatch) -> Mapping[str, float]:
         if isinstance(share := self.renewable_share, Mapping):

@@ -46,8 +46,8 @@ class Storage(DispatchRule):
             are equal, the state of charge is fixed.
         initial_mwh: The state of charge before the first period, at most the capacity. It may
             lie outside those two limits. With "cyclic", whatever it ends with.
-        final_mwh: The least state of charge at the end. By default, what it began with.
-            With `-math.inf` there is none.
+        final_mwh: The least state of charge at the end. By default, what it began with,
+            unless it has a `final_value` or a `target_mwh`. With `-math.inf` there is none.
         inflow_mw: Natural inflow, which may be spilled. A negative one is an outflow, which
             cannot be avoided. A series `inflow:NAME` takes its place.
         discharge_cost: Per MWh discharged.
@@ -56,6 +56,15 @@ class Storage(DispatchRule):
         holding_cost: Per MWh held and hour, on the state of charge at the end of each period.
         exclusive: Whether charging rules out discharging in the same period. It needs a binary
             variable per period and scenario, and matters where wasting energy would pay.
+        reserve_hours: For how long it must be able to deliver the reserve that it holds, on top
+            of its schedule. By default it holds none.
+        reserve_mw: The most reserve that it holds in each direction.
+        reserve_cost: Per MW of reserve held and hour.
+        final_value: The worth of each MWh left at the end, such as a water value. The store is
+            credited with what it gains, and charged with what it uses up. Of one per period,
+            the last counts, so each window of a rolling run takes that of its own end.
+        target_mwh: A soft target for the state of charge at the end. By period, likewise.
+        target_cost: Per MWh by which it ends below `target_mwh`. By period, likewise.
         bus: Where it is, if there is a network.
     """
 
@@ -81,13 +90,20 @@ class Storage(DispatchRule):
     spill_cost: ByPeriod = 0.0
     holding_cost: ByPeriod = 0.0
     exclusive: bool | Iterable[bool] = False
+    reserve_hours: float | None = None
+    reserve_mw: ByPeriod | None = None
+    reserve_cost: ByPeriod = 0.0
+    final_value: ByPeriod | None = None
+    target_mwh: ByPeriod | None = None
+    target_cost: ByPeriod | None = None
     bus: str | None = None
     measure = "MWh"
     by_period = (
         *("discharge_mw", "charge_mw", "fixed_mw", "inflow_mw", "minimum_mwh", "maximum_mwh"),
         *("discharge_cost", "charge_cost", "spill_cost", "holding_cost", "exclusive"),
         *("min_discharge_mw", "min_charge_mw", "charge_efficiency", "discharge_efficiency"),
-        "loss_per_hour",
+        *("loss_per_hour", "reserve_mw", "reserve_cost"),
+        *("final_value", "target_mwh", "target_cost"),
     )
     carries: ClassVar[Mapping[str, str]] = {"initial_mwh": "storage_level"}
     plots: ClassVar[Mapping[str, Plot]] = {
@@ -104,6 +120,10 @@ class Storage(DispatchRule):
     }
     # A rolling run must remember where a cyclic store began.
     _records_start: ClassVar[bool] = False
+    # The limits on the state of charge, before a window narrowed the last ones to pace the run.
+    _own_limits: ClassVar[tuple[Array, Array] | None] = None
+    # What the earlier windows were credited for the energy that they left.
+    _opening_worth: ClassVar[float | None] = None
 
     def __post_init__(self) -> None:
         if isinstance(self.initial_mwh, str) and self.initial_mwh != "cyclic":
@@ -130,6 +150,12 @@ class Storage(DispatchRule):
             # A level that an earlier window left is full only to the solver's tolerance.
             ("initial_mwh", initial, -_VAST, min(full + _NOISE * max(full, 1), _VAST)),
             ("final_mwh", self.final_mwh or 0, -np.inf, min(full, _VAST)),
+            ("reserve_hours", self.reserve_hours or 0, 0, _VAST),
+            ("reserve_mw", _or_zero(self.reserve_mw), 0, np.inf),
+            ("reserve_cost", self.reserve_cost, 0, _VAST),
+            ("final_value", _or_zero(self.final_value), -_VAST, _VAST),
+            ("target_mwh", _or_zero(self.target_mwh), -_VAST, min(full, _VAST)),
+            ("target_cost", _or_zero(self.target_cost), 0, _VAST),
         ):
             if not np.all((low <= _numbers(value)) & (_numbers(value) <= high)):
                 raise InputError(
@@ -138,6 +164,24 @@ class Storage(DispatchRule):
         if self._has_modes and np.isinf([*_numbers(most_in), *_numbers(self.discharge_mw)]).any():
             kind = "an exclusive store" if _numbers(self.exclusive).any() else "a least power"
             raise InputError(f"{self.label}: {kind} needs finite powers. Give them.")
+        if self.reserve_hours is None and (
+            self.reserve_mw is not None or _numbers(self.reserve_cost).any()
+        ):
+            raise InputError(
+                f"{self.label}: it holds no reserve without reserve_hours. Give the hours for "
+                "which it must be able to deliver."
+            )
+        if (self.target_mwh is None) != (self.target_cost is None):
+            raise InputError(f"{self.label}: give both target_mwh and target_cost, or neither.")
+        if self._has_priced_end and self.initial_mwh == "cyclic":
+            raise InputError(
+                f"{self.label}: a cyclic store chooses its own end, so final_value and target_mwh "
+                "mean nothing. Give a number as initial_mwh."
+            )
+
+    @property
+    def _has_priced_end(self) -> bool:
+        return self.final_value is not None or self.target_mwh is not None
 
     @property
     def _has_modes(self) -> bool:
@@ -151,9 +195,22 @@ class Storage(DispatchRule):
             np.zeros(len(window.periods)) + _numbers(window.take(limit))
             for limit in (self.minimum_mwh, most)
         )
+        if self.reserve_hours is not None:
+            changes["_own_limits"] = (low.copy(), high.copy())
+        if self.target_cost is not None:
+            price = _numbers(window.take(self.target_cost))[-1]
+            changes["target_cost"] = float(price * (1 - window.leeway))
+        if self.final_value is not None:
+            # Each window opens with what the last one closed with, so only the run's end counts.
+            last = np.r_[_numbers(window.take(self.final_value)), window.later(self.final_value)]
+            changes["_opening_worth"] = float(
+                window.past("storage_worth")[self.name].iloc[-1]
+                if window.settled
+                else last[-1] * self.initial_mwh
+            )
         if (final := self.final_mwh) is None:
-            cyclic = self.initial_mwh == "cyclic"
-            final = -np.inf if cyclic else min(float(self.initial_mwh), self.capacity_mwh)
+            free = self.initial_mwh == "cyclic" or self._has_priced_end
+            final = -np.inf if free else min(float(self.initial_mwh), self.capacity_mwh)
         lowest, highest = -np.inf, np.inf
         if self.initial_mwh == "cyclic":
             # The first window chooses where the cycle begins, which must suit its end too.
@@ -235,7 +292,7 @@ class Storage(DispatchRule):
         else:
             before = dispatch.previous(level, self.initial_mwh)
             kept[0] = kept[0] if self.initial_loss else 1.0
-            final = min(self.initial_mwh, self.capacity_mwh)
+            final = -np.inf if self._has_priced_end else min(self.initial_mwh, self.capacity_mwh)
         yield Hard(level == cp.multiply(kept, before) + hours * gain)
         if (final := final if self.final_mwh is None else self.final_mwh) > -np.inf:
             yield level[-1] >= final
@@ -243,8 +300,16 @@ class Storage(DispatchRule):
             fixed = dispatch.per_period(_free_as_infinite(self.fixed_mw))
             if len(at := np.flatnonzero(np.isfinite(fixed))):
                 yield Hard((discharge - charge)[at] == fixed[at])
+        flows = (
+            _Flow(charge, dispatch.per_period(self.min_charge_mw), most_in),
+            _Flow(discharge, dispatch.per_period(self.min_discharge_mw), most_out),
+        )
         if self._has_modes:
-            yield from self._modes(dispatch, (charge, discharge), (most_in, most_out))
+            yield from self._modes(dispatch, *flows)
+        if self.reserve_hours is not None:
+            limits = self._own_limits or (least, most)
+            yield from self._reserve(dispatch, *flows, (before, level), limits)
+        self._price_end(dispatch, level)
 
         dispatch.inject(discharge - charge, bus=self.bus)
         for price, amount in (
@@ -260,21 +325,117 @@ class Storage(DispatchRule):
         if self._records_start:
             dispatch.record("storage_level_before", before, [self.name])
 
-    def _modes(
-        self, dispatch: Dispatch, flows: tuple[cp.Variable, cp.Variable], most: tuple[Array, Array]
+    def _price_end(self, dispatch: Dispatch, level: cp.Variable) -> None:
+        if self.final_value is not None:
+            value = dispatch.per_period(self.final_value)
+            if (opening := self._opening_worth) is None:
+                opening = value[-1] * self.initial_mwh
+            dispatch.add_cost(opening - value[-1] * level[-1], "final_value")
+            dispatch.record("storage_worth", cp.multiply(value, level), [self.name])
+        if self.target_mwh is not None:
+            target, price = (
+                dispatch.per_period(x)[-1] for x in (self.target_mwh, self.target_cost)
+            )
+            dispatch.add_cost(price * cp.pos(target - level[-1]), "shortfall")
+
+    def _reserve(
+        self,
+        dispatch: Dispatch,
+        charge: "_Flow",
+        discharge: "_Flow",
+        levels: tuple[cp.Expression, cp.Variable],
+        limits: tuple[Array, Array],
     ) -> Constraints:
+        """Reserve is one flow turned down and the other turned up, within the energy for both."""
+        hours = self.reserve_hours or 0.0
+        most = dispatch.per_period(np.inf if self.reserve_mw is None else self.reserve_mw)
+        if self.fixed_mw is not None:
+            most = np.where(
+                np.isinf(dispatch.per_period(_free_as_infinite(self.fixed_mw))), most, 0
+            )
+        stored = dispatch.per_period(self.charge_efficiency)
+        drawn = 1 / dispatch.per_period(self.discharge_efficiency)
+        exclusive = dispatch.per_period(self.exclusive) > 0
+        for direction, sign, limit, (cut, per_cut), (raised, per_raised), in_mode in (
+            ("up", 1, limits[0], (charge, stored), (discharge, drawn), False),
+            ("down", -1, limits[1], (discharge, drawn), (charge, stored), exclusive),
+        ):
+            less, more = dispatch.variable(upper=cut.most), dispatch.variable(upper=raised.most)
+            yield Hard(less <= cut.power - cp.multiply(cut.running, cut.least))
+            if (at := np.flatnonzero(np.isfinite(raised.most))).size:
+                # A machine with a least power gives reserve only while it runs.
+                bound = (in_mode | (raised.least > 0)).astype(float)
+                ready = 1 - cp.multiply(bound, 1 - raised.running)
+                yield Hard((raised.power + more)[at] <= cp.multiply(ready[at], raised.most[at]))
+            if (at := np.flatnonzero(np.isfinite(most))).size:
+                yield Hard((less + more)[at] <= most[at])
+            energy = hours * (cp.multiply(per_cut, less) + cp.multiply(per_raised, more))
+            yield from self._energy_behind(dispatch, energy, sign, levels, limit)
+
+            key = held_by_store(self.name, direction)
+            dispatch.contribute(key, np.zeros(less.shape))
+            products = dispatch.total(key, less.shape)
+            if direction == "up":
+                dispatch.offer_reserve(less + more)
+            yield Hard(products <= less + more if direction == "up" else products == less + more)
+            dispatch.record(f"storage_{direction}ward_reserve", less + more, [self.name])
+            if (price := dispatch.per_period(self.reserve_cost)).any():
+                dispatch.add_cost(dispatch.step_hours * (price @ (less + more)), "reserve")
+
+    def _energy_behind(
+        self,
+        dispatch: Dispatch,
+        energy: cp.Expression,
+        sign: int,
+        levels: tuple[cp.Expression, cp.Variable],
+        limit: Array,
+    ) -> Constraints:
+        """A call may come at any time in the period, so its earliest and latest end both count."""
+        if not self.reserve_hours:
+            return
+        before, level = (sign * x for x in levels)
+        floor = sign * limit
+        first = floor[-1] if self.initial_mwh == "cyclic" else sign * float(self.initial_mwh)
+        earlier = np.minimum(floor, np.r_[first, floor[:-1]])
+        if (at := np.flatnonzero(np.isfinite(floor))).size:
+            yield Hard(energy[at] <= level[at] - floor[at])
+        share = self.reserve_hours / dispatch.step_hours
+        if share < 1 and (at := np.flatnonzero(np.isfinite(earlier))).size:
+            room = (1 - share) * (before[at] - earlier[at]) + share * (level[at] - floor[at])
+            yield Hard(energy[at] <= room)
+
+    def _modes(self, dispatch: Dispatch, charge: "_Flow", discharge: "_Flow") -> Constraints:
         """Each flow is zero unless its mode is on, and then at least its minimum."""
-        least = [dispatch.per_period(mw) for mw in (self.min_charge_mw, self.min_discharge_mw)]
         exclusive = dispatch.per_period(self.exclusive) > 0
         charging = dispatch.variable(upper=1, integer=True)
         discharging = 1 - charging
-        if np.any(least) or not exclusive.all():
+        if charge.least.any() or discharge.least.any() or not exclusive.all():
             discharging = dispatch.variable(upper=1, integer=True)
             yield Hard(charging + discharging <= 2 - exclusive)
-        for flow, mode, low, high in zip(flows, (charging, discharging), least, most, strict=True):
-            yield Hard(flow <= cp.multiply(mode, high))
-            if low.any():
-                yield Hard(flow >= cp.multiply(mode, low))
+        for flow, mode in ((charge, charging), (discharge, discharging)):
+            flow.running = mode
+            yield Hard(flow.power <= cp.multiply(mode, flow.most))
+            if flow.least.any():
+                yield Hard(flow.power >= cp.multiply(mode, flow.least))
+
+
+@dataclass
+class _Flow:
+    """Charging or discharging. `running` is its mode, where it has one."""
+
+    power: cp.Variable
+    least: Array
+    most: Array
+    running: cp.Expression | float = 1.0
+
+
+def held_by_store(name: str, direction: str) -> tuple[str, ...]:
+    """The key of the sum of what a store holds of the reserve products of one direction."""
+    return ("store's reserve", direction, name)
+
+
+def _or_zero(data: Any) -> Any:
+    return 0 if data is None else data
 
 
 def _numbers(data: Any) -> Array:

@@ -33,8 +33,9 @@ def plot_reserve(schedule: Schedule, *, template: Template | None = None) -> go.
     Args:
         schedule: The result of a run.
         template: The rules it was made with. With them, the plot shows all that the running units
-            could add within their capacities and ramps, against the requirement. Without them it
-            shows what the dispatch set aside, which need be no more than was required.
+            could add within their capacities and ramps, and what stores and other rules offer,
+            against the requirement. Without them it shows what the units set aside, which need
+            be no more than was required.
 
     Returns:
         A Plotly figure with the reserve by period, in MW.
@@ -55,6 +56,9 @@ def plot_reserve(schedule: Schedule, *, template: Template | None = None) -> go.
         name, reserve = "Set aside", available.sum(axis=2) - power.sum(axis=2)
     else:
         name, reserve = "Within reach", _within_reach(schedule, limits)
+    if (offers := schedule.quantities.get("offered_reserve")) is not None and template is not None:
+        others = [label for label, rule in template.rules.items() if rule.fleet() is None]
+        reserve = reserve + offers.values[:, :, np.isin(offers.columns, others)].sum(axis=2)
     add_fan(figure, x, reserve, weights, _figure.BLUE)
     add_line(figure, x, weights @ reserve, name, _figure.BLUE)
     if limits is not None and (required := limits._required).any():

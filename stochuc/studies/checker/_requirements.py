@@ -8,6 +8,7 @@ from stochuc.data._arrays import Array
 from stochuc.data._schedule import NotRecordedError, Schedule
 from stochuc.studies.checker._audit import Audit, CheckedRule, ScheduleData
 from stochuc.studies.checker._findings import tolerance_for
+from stochuc.studies.checker._stores import counted_from_stores
 
 RESERVE_SHORT = "the reserve and its stated shortfall are below the requirement"
 _DEFAULT_PRICES = {"voll": 10_000.0, "vrns": 1_000.0}
@@ -76,7 +77,8 @@ def check_reserve(audit: Audit, entry: CheckedRule) -> None:
     needed += (audit.series(list(shares)) * list(shares.values())).sum(axis=2, keepdims=True)
     if rule.largest_unit:
         needed += (audit.power + counted)[:, :, in_zone].max(axis=2, keepdims=True)
-    _require_covered(audit, entry, needed, counted.sum(axis=2, keepdims=True))
+    covered = counted.sum(axis=2, keepdims=True) + counted_from_stores(audit, entry)
+    _require_covered(audit, entry, needed, covered)
 
 
 def _sources(data: ScheduleData) -> list[str]:

@@ -9,6 +9,7 @@ from stochuc._errors import InputError
 from stochuc.data._arrays import Array, ByPeriod
 from stochuc.studies.checker._audit import Audit, CheckedRule
 from stochuc.studies.checker._findings import tolerance_for
+from stochuc.studies.checker._stores import charge_for_end, check_held
 
 
 def check_renewables(audit: Audit, entry: CheckedRule) -> None:
@@ -76,7 +77,8 @@ def check_storage(audit: Audit, entry: CheckedRule) -> None:
     kept = np.roll(level, 1, axis=1) * retained
     if rule.initial_mwh != "cyclic":
         kept[:, 0] = rule.initial_mwh * (retained[0] if rule.initial_loss else 1)
-        final = min(rule.initial_mwh, rule.capacity_mwh) if final is None else final
+        if final is None and rule.final_value is None and rule.target_mwh is None:
+            final = min(rule.initial_mwh, rule.capacity_mwh)
     stored = charge * column(rule.charge_efficiency) - discharge / column(rule.discharge_efficiency)
     # What the flows leave unexplained must be inflow, of which a positive part may be spilled.
     inflow = level - kept - data.hours * stored
@@ -92,6 +94,8 @@ def check_storage(audit: Audit, entry: CheckedRule) -> None:
     wear = column(rule.charge_cost) * charge + column(rule.discharge_cost) * discharge
     hourly = wear + column(rule.holding_cost) * level
     audit.charge(entry, "", data.hours * hourly + column(rule.spill_cost) * spilled)
+    charge_for_end(audit, entry, level)
+    check_held(audit, entry, charge, discharge, level)
 
 
 def check_demand_response(audit: Audit, entry: CheckedRule) -> None:
