@@ -65,3 +65,15 @@ def test_a_minimum_that_looks_like_a_share_is_warned_of_unless_it_says_mw(write,
     assert not notes()
     su.load_units(write(f"{BASE}\nA,0.4,500,0,20"))
     assert "p_min never exceeds 1" in notes()
+
+
+@pytest.mark.parametrize("title", ["UR", "t_up", "MDT", "Ini Status", "FOR", "num_units", "HC"])
+def test_other_words_beside_the_required_columns_are_warned_of_once(title, write, notes):
+    units = su.load_units(write(f"{BASE},{title},co2,fuel\nA,10,90,0,20,2,0.9,coal"))
+    assert (notes().count(f"{title!r}"), "co2" in notes(), "fuel" in notes()) == (1, False, False)
+    assert (len(units), units["min_up"].tolist()) == (1, [0])
+
+
+def test_a_column_that_a_mapping_takes_is_not_warned_of(write, notes):
+    units = su.load_units(write(f"{BASE},t_up\nA,10,90,0,20,2"), mapping={"min_up": '"t_up"'})
+    assert (units["min_up"].tolist(), notes()) == ([2], "")

@@ -137,6 +137,11 @@ def _storage(name: str, data: Record, buses: Collection[str], count: int, hours:
             raise data.error(f"{key} is {values.max():g}. Give 0 to 1.")
         return values
 
+    def efficiency(key: str) -> Array:
+        if not (values := share(key, 1.0)).all():
+            raise data.error(f"{key} is 0. Give more, and a maximum rate of 0 to bar that flow.")
+        return values
+
     def limits(what: str) -> tuple[Array, Array]:
         least = series(data, f"Minimum {what}", count, 0.0, least=0)
         if (least > (most := series(data, f"Maximum {what}", count, least=0))).any():
@@ -162,8 +167,8 @@ def _storage(name: str, data: Record, buses: Collection[str], count: int, hours:
         charge_mw=compact(charge[1]),
         min_discharge_mw=compact(discharge[0]),
         min_charge_mw=compact(charge[0]),
-        charge_efficiency=compact(share("Charge efficiency", 1.0)),
-        discharge_efficiency=compact(share("Discharge efficiency", 1.0)),
+        charge_efficiency=compact(efficiency("Charge efficiency")),
+        discharge_efficiency=compact(efficiency("Discharge efficiency")),
         loss_per_hour=compact(1 - (1 - share("Loss factor", 0.0)) ** (1 / hours)),
         minimum_mwh=compact(low),
         maximum_mwh=compact(high),

@@ -12,7 +12,7 @@ import pandas as pd
 from stochuc._errors import InputError, warn
 from stochuc.data._arrays import Array
 from stochuc.data._limits import MAX_UNITS, refuse_above
-from stochuc.data._unit_columns import is_relative
+from stochuc.data._unit_columns import ForeignColumns, is_relative
 from stochuc.data._units import (
     DEFAULTS,
     FLAG_COLUMNS,
@@ -27,6 +27,7 @@ from stochuc.io.formats._power_flow import refuse_power_flow_case
 from stochuc.io.inputs._role_columns import PER_FUEL
 from stochuc.io.mapping._apply import Evaluation, distinct_names, unit_rows
 from stochuc.io.mapping._bands import band_curves
+from stochuc.io.mapping._draft import unread
 from stochuc.io.mapping._fuels import GivenFuels, find_fuels
 from stochuc.io.mapping._lines import (
     MAPPING_FILE,
@@ -38,7 +39,13 @@ from stochuc.io.mapping._lines import (
     read_lines,
     with_settings,
 )
-from stochuc.io.mapping._messages import questions, refuse_open_lines, summary, with_lines_at_fault
+from stochuc.io.mapping._messages import (
+    init_command,
+    questions,
+    refuse_open_lines,
+    summary,
+    with_lines_at_fault,
+)
 from stochuc.io.mapping._propose import propose
 from stochuc.io.mapping._titles import ALL_NAMES, TEXT_NAMES, Titles
 from stochuc.io.tables._cells import is_missing, is_number
@@ -129,7 +136,9 @@ def read_units(
     if table.find(*_NAME_KEYS) and all(map(table.find, REQUIRED_COLUMNS)):
         if fuels is not None:
             warn(f"fuels= is ignored: {table.source} gives marginal_cost itself.")
-        return mapped_units(table, given)
+        units = mapped_units(table, given)
+        _warn_of_other_words(table, units, given, path)
+        return units
     table = foreign_table(path, options)
     proposed = propose(table, lambda: find_fuels(fuels, path, options))
     lines = amended(proposed, given)
@@ -139,6 +148,28 @@ def read_units(
     if any(line in proposed for line in lines):
         warn(f"{table.source} was read as follows.{indented(summary(table, lines))}")
     return units
+
+
+def _warn_of_other_words(table: Table, units: Units, given: Sequence[Line], path: Path) -> None:
+    """A table with the required columns is not mapped, so say what a mapping would have read."""
+    others = set(units.table) - {*NUMERIC_COLUMNS, *ON_REQUEST, "bus", "fuel"}
+    spare = [column for column in unread(table.columns, given) if column.name in others]
+    if not spare:
+        return
+    table = replace(table, notes=[])
+    try:
+        left = unread(spare, propose(table, lambda: None))
+    except InputError:
+        return
+    advice = ForeignColumns(units.table, {column.name: column.unit for column in spare}).advice
+    absent = [name for name in (*NUMERIC_COLUMNS, *ON_REQUEST) if not table.find(name)]
+    # `Units` has warned of the columns that it has advice for.
+    if known := [repr(c.title) for c in spare if c not in left and not advice(c.name, absent)]:
+        warn(
+            f"{table.source}: no built-in rule reads {', '.join(known)}, as a table with all five "
+            f"required columns keeps its own names. {init_command(table, path)} proposes what to "
+            "take for what."
+        )
 
 
 def foreign_table(path: Path, options: ReadOptions) -> Table:

@@ -21,6 +21,14 @@ def summary(table: Table, lines: Sequence[Line]) -> list[str]:
     return [*shown(lines), *(textwrap.wrap(rest, 96) if titles else ())]
 
 
+def init_command(table: Table, path: Path) -> str:
+    folder = shell_word(path.parent) if path.stem.lower() == "units" else "NEW"
+    source = table.source
+    sheet = source.removeprefix(str(path)).removeprefix(", sheet ") if ", sheet " in source else ""
+    more = f" --sheet {shell_word(sheet)}" * bool(sheet)
+    return f"`stochuc init {folder} --from {shell_word(path)}{more}`"
+
+
 def questions(lines: Sequence[Line], table: Table, path: Path) -> InputError:
     """For a table that has no mapping file yet."""
     asked, source = [line for line in lines if line.is_open], table.source
@@ -29,10 +37,7 @@ def questions(lines: Sequence[Line], table: Table, path: Path) -> InputError:
         formula = line.right_side if line.formula else f"FILL_IN{line.right_side}"
         answers.setdefault(line.column, []).append(formula)
     pasted = {column: own if len(own) > 1 else own[0] for column, own in answers.items()}
-    folder = shell_word(path.parent) if path.stem.lower() == "units" else "NEW"
-    sheet = source.removeprefix(str(path)).removeprefix(", sheet ") if ", sheet " in source else ""
-    more = f" --sheet {shell_word(sheet)}" * bool(sheet)
-    command = f"`stochuc init {folder} --from {shell_word(path)}{more}` writes these lines to edit"
+    command = f"{init_command(table, path)} writes these lines to edit"
     remedy = either(
         python=f"Correct what is wrong, and give load_units mapping={pasted}. Or {command}.",
         command=f"{command}.",

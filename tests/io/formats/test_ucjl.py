@@ -11,6 +11,9 @@ from tests.io.formats.plain_ucjl import plain_optimum, random_files
 
 MW, COST = "Production cost curve (MW)", "Production cost curve ($)"
 LINES, LIMIT = "Transmission lines", "Normal flow limit (MW)"
+STORE = {"Bus": "b", "Maximum level (MWh)": 9} | {
+    f"Maximum {flow} rate (MW)": 5 for flow in ("charge", "discharge")
+}
 
 
 def two_buses(**changes):
@@ -157,6 +160,7 @@ def test_an_outage_that_splits_the_network_is_left_out(saved):
         ("Generators|A|Startup costs ($)", [1, 2], "Startup costs ($) has 2 values"),
         (f"Generators|A|{MW}", [100, 0], f"{MW} must rise"),
         ("Reserves|r", {"Type": "flexiramp", "Amount (MW)": 5}, "Type 'flexiramp' is not"),
+        ("Storage units|s", STORE | {"Charge efficiency": 0}, "Charge efficiency is 0"),
         ("Contingencies|c|Affected generators", ["A"], "Affected generators is not"),
         ("Contingencies|c|Affected lines", ["ba"], "Affected lines has 'ba'"),
     ],
