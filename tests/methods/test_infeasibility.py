@@ -86,3 +86,65 @@ def test_minimum_times_are_not_blamed_for_a_ramp_limit():
     text = message(*system([cheap(must_run=1, initial_power=100, ramp_down=10)], [50]))
     assert "Ramping is broken by 40 MW" in text
     assert "MinUpDown" not in text
+
+
+def four_loads(*rules, **columns):
+    """One unit of 100 MW, and loads of 60 to 130 MW for an hour."""
+    template, forecast = system([base(co2=1, **columns)], [60], *rules)
+    return template, varied(forecast, [0.4, 0.3, 0.2, 0.1], load=[[60], [90], [110], [130]])
+
+
+@compiling_once()
+@pytest.mark.parametrize(
+    ("limits", "expected"),
+    [
+        ([su.ShedLimit(eens=2)], "the EENS is 5 MWh, and the limit is 2."),  # 0.2 x 10 + 0.1 x 30
+        ([su.ShedLimit(eens=6, lolp=0.25)], "the LOLP is 0.3, and the limit is 0.25. Ease that"),
+        (
+            [su.Exchange("x", 30), su.OnAverage(EmissionCap(50))],
+            "EmissionCap is broken on average by 6",  # The mean load is 86 MW.
+        ),
+        (
+            [su.Exchange("x", 30), su.Chance(EmissionCap(70), 0.9)],
+            "EmissionCap is broken with probability 0.3, and its chance limit allows 0.1.",
+        ),
+        (
+            [su.ShedLimit(eens=6), su.OnAverage(EmissionCap(70))],
+            "can each be met, but not together",
+        ),
+    ],
+)
+def test_a_limit_that_no_schedule_meets_is_named_with_the_best_that_any_does(limits, expected):
+    for method in ("partition", "extensive"):
+        text = message(*four_loads(*limits), method)
+        assert expected in text
+        assert "allow_shortfall" not in text
+
+
+def test_a_limit_is_named_where_its_least_value_would_take_too_long(monkeypatch):
+    monkeypatch.setattr("stochuc.methods._diagnosis._MOST_ENTRIES", 0)
+    text = message(*four_loads(su.ShedLimit(eens=2)), "partition")
+    assert "The limit ShedLimit(EENS) cannot be met, though all else can" in text
+
+
+def test_a_limit_is_not_blamed_for_a_firm_rule():
+    text = message(*four_loads(su.OnAverage(EmissionCap(500))), "partition")
+    assert "PowerBalance lacks 30 MW" in text
+    assert "EmissionCap" not in text
+
+
+def test_outages_are_named_and_only_sources_count_as_renewables():
+    sources = su.Renewables(["wind"])
+    units = [base(), backup(p_max=50)]
+    template, forecast = system(units, [90, 90], sources, wind=[5, 5], degrees=[30, 30])
+    series = {"in_service:N": [[1, 1], [1, 0]], "p_max:B": [[50, 50], [50, 40]]}
+    series["marginal_cost:B"] = [[50, 50], [70, 70]]
+    text = message(template, su.ScenarioSet(forecast, series), "partition")
+    assert "lacks 45 MW in hour 2 in scenario 2, with N out of service." in text
+    assert "5 MW of renewables and 40 MW of units, as outages and derating take 110 MW" in text
+
+
+def test_an_outage_that_has_ended_is_named_while_the_unit_still_ramps():
+    template, forecast = system([base(startup_ramp=20), backup(p_max=50)], [40, 90])
+    text = message(template, su.ScenarioSet(forecast, {"in_service:N": [[0, 1]]}))
+    assert "lacks 20 MW in hour 2, with N out of service until hour 1." in text
