@@ -1,7 +1,7 @@
 """The result of a run: a commitment, its dispatch in every scenario, and what is proved of it."""
 
 import re
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass, field
 from typing import Any, Literal
 
@@ -254,6 +254,24 @@ def require_same_units(units: Units, schedule: Schedule) -> None:
             f"The schedule is for other units: {odd[0]!r} is in only one of it and the case. "
             "Give the case that it was made for."
         )
+
+
+def fast_starts(schedule: Schedule) -> tuple[str, ...]:
+    """The units that each scenario commits, which the commitment shows as 0."""
+    table, on = schedule.quantities.get("committed"), schedule.commitment
+    return tuple(
+        name for name in (table.columns if table else ()) if name in on and not on[name].any()
+    )
+
+
+def committed(schedule: Schedule, names: Sequence[str]) -> Array:
+    """The status as scenarios by periods by units. One row serves all, without fast starts."""
+    on = schedule.commitment[list(names)].to_numpy(dtype=float)[None]
+    if fast := fast_starts(schedule):
+        table, on = schedule.quantities["committed"], on.repeat(len(schedule.scenarios), axis=0)
+        for name in fast:
+            on[:, :, names.index(name)] = table.values[:, :, table.columns.index(name)]
+    return on
 
 
 def limits_summary(limits: pd.DataFrame | None) -> dict[str, Any]:

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
-from typing import TypeVar
+from typing import NamedTuple, TypeVar
 
 import cvxpy as cp
 import numpy as np
@@ -12,12 +12,19 @@ from numpy.typing import ArrayLike
 from stochuc._errors import InputError
 from stochuc.data._arrays import Array, ByUnit, read_only
 from stochuc.data._commitment import unit_states
-from stochuc.data._schedule import NotRecordedError, Schedule
+from stochuc.data._roles import is_source
+from stochuc.data._schedule import NotRecordedError, Schedule, committed
 from stochuc.data._units import Units
 from stochuc.model._horizon import Horizon
 
 _Kind = TypeVar("_Kind")
 _Names = str | Sequence[str]
+
+
+class States(NamedTuple):
+    on: Array
+    start: Array
+    stop: Array
 
 
 class _Committed(Horizon):
@@ -26,11 +33,12 @@ class _Committed(Horizon):
     def __init__(self, units: Units, schedule: Schedule):
         super().__init__(units, schedule.scenarios.forecast)
         self._schedule = schedule
-        on = (schedule.commitment[list(units.names)].to_numpy(dtype=float) > 0.5).astype(int)
-        states = unit_states(on, units.initially_on)
-        self.on, self.start, self.stop = (read_only(state.astype(float)) for state in states)
-        self.sources = tuple(n for n in schedule.scenarios.forecast.series if n != "load")
-        self._remember_past(self.on, self.start, self.stop)
+        self._statuses = (committed(schedule, units.names) > 0.5).astype(int)
+        self.sources = tuple(filter(is_source, schedule.scenarios.forecast.series))
+
+    def _states(self, on: Array) -> States:
+        states = unit_states(on, self.units.initially_on)
+        return States(*(read_only(state.astype(float)) for state in states))
 
     def shifted(self, x: ArrayLike, periods: int) -> Array:
         """`x` that many periods earlier, or later if negative. Zero outside the horizon."""
@@ -45,17 +53,45 @@ class _Dispatched(_Committed):
     """One scenario at a time."""
 
     def _turn_to(self, scenario: int) -> None:
-        self._initial_states.pop(id(getattr(self, "power", None)), None)
         self._scenario = scenario
+        self.planned = self._states(self._statuses[min(scenario, len(self._statuses) - 1)])
+        self.in_service = self._with_role("in_service", self.units.names, 1.0)
+        on, start, ending = self._states(self.planned.on * (self.in_service > 0.5))
+        self.trip = ending * (1 - self.in_service)
+        self.on, self.start, self.stop = self._actual = States(on, start, ending - self.trip)
+        self._initial_states, self._hours_since = {}, {}
+        self._remember_past(*self.planned)
+        self._remember_past(*self._actual)
         self.load = self.series("load")
         self.power = self.recorded("power", self.units.names)
         self.available = self.recorded("available", self.units.names)
         self.energy = self.power * self.step_hours
         self._initial_states[id(self.power)] = self.units["initial_power"]
 
-    def series(self, names: _Names) -> Array:
-        """The scenario's values of one series, or of several as periods by names."""
+    def _show(self, *, planned: bool) -> None:
+        """A commitment rule knows of no outage."""
+        self.on, self.start, self.stop = self.planned if planned else self._actual
+
+    def _with_role(self, role: str, names: Sequence[object], default: ArrayLike) -> Array:
+        """As periods by names: the series `role:NAME`, or else the default."""
+        table = np.zeros((len(self.periods), len(names))) + default
+        known = set(self._schedule.scenarios.forecast.series)
+        if found := [at for at, name in enumerate(names) if f"{role}:{name}" in known]:
+            table[:, found] = self.series([f"{role}:{names[at]}" for at in found])
+        return table
+
+    def series(self, names: _Names, default: ArrayLike | None = None) -> Array:
+        """The scenario's values of one series, or of several as periods by names.
+
+        `default` stands in for one series that the scenarios lack.
+        """
         scenarios = self._schedule.scenarios
+        if (
+            isinstance(names, str)
+            and default is not None
+            and names not in scenarios.forecast.series
+        ):
+            return self.per_period(default)
         table = scenarios.values[self._scenario]
         return _picked(table, scenarios.forecast.series, names, "the schedule's scenarios have")
 
@@ -91,8 +127,8 @@ class Excess:
 class SavedValues(_Dispatched):
     """One scenario of a schedule, as `Rule.check_saved` sees it.
 
-    It has the stages' `on`, `start`, `stop`, `power`, `available`, `energy` and `load` as NumPy
-    arrays, and their helpers, such as `per_period`, `per_unit` and `previous`.
+    It has the stages' `on`, `start`, `stop`, `trip`, `planned`, `in_service`, `power`, `available`,
+    `energy` and `load` as NumPy arrays, and their helpers, such as `per_period` and `previous`.
     """
 
     def __init__(self, units: Units, schedule: Schedule):
@@ -212,6 +248,8 @@ class PlotLimits(_Committed):
 
     def __init__(self, units: Units, schedule: Schedule):
         super().__init__(units, schedule)
+        self.on, self.start, self.stop = self._states(self._statuses.max(axis=0))
+        self._remember_past(self.on, self.start, self.stop)
         self.load = schedule.scenarios.mean()["load"]
         self._ceiling = self.on * units["p_max"]
         self._rise = np.full(len(units), np.inf)

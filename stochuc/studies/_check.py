@@ -1,6 +1,7 @@
 """Check a schedule: built-in rules independently, and others by their hook or their constraints."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import replace
 from functools import partial
 
 import cvxpy as cp
@@ -10,6 +11,7 @@ from cvxpy.constraints import Equality, Inequality
 from stochuc._errors import InputError, RuleError, warn
 from stochuc._spelling import either
 from stochuc.data._arrays import Array
+from stochuc.data._roles import has_role
 from stochuc.data._schedule import NotRecordedError, Schedule, require_same_units
 from stochuc.model._emit import blaming
 from stochuc.model._hooks import method_hook
@@ -19,7 +21,12 @@ from stochuc.model._template import Template
 from stochuc.studies._replay import Replay, Written
 from stochuc.studies.checker import _totals
 from stochuc.studies.checker._audit import Audit, CheckedRule, ScheduleData
-from stochuc.studies.checker._findings import TOLERANCE, CheckReport, violation_table
+from stochuc.studies.checker._findings import (
+    TOLERANCE,
+    CheckReport,
+    unchecked_report,
+    violation_table,
+)
 from stochuc.studies.checker._independent import is_built_in, run_checks, unwrapped
 from stochuc.studies.checker._requirements import RESERVE_SHORT, stated_price
 
@@ -31,8 +38,9 @@ _RECORD_THEM = "Keep them with dispatch.record, or give it a check_saved method"
 def check(template: Template, schedule: Schedule) -> CheckReport:
     """Verify a schedule against a template's rules, and recompute its cost, without a solver.
 
-    Load or reserve that is short is no violation if the schedule states it and pays for it. The
-    check says that the schedule keeps the rules at the stated cost, not that it is the cheapest.
+    Load or reserve that is short is no violation if the schedule states it and pays for it. Nor
+    is a limit across scenarios that it states as not kept. The check
+    says that the schedule keeps the rules at the stated cost, not that it is the cheapest.
 
     Args:
         template: The rules. A built-in one gets an independent check. Any other, a subclass too,
@@ -60,9 +68,13 @@ def check(template: Template, schedule: Schedule) -> CheckReport:
     require_same_units(template.units, schedule)
     made_with = schedule.rules or tuple(template.rules)
     entries = [unwrapped(label, rule, made_with) for label, rule in template.rules.items()]
-    data = ScheduleData(template.units, schedule, [e for e in entries if is_built_in(e)])
-    others = _OtherRules(template, data, [e for e in entries if not is_built_in(e)])
+    if _has_partial_outages(schedule):
+        return unchecked_report(tuple(template.rules), "a series in_service lies between 0 and 1")
+    rest = [e for e in entries if not is_built_in(e)]
+    data = ScheduleData(template.units, schedule, [e for e in entries if is_built_in(e)], rest)
+    others = _OtherRules(template, data, rest)
     run_checks(data, others.check)
+    broken = data.tally.judge(schedule, data.findings)
 
     kinds = {entry.label: others.kinds.get(entry.label, "independent") for entry in entries}
     lacking = [label for label in made_with if label not in kinds]
@@ -86,8 +98,18 @@ def check(template: Template, schedule: Schedule) -> CheckReport:
         kinds=kinds,
         reasons=reasons,
         costs=costs,
-        notes=tuple(_notes(data, absent, unseen)),
+        notes=(
+            *(f"{label} is not kept, as the schedule states." for label in broken),
+            *_notes(data, absent, unseen),
+        ),
     )
+
+
+def _has_partial_outages(schedule: Schedule) -> bool:
+    """As in the mean of some scenarios, where a unit is neither on nor off."""
+    scenarios = schedule.scenarios
+    flags = [has_role(name, "in_service") for name in scenarios.forecast.series]
+    return bool((scenarios.values[:, :, flags] % 1).any())
 
 
 def _notes(data: ScheduleData, absent: Sequence[str], unseen: Sequence[str]) -> Iterator[str]:
@@ -132,9 +154,9 @@ class _OtherRules:
         self._data = data
         self._replay: Replay | None = None
         for entry in self.entries:
-            if hasattr(entry.rule, "_wrapped") or entry.wrappers:
+            if hasattr(entry.rule, "_wrapped"):
                 self._give_up(entry, "the checker does not know its wrapper")
-            elif method_hook(entry.rule, "check_saved"):
+            elif _hook(entry):
                 self.kinds[entry.label] = "own"
         self._open = [entry for entry in self.entries if entry.label not in self.reasons]
         self._saved = SavedValues(data.units, data.schedule)
@@ -143,7 +165,11 @@ class _OtherRules:
 
     def _prepare(self, template: Template) -> None:
         rules = {entry.label: entry.rule for entry in self._open}
-        yielding = [entry.label for entry in self._open if entry.price is not None]
+        yielding = [
+            entry.label
+            for entry in self._open
+            if entry.price is not None or entry.is_across_scenarios
+        ]
         try:
             self._replay = Replay(template, self._data.schedule, rules, yielding)
         except InputError as error:
@@ -173,22 +199,24 @@ class _OtherRules:
         for scenario in audit.scenarios or [0]:
             self._replay.turn_to(scenario)
             self._saved._turn_to(scenario)
-            one = Audit(self._data, slice(scenario, scenario + 1)) if audit.scenarios else audit
+            own = slice(scenario, scenario + 1)
+            one = Audit(self._data, own, audit.is_commitment) if audit.scenarios else audit
             for entry in self._open:
                 written = self._replay.written[entry.label]
                 try:
                     self._check_rule(one, entry, written)
                 except NotRecordedError as error:
                     self._data.findings.note_violation(entry.label, str(error))
-                if audit.scenarios and entry.label in self._data.injecting:
+                if not audit.is_commitment and entry.label in self._data.injecting:
                     injected.setdefault(entry.label, []).append(_at_buses(written, self._data))
         for label, tables in injected.items():
             audit.injections.append((np.array(tables), _buses(self._replay.written[label])))
 
     def _check_rule(self, audit: Audit, entry: CheckedRule, written: Written) -> None:
-        once, hook = not audit.scenarios, method_hook(entry.rule, "check_saved")
+        once, hook = audit.is_commitment, _hook(entry)
         part, saved = written.first if once else written.second, self._saved
         saved._excesses, saved._costs = [], []
+        saved._show(planned=isinstance(entry.rule, CommitmentRule))
         # A hook sees both stages. Only a commitment rule's has the same answer in each scenario.
         its_turn = once == isinstance(entry.rule, CommitmentRule | RiskRule)
         if hook is not None:
@@ -206,15 +234,15 @@ class _OtherRules:
                 self._give_up(entry, f"its cost has variables that are not saved. {_RECORD_THEM}")
         for name, money in costs:
             audit.charge(entry, name, np.full((1, 1, 1), money))
-        if once and entry.applied and isinstance(entry.rule, RiskRule):
+        if once and entry.applied and isinstance(entry.rule, RiskRule) and not audit.block.start:
             self._check_premium(entry)
         if not once and entry.applied:
             _compare_records(audit, entry, written)
 
     def _evaluate(self, audit: Audit, entry: CheckedRule, written: Written) -> None:
         assert self._replay is not None
-        part = written.second if audit.scenarios else written.first
-        earlier = len(written.first.constraints) if audit.scenarios else 0
+        part = written.first if audit.is_commitment else written.second
+        earlier = 0 if audit.is_commitment else len(written.first.constraints)
         used = [*part.constraints, *(x for _, x in part.costs)]
         used += [x for x, _ in part.records.values()]
         if not all(map(written.knows, used)):
@@ -247,10 +275,16 @@ class _OtherRules:
 
 def _priced(entry: CheckedRule, data: ScheduleData) -> CheckedRule:
     """A requirement is soft in the dispatch, at VOLL or VRNS."""
-    if entry.price is not None or not (entry.applied and entry.rule.shortfall):
+    is_firm = entry.price is None and not entry.is_across_scenarios
+    if not (is_firm and entry.applied and entry.rule.shortfall):
         return entry
     price = stated_price(data.schedule, "voll" if entry.rule.shortfall == "energy" else "vrns")
-    return CheckedRule(entry.label, entry.rule, price, entry.applied, entry.wrappers)
+    return replace(entry, price=price)
+
+
+def _hook(entry: CheckedRule) -> Callable[..., object] | None:
+    """A hook need not say by how much a limit is kept, which its mean depends on."""
+    return None if entry.on_average else method_hook(entry.rule, "check_saved")
 
 
 def _call(label: str, hook: partial[object]) -> None:

@@ -17,9 +17,9 @@ from cvxpy.constraints import Equality
 from stochuc._errors import RuleError, StochucWarning
 from stochuc._process_state import ignoring
 from stochuc.data._arrays import Array
-from stochuc.data._schedule import Schedule
+from stochuc.data._schedule import Schedule, committed
 from stochuc.model._commitment import Commitment
-from stochuc.model._dispatch import Dispatch
+from stochuc.model._dispatch import Dispatch, scenario_parameter
 from stochuc.model._emit import emit
 from stochuc.model._rule import Rule
 from stochuc.model._stage import Contribution
@@ -100,7 +100,9 @@ class Replay:
     ):
         self._template, self._schedule = template, schedule
         self._rules, self._yielding = rules, yielding
-        self._data: _Data | None = _Data(schedule.scenarios.forecast.values.shape, nonneg=True)
+        self._statuses = (committed(schedule, template.units.names) > 0.5).astype(int)
+        self._on = self._statuses[0]
+        self._data: cp.Parameter | None = scenario_parameter(schedule.scenarios.forecast, _Data)
         try:
             self._write(self._data)
         except (RuleError, _NeedsNumbers):
@@ -109,15 +111,18 @@ class Replay:
 
     @property
     def is_written_once(self) -> bool:
-        """Whether `written` is the same in every scenario."""
+        """Whether `written` differs between scenarios only by their fast starts."""
         return self._data is not None
 
     def turn_to(self, scenario: int) -> None:
         """Give the variables that follow from the schedule their values in that scenario."""
         values = self._schedule.scenarios.values[scenario]
+        before, self._on = self._on, self._statuses[min(scenario, len(self._statuses) - 1)]
         if self._data is None:
             self._write(cp.Constant(values))
         else:
+            if (before != self._on).any():
+                self._write(self._data)
             self._data.value = values
         stated = [np.ravel(given(scenario), "F") for given in self._stated]
         sides = np.concatenate([np.zeros(0), *stated]) - self._constant
@@ -150,8 +155,7 @@ class Replay:
     def _emit(
         self, rules: Mapping[str, Rule], data: cp.Expression
     ) -> tuple[Commitment, _Dispatch, list[Contribution], list[Contribution]]:
-        units, schedule = self._template.units, self._schedule
-        on = (schedule.commitment[list(units.names)].to_numpy(dtype=float) > 0.5).astype(int)
+        units, schedule, on = self._template.units, self._schedule, self._on
         # The rules have said all this when the schedule was made.
         with ignoring(StochucWarning):
             commitment = Commitment(units, schedule.scenarios.forecast, list(self._template), on)

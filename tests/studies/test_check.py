@@ -316,7 +316,7 @@ def test_every_built_in_rule_has_a_check():
     public = [getattr(su, name) for name in dir(su)]
     classes = [kind for kind in public if isinstance(kind, type) and issubclass(kind, su.Rule)]
     built_in = {kind for kind in classes if kind.__module__.startswith("stochuc.rules")}
-    assert built_in == {*_independent._ONCE, *_independent._PER_SCENARIO}
+    assert built_in | {su.ShedLimit} == {*_independent._ONCE, *_independent._PER_SCENARIO}
 
 
 def test_the_checker_takes_nothing_from_the_model_but_the_names_of_its_classes():

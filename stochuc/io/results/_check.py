@@ -6,7 +6,6 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
 from stochuc._case import Case
 from stochuc._errors import InputError
@@ -19,7 +18,13 @@ from stochuc.io.results._load import StoredResult, read_stored_result
 from stochuc.model._rule import Rule
 from stochuc.model._template import Template
 from stochuc.studies._check import check
-from stochuc.studies.checker._findings import TOLERANCE, CheckReport, Findings, violation_table
+from stochuc.studies.checker._findings import (
+    TOLERANCE,
+    CheckReport,
+    Findings,
+    unchecked_report,
+    violation_table,
+)
 from stochuc.studies.checker._independent import built_in_rules_lacking
 
 _FOLDER = "Folder"
@@ -86,16 +91,8 @@ def check_stored(case: Case, folder: FilePath, options: Mapping[str, Any]) -> Ch
     if (schedule := stored.schedule) is None:
         rows.append({"rule": _FOLDER, "problem": str(stored.fault).removesuffix(".")})
         labels = tuple(_template(case, options).rules)
-        return CheckReport(
-            violations=violation_table(rows),
-            count=len(rows),
-            checked=(),
-            unchecked=labels,
-            kinds=dict.fromkeys(labels, "none"),
-            reasons=dict.fromkeys(labels, "the folder holds no whole schedule"),
-            costs=pd.DataFrame(columns=["stated", "recomputed"], dtype=float),
-            notes=notes,
-        )
+        report = unchecked_report(labels, "the folder holds no whole schedule")
+        return replace(report, violations=violation_table(rows), count=len(rows), notes=notes)
     asked = {**schedule.settings, **options}
     numbers = [asked.get(name, 0) for name in ("voll", "vrns")] + [asked.get("reserve") or 0]
     if not all(isinstance(number, int | float) for number in numbers):

@@ -1,7 +1,9 @@
 """What a rule's check works with: the schedule's tables, and ways to flag and charge."""
 
+from collections import Counter
 from collections.abc import Callable, Hashable, Mapping, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -10,9 +12,10 @@ import pandas as pd
 from stochuc._errors import InputError
 from stochuc.data._arrays import Array, ByPeriod, ByUnit
 from stochuc.data._periods import is_unlabelled
-from stochuc.data._schedule import NotRecordedError, Schedule
+from stochuc.data._schedule import NotRecordedError, Schedule, committed, fast_starts
 from stochuc.data._units import Units
-from stochuc.studies.checker._findings import Findings
+from stochuc.studies.checker._across import Row, Tally
+from stochuc.studies.checker._findings import TOLERANCE, Findings
 
 
 @dataclass(frozen=True)
@@ -22,30 +25,56 @@ class CheckedRule:
     Attributes:
         price: Of a violation, where the rule is soft.
         applied: Whether the schedule was made with it, so that its injections are in the balance.
-        wrappers: Those around it other than `Soft`, outermost first. Every limit that a wrapper
-            may ease goes through `Audit.limit`, with its excess signed.
+        probability: With which it must hold, under `Chance`.
+        on_average: Whether only the mean of each of its limits counts, as under `OnAverage`.
     """
 
     label: str
     rule: Any
     price: float | None
     applied: bool
-    wrappers: tuple[Any, ...] = ()
+    probability: float | None = None
+    on_average: bool = False
+
+    @property
+    def is_across_scenarios(self) -> bool:
+        return self.on_average or self.probability is not None
+
+
+class Status:
+    """Which units run, as scenarios by periods by units. A unit that trips makes no `stop`."""
+
+    def __init__(self, on: Array, initially_on: Array, in_service: Array):
+        self.on = on & in_service
+        first = np.broadcast_to(initially_on, self.on[:, :1].shape)
+        self.was_on = np.concatenate([first, self.on[:, :-1]], axis=1)
+        self.start, self.stop = self.on & ~self.was_on, self.was_on & ~self.on & in_service
+        self.stopping = np.concatenate([self.stop[:, 1:], np.zeros_like(first)], axis=1)
 
 
 class ScheduleData:
-    """What holds for all scenarios. Tables are periods by units."""
+    """What holds for all scenarios. Tables are periods by units.
 
-    def __init__(self, units: Units, schedule: Schedule, entries: Sequence[CheckedRule]):
+    `entries` are the rules with an independent check, and `others` the rest.
+    """
+
+    def __init__(
+        self,
+        units: Units,
+        schedule: Schedule,
+        entries: Sequence[CheckedRule],
+        others: Sequence[CheckedRule],
+    ):
         self.units, self.schedule, self.entries = units, schedule, entries
+        self.every_entry = (*entries, *others)
         self.names = units.names
         self.periods = schedule.scenarios.forecast.periods
         self.hours = schedule.scenarios.forecast.step_hours
-        self.stated_on = schedule.commitment[list(self.names)].to_numpy(dtype=float)
-        self.on = self.stated_on > 0.5
-        self.was_on = np.vstack([units["initial_hours"] > 0, self.on[:-1]])
-        self.start, self.stop = self.on & ~self.was_on, self.was_on & ~self.on
-        self.stopping = np.vstack([self.stop[1:], np.zeros(len(units), bool)])
+        self.shape = (len(self.periods), len(self.names))
+        self.fast_starts = fast_starts(schedule)
+        self.stated_on = committed(schedule, self.names)
+        self.series = {name: at for at, name in enumerate(schedule.scenarios.forecast.series)}
+        self.tally = Tally(schedule.scenarios.probabilities)
         self.applied = {entry.label for entry in entries if entry.applied}
         # The other rules whose injections are known bus by bus.
         self.injecting: set[str] = set()
@@ -92,7 +121,7 @@ class ScheduleData:
         return numbers.fillna(0).to_numpy(dtype=float)
 
     def by_unit_and_period(self, data: Mapping[str, ByPeriod]) -> Array:
-        table = np.zeros(self.on.shape)
+        table = np.zeros(self.shape)
         for name, values in data.items():
             table[:, self.column(name)] = self.by_period(values)
         return table
@@ -118,6 +147,10 @@ class ScheduleData:
             raise InputError(f"there is no unit named {name!r}.")
         return self._columns[name]
 
+    def made_with(self, *kinds: str) -> list[CheckedRule]:
+        """The rules of these classes that the schedule was made with."""
+        return [e for e in self.entries if e.applied and type(e.rule).__name__ in kinds]
+
     def recorded_by_others(self, name: str) -> list[str]:
         """Of a table with a column per rule, the columns of the rules that are not checked."""
         quantity = self.schedule.quantities.get(name)
@@ -128,16 +161,47 @@ class ScheduleData:
 class Audit:
     """The commitment, or the dispatch of a block of scenarios.
 
-    Arrays are scenarios by periods by items. The commitment's have one row for all scenarios.
+    Arrays are scenarios by periods by items. One row may stand for all scenarios. With fast
+    starts, the commitment too is checked block by block.
+
+    Attributes:
+        plan: The status as it was committed.
+        actual: What outages leave of it.
     """
 
-    def __init__(self, data: ScheduleData, block: slice | None = None):
-        self.data = data
+    def __init__(self, data: ScheduleData, block: slice | None = None, commitment: bool = False):
+        self.data, self.is_commitment = data, commitment or block is None
         self._first = None if block is None else block.start
         self.block = slice(None) if block is None else block
         self.scenarios = range(len(data.schedule.scenarios))[block or slice(0)]
         self.injections: list[tuple[Array, Sequence[object]]] = []
         self.offers: list[Array] = []
+        self._limits_seen = Counter[str]()
+
+    @cached_property
+    def plan(self) -> Status:
+        return self._status(np.ones(1, bool))
+
+    @cached_property
+    def actual(self) -> Status:
+        return self._status(self.in_service)
+
+    @cached_property
+    def in_service(self) -> Array:
+        return self.with_role("in_service", self.data.names, 1.0) > 0.5
+
+    def _status(self, in_service: Array) -> Status:
+        on = self.data.stated_on[self.block if self.data.fast_starts else slice(None)]
+        return Status(on > 0.5, self.data.units["initial_hours"] > 0, in_service)
+
+    def with_role(self, role: str, names: Sequence[object], default: Array | float) -> Array:
+        """Each name's series `role:NAME`, or else the default, which is by period and name."""
+        data, wanted = self.data, [f"{role}:{name}" for name in names]
+        found = [at for at, name in enumerate(wanted) if name in data.series]
+        table = default + np.zeros((len(self.scenarios) if found else 1, data.shape[0], len(names)))
+        if found:
+            table[:, :, found] = self.series([wanted[at] for at in found])
+        return table
 
     def recorded(self, name: str, columns: Sequence[str] | None = None) -> Array:
         quantity = self.data.schedule.quantities.get(name)
@@ -170,8 +234,7 @@ class Audit:
         return self.recorded("available", self.data.names)
 
     def series(self, names: Sequence[str]) -> Array:
-        scenarios = self.data.schedule.scenarios
-        known = {name: at for at, name in enumerate(scenarios.forecast.series)}
+        scenarios, known = self.data.schedule.scenarios, self.data.series
         if missing := [name for name in names if name not in known]:
             raise NotRecordedError(f"the schedule's scenarios have no series {missing[0]!r}")
         return scenarios.values[self.block][:, :, [known[name] for name in names]]
@@ -199,10 +262,19 @@ class Audit:
         measure: str = "MW",
         *,
         part: str = "shortfall",
+        on_commitment: bool = False,
         **options: Any,
     ) -> None:
-        """A limit that a soft rule may pass, at its price."""
-        if entry.price is None:
+        """A limit that a wrapper may ease. `excess` is signed, so that its mean can be taken."""
+        if entry.is_across_scenarios and not (on_commitment or self.is_commitment):
+            tally, tolerance = self.data.tally, options.get("tolerance", TOLERANCE)
+            if entry.probability is not None:
+                tally.count(entry.label, entry.probability, self.block, excess, tolerance)
+            else:
+                self._limits_seen[entry.label] += 1
+                row = Row(entry.label, self._limits_seen[entry.label], problem, measure)
+                tally.average(row, self.block, excess, tolerance, items, options.get("period", 0))
+        elif entry.price is None:
             self.require(entry, problem, excess, items, measure, **options)
         else:
             hours = self.data.hours if measure == "MW" else 1.0

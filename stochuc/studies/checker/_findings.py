@@ -161,6 +161,18 @@ class CheckReport:
         return f"<pre>{escape(repr(self))}</pre>"
 
 
+def unchecked_report(labels: tuple[str, ...], reason: str) -> CheckReport:
+    return CheckReport(
+        violations=violation_table([]),
+        count=0,
+        checked=(),
+        unchecked=labels,
+        kinds=dict.fromkeys(labels, "none"),
+        reasons=dict.fromkeys(labels, reason),
+        costs=pd.DataFrame(columns=["stated", "recomputed"], dtype=float),
+    )
+
+
 def violation_table(rows: Iterable[Mapping[str, Any]]) -> pd.DataFrame:
     cells = [[row.get(column) for column in _COLUMNS] for row in rows]
     return pd.DataFrame(cells, columns=list(_COLUMNS), dtype=object).astype({"size": float})

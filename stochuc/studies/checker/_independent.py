@@ -7,11 +7,12 @@ import numpy as np
 
 from stochuc._errors import InputError
 from stochuc.data._schedule import NotRecordedError
-from stochuc.model._soft import Soft
+from stochuc.model._soft import Chance, OnAverage, ShedLimit, Soft
 from stochuc.model._template import Template
 from stochuc.rules._budgets import Budget, Emissions
 from stochuc.rules._cvar import CVaR
 from stochuc.rules._demand_response import DemandResponse
+from stochuc.rules._fast_start import FastStart, NonSpinningReserve
 from stochuc.rules._generators import Generators
 from stochuc.rules._links import Exchange, Link
 from stochuc.rules._literal import LiteralMinUpDown, LiteralRamping, LiteralStartupCosts
@@ -48,6 +49,7 @@ _ONCE: Checks = {
     LiteralStartupCosts: _status.check_start_costs,
     FixedStatus: _status.check_fixed_status,
     VaryingCosts: _status.check_varying_costs,
+    FastStart: _status.check_fast_starts,
     CVaR: _totals.check_cvar,
 }
 # In order: whatever injects power or offers reserve comes before what sums them.
@@ -69,26 +71,34 @@ _PER_SCENARIO: Checks = {
     Exchange: _resources.check_exchange,
     LoadShedding: _network.check_shedding,
     PowerBalance: _requirements.check_balance,
+    ShedLimit: _requirements.check_shed_limit,
+    NonSpinningReserve: _requirements.check_non_spinning_reserve,
     SpinningReserve: _requirements.check_spinning_reserve,
     Reserve: _requirements.check_reserve,
     Network: _network.check_network,
 }
+# The mean of a limit that holds only in some states depends on how its constraint is written.
+_BY_STATE = (Ramping, LiteralRamping, StartStopFloors, OutputLimits, InitialOutput)
 # Scenarios are taken in blocks of about this many values a table, which bounds the memory used.
 _BLOCK_VALUES = 200_000
 
 
 def unwrapped(label: str, held: Any, made_with: Sequence[str]) -> CheckedRule:
     """A template's rule, with what its wrappers say. A new wrapper is taken off here."""
-    rule, price = (held.rule, held.price) if type(held) is Soft else (held, None)
+    rule = held.rule if type(held) in (Soft, Chance, OnAverage) else held
+    price = held.price if type(held) is Soft else None
+    probability = held.probability if type(held) is Chance else None
     if type(rule) in _ONCE or type(rule) in _PER_SCENARIO:
         # The paper's form of a rule and the tight form allow the same schedules.
         twins = (label, f"Literal{label}", label.removeprefix("Literal"))
         label = next((twin for twin in twins if twin in made_with), label)
-    return CheckedRule(label, rule, price, label in made_with)
+    return CheckedRule(label, rule, price, label in made_with, probability, type(held) is OnAverage)
 
 
 def is_built_in(entry: CheckedRule) -> bool:
     """A subclass may do anything, so it is not."""
+    if entry.on_average and type(entry.rule) in _BY_STATE:
+        return False
     return type(entry.rule) in _ONCE or type(entry.rule) in _PER_SCENARIO
 
 
@@ -103,16 +113,19 @@ def built_in_rules_lacking(template: Template, report: CheckReport) -> list[str]
 def run_checks(data: ScheduleData, others: Callable[[Audit], None]) -> None:
     """Check the commitment, then each block of scenarios. `others` adds the remaining rules."""
     schedule, units = data.schedule, data.units
-    off_by = np.abs(data.stated_on - data.on)[None]
-    data.findings.flag("Schedule", "the commitment differs from 0 or 1", off_by, units.names, "")
+    off_by = np.abs(data.stated_on - (data.stated_on > 0.5))
+    problem, first = "the commitment differs from 0 or 1", 0 if data.fast_starts else None
+    data.findings.flag("Schedule", problem, off_by, units.names, "", first_scenario=first)
     widest = max(quantity.values[0].size for quantity in schedule.quantities.values())
     size = max(_BLOCK_VALUES // widest, 1)
     # An edit may have put anything in the tables, and what is no number is reported as such.
     with np.errstate(invalid="ignore", over="ignore"):
-        others(audit := Audit(data))
-        _run(_ONCE, audit)
-        for first in range(0, len(schedule.scenarios), size):
-            others(audit := Audit(data, slice(first, first + size)))
+        blocks = [slice(at, at + size) for at in range(0, len(schedule.scenarios), size)]
+        for block in blocks if data.fast_starts else [None]:
+            others(audit := Audit(data, block, commitment=True))
+            _run(_ONCE, audit)
+        for block in blocks:
+            others(audit := Audit(data, block))
             _run(_PER_SCENARIO, audit)
 
 

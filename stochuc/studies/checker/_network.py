@@ -101,7 +101,8 @@ def check_network(audit: Audit, entry: CheckedRule) -> None:
     lines, tolerance = circuit.lines, _tolerance(audit)
     stated = audit.recorded("flow", lines) if lines and entry.applied else None
 
-    if not data.recorded_by_others("injection"):
+    averaged = any(balance.on_average for balance in data.made_with("PowerBalance"))
+    if not data.recorded_by_others("injection") and not averaged:
         net = _net_injection(audit, entry, circuit)
         if len(set(circuit.island)) > 1:
             imbalance = np.abs(circuit.at_buses(net, circuit.island))
@@ -117,15 +118,19 @@ def check_network(audit: Audit, entry: CheckedRule) -> None:
         problem = "the stated flow differs from what the injections cause"
         audit.require(entry, problem, np.abs(stated - flow), lines, tolerance=tolerance)
 
-    excess = np.maximum(np.abs(flow) - circuit.limit, 0)
+    limit = audit.with_role("limit", lines, circuit.limit)
+    follows = (circuit.emergency_limit == circuit.limit).all(axis=0)
+    emergency = np.where(follows, limit, circuit.emergency_limit)
+    sides, priced = [flow - limit, -limit - flow], ~np.isnan(circuit.price)
     dear = circuit.price if entry.rule.outage_price is None else entry.rule.outage_price
-    for lost, after in _after_outages(entry, circuit, flow):
+    for lost, after in _after_outages(entry, circuit, flow, emergency):
         if entry.rule.worst_overload:
-            priced = ~np.isnan(circuit.price)
-            excess, after = np.maximum(excess, after * priced), after * ~priced
+            worst = np.maximum(np.maximum(*after), np.maximum(*sides))
+            sides = [np.where(priced, worst, sides[0]), np.where(priced, -np.inf, sides[1])]
+            after = [np.where(priced, -np.inf, side) for side in after]
         problem = f"with line {lost} out, the flow passes its emergency limit"
         _limit(audit, entry, problem, after, lines, dear, "outage_overload")
-    _limit(audit, entry, "the flow passes its limit", excess, lines, circuit.price, "overload")
+    _limit(audit, entry, "the flow passes its limit", sides, lines, circuit.price, "overload")
     _check_interfaces(audit, entry, circuit, flow)
 
 
@@ -138,10 +143,13 @@ def check_shedding(audit: Audit, entry: CheckedRule) -> None:
     shed = audit.recorded("load_shed", buses)
     audit.require(entry, "the load shed is below 0", -shed, buses)
     audit.require(entry, "the load shed passes the load", shed - load, buses)
+    audit.inject(entry, shed, buses)
+    if entry.is_across_scenarios:
+        audit.limit(entry, "load is shed", shed.sum(axis=2, keepdims=True))
+        return
     stated = audit.recorded("energy_not_served", [entry.label])
     unstated = shed.sum(axis=2, keepdims=True) - stated
     audit.require(entry, "the load shed passes energy_not_served", unstated)
-    audit.inject(entry, shed, buses)
     price = shortfall_price(audit, entry, "voll")
     audit.charge(entry, "shortfall", audit.data.hours * price * stated)
 
@@ -180,15 +188,15 @@ def _check_interfaces(audit: Audit, entry: CheckedRule, circuit: Circuit, flow: 
         )
         least = audit.data.by_period(interface.minimum)[:, None]
         most = audit.data.by_period(interface.maximum)[:, None]
-        excess = np.maximum(total - most, 0) + np.maximum(least - total, 0)
+        sides = [total - most, least - total]
         price = np.nan if interface.price is None else interface.price
         problem = "the interface's flow passes its limit"
-        _limit(audit, entry, problem, excess, [interface.name], price, "interface_overload")
+        _limit(audit, entry, problem, sides, [interface.name], price, "interface_overload")
 
 
 def _after_outages(
-    entry: CheckedRule, circuit: Circuit, flow: Array
-) -> Iterator[tuple[str, Array]]:
+    entry: CheckedRule, circuit: Circuit, flow: Array, emergency: Array
+) -> Iterator[tuple[str, list[Array]]]:
     """Each line that may be lost, and the MW by which flows then pass their emergency limits."""
     rule, lines = entry.rule, circuit.lines
     outages = rule.outages
@@ -197,26 +205,28 @@ def _after_outages(
     for lost in map(circuit.line, outages):
         if (shares := circuit.diverted(lost)) is not None:
             after = flow + flow[:, :, [lost]] * shares
-            excess = np.maximum(np.abs(after) - circuit.emergency_limit, 0)
-            excess[:, :, lost] = 0
-            yield lines[lost], excess
+            limit = np.where(np.arange(len(lines)) == lost, np.inf, emergency)
+            yield lines[lost], [after - limit, -limit - after]
 
 
 def _limit(
     audit: Audit,
     entry: CheckedRule,
     problem: str,
-    excess: Array,
+    sides: Sequence[Array],
     items: Sequence[str],
     price: Array | float,
     part: str,
 ) -> None:
-    """An item with a price pays for its excess. Where the price is NaN, the limit is firm."""
-    firm = np.isnan(price)
-    if np.any(firm):
-        audit.limit(entry, problem, excess * firm, items, tolerance=_tolerance(audit))
+    """An item with a price pays for its excess. Where the price is NaN, the limit is firm.
+
+    `sides` has the excess in either direction, and each is averaged on its own.
+    """
+    firm, worse = np.isnan(price), np.maximum(*sides)
+    for excess in (sides if entry.on_average else [worse]) if np.any(firm) else ():
+        audit.limit(entry, problem, np.where(firm, excess, 0), items, tolerance=_tolerance(audit))
     if not np.all(firm):
-        audit.charge(entry, part, audit.data.hours * np.nan_to_num(price) * excess)
+        audit.charge(entry, part, audit.data.hours * np.nan_to_num(price) * np.maximum(worse, 0))
 
 
 def _tolerance(audit: Audit) -> Array:

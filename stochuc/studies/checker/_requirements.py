@@ -1,6 +1,7 @@
 """Checks that load and reserve are served, or that what they lack is stated and paid for."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 
 import numpy as np
 
@@ -8,6 +9,7 @@ from stochuc.data._arrays import Array
 from stochuc.data._schedule import NotRecordedError, Schedule
 from stochuc.studies.checker._audit import Audit, CheckedRule, ScheduleData
 from stochuc.studies.checker._findings import tolerance_for
+from stochuc.studies.checker._status import HOURS_TOLERANCE, among_or_marked, hours_in_state, marked
 from stochuc.studies.checker._stores import counted_from_stores
 
 RESERVE_SHORT = "the reserve and its stated shortfall are below the requirement"
@@ -27,10 +29,75 @@ def check_balance(audit: Audit, entry: CheckedRule) -> None:
         stated, buses = audit.imbalance(name)
         audit.require(entry, f"{name} is below 0", -stated, buses)
         audit.charge(entry, part, price * stated)
+        if entry.is_across_scenarios:
+            audit.limit(entry, f"{name} is above 0", stated, buses)
         supply = supply + sign * stated.sum(axis=2, keepdims=True)
-    tolerance = tolerance_for(load)
-    audit.require(entry, "supply is below the load", load - supply, tolerance=tolerance)
-    audit.require(entry, "supply passes the load", supply - load, tolerance=tolerance)
+    judge, tolerance = audit.limit if entry.on_average else audit.require, tolerance_for(load)
+    judge(entry, "supply is below the load", load - supply, tolerance=tolerance)
+    judge(entry, "supply passes the load", supply - load, tolerance=tolerance)
+
+
+def check_shed_limit(audit: Audit, entry: CheckedRule) -> None:
+    data, rule = audit.data, entry.rule
+    # What a rule under Chance goes without is recorded too, and has a limit of its own.
+    free = {other.label for other in data.every_entry if other.is_across_scenarios}
+    free |= set(audit.imbalance("energy_not_served")[1] if "PowerBalance" in free else ())
+    columns = [c for c in data.schedule.quantities["energy_not_served"].columns if c not in free]
+    shed = audit.recorded("energy_not_served", columns).sum(axis=2, keepdims=True)
+    if rule.lolp is not None:
+        lolp = replace(entry, label=f"{entry.label}(LOLP)", probability=1 - rule.lolp)
+        audit.limit(lolp, "load is shed", shed)
+    if rule.eens is not None:
+        energy = data.hours * shed.sum(axis=1, keepdims=True)
+        audit.limit(
+            replace(entry, label=f"{entry.label}(EENS)", on_average=True),
+            "the energy not served passes its limit",
+            energy - rule.eens,
+            measure="MWh",
+            period=None,
+            tolerance=tolerance_for(energy),
+        )
+
+
+def check_non_spinning_reserve(audit: Audit, entry: CheckedRule) -> None:
+    data, rule = audit.data, entry.rule
+    fast = data.schedule.quantities.get("committed")
+    counted = among_or_marked(data, rule.units if rule.units is not None else fast and fast.columns)
+    names = np.array(data.names)[counted].tolist()
+    held = audit.recorded("non_spinning_reserve", names)
+    audit.require(entry, "the reserve held is below 0", -held, names)
+    problem = "the reserve held passes what the unit could give if it started now"
+    audit.require(entry, problem, held - _if_started(audit)[:, :, counted], names)
+
+    spare = -audit.recorded("offered_reserve", [entry.label])
+    audit.require(entry, "the spinning reserve that it counts is below 0", -spare)
+    if entry.applied:
+        audit.offers.append(-spare)
+    left = audit.trusted("offered_reserve") + sum(audit.offers)
+    audit.require(entry, "it counts more spinning reserve than there is", -left)
+    needed = rule.fraction * audit.series(["load"]) + data.by_period(rule.mw)[:, None]
+    _require_covered(audit, entry, needed, held.sum(axis=2, keepdims=True) + spare)
+
+
+def _if_started(audit: Audit) -> Array:
+    """The MW of reserve from each unit that is off, in service and free to start."""
+    data, units = audit.data, audit.data.units
+    most = np.minimum(units["p_max"], audit.with_role("p_max", data.names, np.inf))
+    ready = ~audit.plan.on & audit.in_service & (units["gives_reserve"] > 0)
+    if any(e.price is None for e in data.made_with("MinUpDown", "LiteralMinUpDown")):
+        rested = np.where(audit.plan.was_on, 0, hours_in_state(audit))
+        ready &= rested >= units["min_down"] - HOURS_TOLERANCE
+    for ramping in data.made_with("Ramping", "LiteralRamping"):
+        most = np.minimum(most, units["startup_ramp"])
+        if ramping.rule.across_starts:
+            most = np.minimum(most, units["p_min"] + units["ramp_up"] * data.hours)
+    for limits in data.made_with("OutputLimits"):
+        for given in (limits.rule.p_max, limits.rule.startup_ramp):
+            limited = data.among(list(given.keys()))
+            most = np.minimum(most, np.where(limited, data.by_unit_and_period(given), np.inf))
+    for status in data.made_with("FixedStatus"):
+        ready &= ~marked(data, status.rule.off)
+    return most * ready
 
 
 def check_spinning_reserve(audit: Audit, entry: CheckedRule) -> None:
@@ -63,7 +130,7 @@ def check_reserve(audit: Audit, entry: CheckedRule) -> None:
     if rule.direction == "up":
         room = audit.available - audit.power
     else:
-        room = audit.power - data.on * units["p_min"]
+        room = audit.power - audit.actual.on * units["p_min"]
     overbooked = np.minimum(together - room, held)
     audit.require(entry, "the reserves held pass the unit's room", overbooked, names)
     audit.charge(entry, "", held * (data.hours * data.by_unit(rule.price)))
@@ -94,15 +161,19 @@ def _require_covered(audit: Audit, entry: CheckedRule, needed: Array, held: Arra
     except NotRecordedError:
         stated = np.zeros(needed.shape)
     audit.require(entry, "reserve_not_served is below 0", -stated)
-    audit.require(entry, RESERVE_SHORT, needed - held - stated, tolerance=tolerance_for(needed))
+    if entry.is_across_scenarios:
+        problem = "the reserve is below the requirement"
+        audit.limit(entry, problem, needed - held, tolerance=tolerance_for(needed))
+    if not entry.on_average:
+        audit.require(entry, RESERVE_SHORT, needed - held - stated, tolerance=tolerance_for(needed))
     audit.charge(
         entry, "shortfall", shortfall_price(audit, entry, "vrns") * audit.data.hours * stated
     )
 
 
 def shortfall_price(audit: Audit, entry: CheckedRule, setting: str) -> float:
-    if entry.price is not None:
-        return entry.price
+    if entry.price is not None or entry.is_across_scenarios:
+        return entry.price or 0.0
     return stated_price(audit.data.schedule, setting)
 
 

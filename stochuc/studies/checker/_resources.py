@@ -7,6 +7,7 @@ import numpy as np
 
 from stochuc._errors import InputError
 from stochuc.data._arrays import Array, ByPeriod
+from stochuc.data._roles import is_source
 from stochuc.studies.checker._audit import Audit, CheckedRule
 from stochuc.studies.checker._findings import tolerance_for
 from stochuc.studies.checker._stores import charge_for_end, check_held
@@ -14,7 +15,7 @@ from stochuc.studies.checker._stores import charge_for_end, check_held
 
 def check_renewables(audit: Audit, entry: CheckedRule) -> None:
     data, rule = audit.data, entry.rule
-    every = [name for name in data.schedule.scenarios.forecast.series if name != "load"]
+    every = list(filter(is_source, data.series))
     named = every if rule.sources is None else rule.sources
     if not (sources := [named] if isinstance(named, str) else list(dict.fromkeys(named))):
         return
@@ -82,11 +83,12 @@ def check_storage(audit: Audit, entry: CheckedRule) -> None:
     stored = charge * column(rule.charge_efficiency) - discharge / column(rule.discharge_efficiency)
     # What the flows leave unexplained must be inflow, of which a positive part may be spilled.
     inflow = level - kept - data.hours * stored
-    spilled = data.hours * column(rule.inflow_mw) - inflow
-    error = np.maximum(data.hours * np.minimum(column(rule.inflow_mw), 0) - inflow, -spilled)
+    arriving = data.hours * audit.with_role("inflow", name, column(rule.inflow_mw))
+    spilled = arriving - inflow
+    error = np.maximum(np.minimum(arriving, 0) - inflow, -spilled)
     problem, tolerance = "the level differs from what its flows give", tolerance_for(level)
     audit.require(entry, problem, error, name, "MWh", tolerance=tolerance)
-    lacking = np.maximum((-np.inf if final is None else final) - level[:, -1:], 0)
+    lacking = (-np.inf if final is None else final) - level[:, -1:]
     last = len(data.periods) - 1
     audit.limit(entry, "the level ends below its final level", lacking, name, "MWh", period=last)
 
@@ -129,5 +131,6 @@ def _chosen_flow(audit: Audit, entry: CheckedRule, quantity: str) -> Array:
     )
     audit.require(entry, "the flow passes its maximum", flow - most, name)
     audit.require(entry, "the flow is below its minimum", least - flow, name)
-    audit.charge(entry, "", data.hours * price * flow)
+    paid = audit.with_role("price", name, price) if quantity == "exchange" else price
+    audit.charge(entry, "", data.hours * paid * flow)
     return flow

@@ -16,15 +16,20 @@ def check_output(audit: Audit, entry: CheckedRule) -> None:
     data, units, names = audit.data, audit.data.units, audit.data.names
     power, available = audit.power, audit.available
     headroom = available - power
-    audit.require(entry, "output is below p_min", data.on * units["p_min"] - power, names)
+    audit.require(entry, "output is below p_min", audit.actual.on * units["p_min"] - power, names)
     audit.require(entry, "available power is below the output", -headroom, names)
-    excess = np.maximum(power, available) - data.on * units["p_max"]
-    if not data.on.all():
-        off = ~data.on
+    excess = np.maximum(power, available) - audit.actual.on * units["p_max"]
+    if not audit.actual.on.all():
+        off, out = ~audit.plan.on, audit.plan.on & ~audit.actual.on
+        problem = "the unit is out of service, and its output and reserve are above 0"
+        audit.require(entry, problem, excess * out, names)
         audit.require(entry, "the unit is off, and its output is above 0", power * off, names)
         offered = available * (off & (power <= TOLERANCE))
         audit.require(entry, "the unit is off, and its available power is above 0", offered, names)
-    audit.require(entry, "output and reserve pass p_max", excess * data.on, names)
+    audit.require(entry, "output and reserve pass p_max", excess * audit.actual.on, names)
+    if np.isfinite(ceiling := audit.with_role("p_max", names, np.inf)).any():
+        problem = "output and reserve pass the scenario's p_max"
+        audit.require(entry, problem, np.maximum(power, available) - ceiling, names)
     if (barred := units["gives_reserve"] == 0).any():
         audit.require(
             entry, "it gives no reserve, yet offers more than 0", headroom * barred, names
@@ -33,8 +38,11 @@ def check_output(audit: Audit, entry: CheckedRule) -> None:
     audit.inject(entry, power, list(units["bus"]) if "bus" in units else [None] * len(names))
     if entry.applied:
         audit.offers.append(headroom.sum(axis=2, keepdims=True))
-    energy = power.sum(axis=1, keepdims=True) * data.hours
-    audit.charge(entry, "energy", energy * units["marginal_cost"])
+    fuels = units.table.get("fuel", names)
+    cost = audit.with_role("marginal_cost", list(fuels), units["marginal_cost"])
+    cost = audit.with_role("marginal_cost", names, cost)
+    audit.charge(entry, "energy", data.hours * power * cost)
+    _refund_no_load(audit, entry, units["no_load_cost"])
     if chords := data.remember("chords", lambda: _chords(audit, entry.rule.segments)):
         audit.charge(entry, "energy", _along_curves(audit, chords))
 
@@ -56,47 +64,49 @@ def check_ramps(audit: Audit, entry: CheckedRule) -> None:
 
     initial, known = np.nan_to_num(units["initial_power"]), ~np.isnan(units["initial_power"])
     before = np.concatenate([np.broadcast_to(initial, power[:, :1].shape), power[:, :-1]], axis=1)
-    stays = data.on & data.was_on
-    stays[0] &= known
+    stays = audit.actual.on & audit.actual.was_on
+    stays[:, 0] &= known
     audit.limit(entry, _RISES, available - before - np.where(stays, up, np.inf), names)
     fall = before - power - np.where(stays, down, np.inf)
-    if entry.price is None:
+    if entry.price is None and not entry.is_across_scenarios:
         _floor(audit, entry, _FALLS, fall)
     else:  # Only a firm rate holds the downward reserve back.
         audit.limit(entry, _FALLS, fall, names)
 
-    starting = available - np.where(data.start, first, np.inf)
-    ending = available - np.where(data.stopping, last, np.inf)
+    starting = available - np.where(audit.actual.start, first, np.inf)
+    ending = available - np.where(audit.actual.stopping, last, np.inf)
     audit.limit(entry, "its first period passes the start-up ramp", starting, names)
     audit.limit(entry, "its last period passes the shutdown ramp", ending, names)
-    dropping = power - np.where(data.stopping, last_output, np.inf)
+    dropping = power - np.where(audit.actual.stopping, last_output, np.inf)
     slow = last_output < last
     limit = "the shutdown ramp" if entry.rule.reserve_before_stop else "ramp_down"
     audit.limit(entry, f"its last output falls past {limit}", np.where(slow, dropping, 0), names)
-    at_once = np.where(data.stop[0], before[:, :1] - last_output, 0)
-    audit.limit(entry, "it stops from an initial_power past the shutdown ramp", at_once, names)
+    at_once = np.where(audit.plan.stop[:, :1], before[:, :1] - last_output, 0)
+    problem = "it stops from an initial_power past the shutdown ramp"
+    audit.limit(entry, problem, at_once, names, on_commitment=True)
     _allow_second_charge(audit, entry, np.where(slow, at_once, 0))
 
 
 def check_literal_ramps(audit: Audit, entry: CheckedRule) -> None:
     check_ramps(audit, entry)
-    most = np.where(audit.data.stopping, _most_last_output(audit.data, entry.rule), np.inf)
+    most = np.where(audit.actual.stopping, _most_last_output(audit.data, entry.rule), np.inf)
     _allow_second_charge(audit, entry, audit.power - most)
 
 
 def check_floors(audit: Audit, entry: CheckedRule) -> None:
     data = audit.data
     for problem, floors, event in (
-        ("output is below its floor on a start", entry.rule.first, data.start),
-        ("output is below its floor before a stop", entry.rule.last, data.stopping),
+        ("output is below its floor on a start", entry.rule.first, audit.actual.start),
+        ("output is below its floor before a stop", entry.rule.last, audit.actual.stopping),
     ):
         _floor(audit, entry, problem, event * data.by_unit(floors) - audit.power)
 
 
 def check_initial_output(audit: Audit, entry: CheckedRule) -> None:
     data, units = audit.data, audit.data.units
-    initial, bound = data.by_unit(entry.rule.mw), np.zeros(data.on.shape, bool)
-    bound[0] = data.among(list(entry.rule.mw)) & np.isnan(units["initial_power"]) & data.on[0]
+    initial, bound = data.by_unit(entry.rule.mw), np.zeros(audit.actual.on.shape, bool)
+    unknown = data.among(list(entry.rule.mw)) & np.isnan(units["initial_power"])
+    bound[:, 0] = unknown & audit.actual.on[:, 0]
     up, down = (np.where(bound, units[r] * data.hours, np.inf) for r in ("ramp_up", "ramp_down"))
     audit.limit(entry, _RISES, audit.available - initial - up, data.names)
     _floor(audit, entry, _FALLS, initial - audit.power - down)
@@ -107,24 +117,31 @@ def check_varying_costs(audit: Audit, entry: CheckedRule) -> None:
     hourly = power * data.by_unit_and_period(entry.rule.marginal_cost)
     for name, curves in entry.rule.curves.items():
         unit = data.column(name)
-        for period in np.flatnonzero(data.on[:, unit]):
+        on = audit.actual.on[:, :, unit]
+        for period in np.flatnonzero(on.any(axis=0)):
             mw, cost = np.asarray(curves[period], dtype=float).T
             output = power[:, period, unit]
-            hourly[:, period, unit] += np.interp(output, mw, cost)
+            money = np.interp(output, mw, cost)
             if len(mw) > 1:
                 below, above = (np.diff(cost) / np.diff(mw))[[0, -1]]
-                hourly[:, period, unit] += below * np.minimum(output - mw[0], 0)
-                hourly[:, period, unit] += above * np.maximum(output - mw[-1], 0)
+                money += below * np.minimum(output - mw[0], 0)
+                money += above * np.maximum(output - mw[-1], 0)
+            hourly[:, period, unit] += money * on[:, period]
     audit.charge(entry, "energy", data.hours * hourly)
+    _refund_no_load(audit, entry, data.by_unit_and_period(entry.rule.no_load_cost))
 
 
 def check_output_limits(audit: Audit, entry: CheckedRule) -> None:
     data, rule = audit.data, entry.rule
     if names := list(rule.p_min.keys()):
-        lack = data.by_unit_and_period(rule.p_min) * data.on - audit.power
+        lack = data.by_unit_and_period(rule.p_min) * audit.actual.on - audit.power
         problem = "output is below this period's p_min"
         _floor(audit, entry, problem, np.where(data.among(names), lack, -np.inf))
-    events = {"p_max": data.on, "startup_ramp": data.start, "shutdown_ramp": data.stopping}
+    events = {
+        "p_max": audit.actual.on,
+        "startup_ramp": audit.actual.start,
+        "shutdown_ramp": audit.actual.stopping,
+    }
     for setting, when in events.items():
         if names := list((limits := getattr(rule, setting)).keys()):
             excess = audit.available - data.by_unit_and_period(limits)
@@ -137,8 +154,8 @@ def check_budget(audit: Audit, entry: CheckedRule) -> None:
     counted = data.among(rule.units)
     by_unit = counted * (
         audit.power * (data.hours * data.by_unit(rule.per_mwh, counted))
-        + data.on * data.hours * data.by_unit(rule.per_hour, counted)
-        + data.start * data.by_unit(rule.per_start, counted)
+        + audit.actual.on * data.hours * data.by_unit(rule.per_hour, counted)
+        + audit.plan.start * data.by_unit(rule.per_start, counted)
     )
     by_period = by_unit.sum(axis=2, keepdims=True)
     total = by_period.sum(axis=1, keepdims=True)
@@ -155,6 +172,12 @@ def check_budget(audit: Audit, entry: CheckedRule) -> None:
         error = np.abs(audit.recorded("budget_use", [rule.name]) - by_period)
         problem = "the stated use differs from the recomputed"
         audit.require(entry, problem, error, None, rule.measure, tolerance=options["tolerance"])
+
+
+def _refund_no_load(audit: Audit, entry: CheckedRule, hourly: Array) -> None:
+    """The commitment was charged for running, also while the unit is out."""
+    if (out := audit.plan.on & ~audit.actual.on).any():
+        audit.charge(entry, "no_load", -audit.data.hours * hourly * out)
 
 
 def _floor(audit: Audit, entry: CheckedRule, problem: str, lack: Array) -> None:
@@ -202,6 +225,6 @@ def _along_curves(audit: Audit, curves: Mapping[str, Any]) -> Array:
     money = np.zeros((len(power), 1, len(data.names)))
     for name, curve in curves.items():
         unit, (mw, cost) = data.column(name), np.asarray(curve, dtype=float).T
-        hourly = np.interp(power[:, data.on[:, unit], unit], mw, cost)
+        hourly = np.interp(power[:, :, unit], mw, cost) * audit.actual.on[:, :, unit]
         money[:, 0, unit] = hourly.sum(axis=1) * data.hours
     return money
