@@ -92,3 +92,38 @@ def test_a_workbooks_sheet_is_remembered(stochuc):
         pd.DataFrame({"Pmax": [90], "Pmin": [9], "Cost": [7]}).to_excel(book, sheet_name="Gens")
     stochuc("init mine --from book.xlsx --sheet Gens")
     assert su.load_case("mine").units["marginal_cost"].tolist() == [7]
+
+
+def test_init_may_be_repeated_until_the_case_is_edited(stochuc):
+    assert "repeat this command with --accept" in stochuc("init mine --from fleet.csv").out
+    assert stochuc("init mine --from fleet.csv --accept --peak 120").status == 0
+    case = su.load_case("mine")
+    assert (case.units["p_min"].tolist(), case.forecast["load"].max()) == ([20, 10], 120)
+    for file in sorted(Path("mine").iterdir()):
+        before = file.read_bytes()
+        file.write_bytes(before + b"\n")
+        assert "left as it is" in stochuc("init mine --from fleet.csv --peak 90").err
+        assert file.read_bytes() == before + b"\n" and forecast()["load"].max() == 120
+        file.write_bytes(before)
+
+
+def test_the_sums_that_are_offered_for_zones_and_farms_can_be_pasted(stochuc):
+    head = "Year,Month,Day,Period,"
+    for name, titles, cells in (
+        ("zones", "1,2", "60,50"),
+        ("day_ahead", "A_WIND,B_WIND", "4,5"),
+        ("real_time", "A_WIND,B_WIND", "3,7"),
+    ):
+        rows = "".join(f"2020,1,1,{period},{cells}\n" for period in range(1, 25))
+        Path(f"{name}.csv").write_text(f"{head}{titles}\n{rows}")
+    line = "init mine --from fleet.csv --load zones.csv --history day_ahead.csv real_time.csv"
+    for _ in ("load", "wind"):
+        line += " " + stochuc(line).err.rpartition("For their sum, give ")[2].strip().rstrip(".")
+    assert stochuc("", *shlex.split(line)).status == 0
+    assert forecast().iloc[0].to_dict() == {"load": 110, "wind": 9}
+
+
+def test_no_sum_is_offered_that_would_count_a_total_twice(stochuc):
+    Path("zones.csv").write_text("hour,North,South,All\n1,60,50,110\n2,70,50,120\n")
+    told = stochuc("init mine --from fleet.csv --load zones.csv").err
+    assert "'All' seems to be the total" in told and "+" not in told

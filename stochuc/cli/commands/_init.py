@@ -78,7 +78,7 @@ class _Series(Group):
         list[str] | None,
         _options.option(
             _SERIES,
-            "Its column for the load; or SERIES=COL. Repeatable.",
+            "Its column for the load; or SERIES=COL. COL+COL is a sum. Repeatable.",
             default="found by name",
             metavar="COL",
         ),
@@ -168,13 +168,15 @@ def init(
         warn_ignored(["fuels"], "no price was taken from it")
     # The folder may have a forecast already, as it has where the table is its own.
     own = as_path(folder).is_dir() and find_table(as_path(folder), "forecast")
+    own = own and (start.lies_in(as_path(folder)) or not start.may_replace(as_path(folder)))
     keeps = own and not (series.load or series.history or series.peak)
     start.write(as_path(folder), None if keeps else draft.read(start.capacity))
     print_lines(
         [
             *_written(start, folder),
             *draft.lines(),
-            _next_step(start, folder) + solve + (draft.flags or " --method forecast"),
+            f"{_next_step(start, folder)}{solve}{draft.flags or ' --method forecast'}"
+            f" --out {shell_word(Path(folder, 'result'))}",
         ]
     )
 
@@ -199,7 +201,10 @@ def _next_step(start: "Start", folder: str) -> str:
     if any(not line.formula for line in start.lines):
         return f"In {file}, fill in or confirm each line with a ?, and delete the ?. Then run: "
     if any(line.in_doubt for line in start.lines):
-        return f"In {file}, check each line with a ?, and delete the ?. Then run: "
+        return (
+            "If each line with a ? is right, repeat this command with --accept. If not, correct "
+            f"it in {file}, and delete the ?.\nThen run: "
+        )
     return f"Correct {file}, then run: " if start.fault else "Run: "
 
 

@@ -16,7 +16,7 @@ from stochuc.io.cases._load import builtin_case
 from stochuc.io.inputs._periods import PERIOD_NAMES, in_order, read_periods, step_hours
 from stochuc.io.tables._options import ReadOptions
 from stochuc.io.tables._read import read_table
-from stochuc.io.tables._table import Column, Table
+from stochuc.io.tables._table import Column, Table, how_to_add_up
 
 # A table of up to a week is a forecast, and a longer one is a record to take a day from.
 _WHOLE_HOURS = 168
@@ -36,7 +36,7 @@ def read_loads(
         notes.append(f"{table.source} has no hour or time column, so each row is one hour.")
         labels = pd.RangeIndex(1, len(table) + 1, name="hour")
     order = in_order(table, labels)
-    series = {name: [table.select(title, "--column")] for name, title in chosen.items()}
+    series = {name: _terms(table, titles) for name, titles in chosen.items()}
     series = series or _by_titles(table, [column for column in columns if not column.is_text])
     step = step_hours(table, labels[order][:2]) if len(table) > 1 else 1.0
     power = {name: sum(table.power(c, step) for c in own) for name, own in series.items()}
@@ -49,6 +49,13 @@ def read_loads(
         notes.append(f"Not read: {', '.join(rest[:12])}{', ...' * (len(rest) > 12)}.")
     table.report()
     return pd.DataFrame(power, labels).iloc[order]
+
+
+def _terms(table: Table, titles: str) -> list[Column]:
+    """One column, or several that are joined by +."""
+    whole = any(titles in column.title for column in table.columns)
+    terms = [titles] if whole else titles.split("+")
+    return list(dict.fromkeys(table.select(term.strip(), "--column") for term in terms))
 
 
 def _by_titles(table: Table, columns: list[Column]) -> dict[str, list[Column]]:
@@ -68,6 +75,7 @@ def _by_titles(table: Table, columns: list[Column]) -> dict[str, list[Column]]:
             raise InputError(
                 f"{table.source}: which column is the {kind}? Give --column {kind}=COL, by name or "
                 f"position: {table.listing(own_kind or columns)}."
+                + how_to_add_up(table, own_kind or columns, "column", f"{kind}=")
             )
         if own_kind:
             series[kind] = own_kind

@@ -1,13 +1,14 @@
 """Start a case from a user's own table of units, which is copied as it is."""
 
-from collections.abc import Iterable, Sequence
+import hashlib
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 
 from stochuc._errors import InputError
 from stochuc.data._scenario import Scenario
 from stochuc.data._units import Units
-from stochuc.io._files import cannot_read
+from stochuc.io._files import cannot_read, replace_file
 from stochuc.io.cases._folder import in_hours, write_case_files
 from stochuc.io.formats._recognise import read_case_file
 from stochuc.io.inputs._forecast import forecast_csv
@@ -32,6 +33,7 @@ from stochuc.io.tables._table import Table
 from stochuc.io.tables._workbook import is_workbook, sheet_names
 
 _KEPT_SUFFIXES = (".csv", ".tsv", ".txt", ".xlsx", ".xlsm", ".xls", ".ods", ".zip", ".gz")
+_STAMP = b"# Until this case is edited, init may write it again: "
 
 
 def is_unit_table(path: Path, options: ReadOptions) -> bool:
@@ -105,15 +107,39 @@ class Start:
         own = find_table(folder, "units") if folder.is_dir() else None
         return own is not None and own.samefile(self.path)
 
+    def may_replace(self, folder: Path) -> bool:
+        """Whether `write` made the folder's case, and nobody has edited it since."""
+        try:
+            mapping, _, stamp = (folder / MAPPING_FILE).read_bytes().rpartition(_STAMP)
+            tables = [(folder / name).read_bytes() for name in (self._copy_name, "forecast.csv")]
+        except OSError:
+            return False
+        return stamp == _digest(mapping, *tables)
+
     def write(self, folder: Path, forecast: Scenario | None) -> None:
         """Without a forecast, the folder has its own."""
-        suffix = self.path.suffix.lower()
-        name = "units" + (suffix if suffix in _KEPT_SUFFIXES else ".csv")
-        files: dict[str, Iterable[bytes]] = {MAPPING_FILE: [mapping_text(self.lines, name)]}
-        if forecast is not None:
-            files["forecast.csv"] = forecast_csv(in_hours(forecast))
+        name, again = self._copy_name, self.may_replace(folder)
         try:
-            files |= {} if self.lies_in(folder) else {name: [self.path.read_bytes()]}
+            files = {} if self.lies_in(folder) and not again else {name: self.path.read_bytes()}
         except OSError as error:
             raise cannot_read(self.path, error) from None
-        write_case_files(folder, dict(reversed(files.items())))
+        if forecast is not None:
+            files["forecast.csv"] = b"".join(forecast_csv(in_hours(forecast)))
+        mapping = mapping_text(self.lines, name)
+        # A table that was in the folder is the user's own, and is never replaced.
+        stamp = _STAMP + _digest(mapping, *files.values()) if len(files) == 2 else b""
+        files[MAPPING_FILE] = mapping + stamp
+        if not again:
+            write_case_files(folder, {name: [data] for name, data in files.items()})
+            return
+        for name, data in files.items():
+            replace_file(folder / name, [data])
+
+    @property
+    def _copy_name(self) -> str:
+        suffix = self.path.suffix.lower()
+        return "units" + (suffix if suffix in _KEPT_SUFFIXES else ".csv")
+
+
+def _digest(*contents: bytes) -> bytes:
+    return hashlib.sha256(b"\0".join(contents)).hexdigest()[:16].encode() + b"\n"

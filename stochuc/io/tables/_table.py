@@ -301,3 +301,16 @@ class Table:
             elif column.key not in ("name", "scenario") and all(map(is_number, column.sample)):
                 marks |= _numbers.marks_shown(_numbers.joined(pd.unique(column.cells)))
         return marks
+
+
+def how_to_add_up(table: Table, columns: list[Column], name: str, prefix: str = "") -> str:
+    """A sentence that offers their sum as the value of an option, unless one is the sum already."""
+    try:
+        sums = np.array([np.nansum(table.numbers(column)) for column in columns])
+    except InputError:
+        return ""
+    if len(columns) > 2 and np.isclose(2 * sums.max(), sums.sum(), rtol=1e-3):
+        return f" {columns[sums.argmax()].title!r} seems to be the total of the others."
+    if not 1 < len(columns) <= 12:
+        return " Names that are joined by + add up." * (len(columns) > 1)
+    return f" For their sum, give {option(name, prefix + '+'.join(c.title for c in columns))}."

@@ -13,7 +13,7 @@ from stochuc.data._column_names import other_quantity
 from stochuc.io.inputs.history._files import SIDES, Part, side_named_in, some_of, words_of
 from stochuc.io.tables._names import CALENDAR_KEYS, DATE_KEY, HOUR_KEY, PERIOD_KEY, folded
 from stochuc.io.tables._options import keyword
-from stochuc.io.tables._table import Column, Table
+from stochuc.io.tables._table import Column, Table, how_to_add_up
 from stochuc.io.tables._timeline import is_time_column
 
 _ERROR = re.compile(r"(?<![a-z])(errors?|deviation|diff(erence)?|mape)(?![a-z])", re.IGNORECASE)
@@ -102,6 +102,7 @@ def only_column(view: View, side: str) -> Pick:
     raise InputError(
         f"{table.source} has several series. Choose with {keyword('region')} by name, or with "
         f"{keyword(side)} by name or position: {table.listing(columns)}."
+        + how_to_add_up(table, columns, "region")
     )
 
 
