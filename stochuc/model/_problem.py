@@ -231,7 +231,8 @@ class Problem:
             )
             if limit.probability is None:
                 mean = weights @ excess
-                joined += [mean <= 0, cp.multiply(mean, limit.equal) >= 0]
+                equal = np.flatnonzero(limit.equal)
+                joined += [mean <= 0, mean[equal] >= 0] if len(equal) else [mean <= 0]
                 continue
             if compiled.recompile is None:
                 most = greatest_excess(compiled.matrices, number, self._scenarios)[None]

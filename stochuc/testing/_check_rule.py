@@ -19,8 +19,10 @@ from stochuc.methods._checkpoint import fingerprint
 from stochuc.methods._solve import evaluate, solve
 from stochuc.model._problem import Problem
 from stochuc.model._rule import RiskRule, Rule
+from stochuc.model._shortfalls import VOLL
 from stochuc.model._template import Template
 from stochuc.model.compiled._compile import compile_rules
+from stochuc.model.compiled._matrices import CompiledModel
 
 Rules = Rule | Iterable[Rule]
 _UNITS = {
@@ -79,7 +81,7 @@ def check_rule(
 
     Returns:
         The objective by system and by way of solving, and without the rule. It is infinite
-        where there is no schedule.
+        where there is no schedule. A limit across scenarios leaves out the threshold method.
 
     Raises:
         AssertionError: The rule fails a check. The message names the system and the check.
@@ -170,7 +172,9 @@ class Trial:
             raise self._failure("the rule adds nothing to the model. Yield each constraint.")
 
     def _check_methods(self) -> dict[str, float]:
-        methods = ("extensive", "partition", "threshold", "forecast")
+        methods = ["extensive", "partition", "threshold", "forecast"]
+        if self._compiled(self.template).matrices.limits:
+            methods.remove("threshold")  # It solves each scenario alone.
         schedules = {method: self._solved(self.template, method) for method in methods}
         costs = {method: self._cost(schedule) for method, schedule in schedules.items()}
         best = self._solve(self.template.extensive_form(self.scenarios))
@@ -185,6 +189,8 @@ class Trial:
                 raise self._failure(f"the bound of {method} is above the least cost, {best:,.2f}.")
             if firm and self._above(best, schedule.objective):
                 raise self._failure(f"the cost of {method} is below the least cost, {best:,.2f}.")
+            if schedule.limits is not None and not schedule.limits["kept"].all():
+                continue  # The forecast's commitment knows nothing of the other scenarios.
             if self.holds is not None and not self.holds(schedule):
                 raise self._failure(f"`holds` is false for the schedule of the method {method}.")
         return {"extensive_form": best} | costs
@@ -222,8 +228,12 @@ class Trial:
         except InfeasibleError:
             return inf
 
+    def _compiled(self, template: Template) -> CompiledModel:
+        rules = template._with_shedding(VOLL).rules
+        return compile_rules(rules, template.units, self.scenarios.forecast)
+
     def _digest(self, template: Template) -> str:
-        model = compile_rules(template.rules, template.units, self.scenarios.forecast)
+        model = self._compiled(template)
         risks = [rule.label for rule in template if isinstance(rule, RiskRule)]
         return fingerprint(model, sorted(model.matrices.records), risks)
 

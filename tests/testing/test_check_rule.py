@@ -39,6 +39,29 @@ def test_a_risk_rule_can_be_checked():
     assert table["partition"].tolist() == close([1300])
 
 
+@pytest.mark.parametrize(
+    ("limit", "cost"),
+    [
+        # The mean of 120 MWh is all A's at 10, but for what B must give at 40 more.
+        (su.OnAverage(EmissionCap(100)), 1200 + 20 * 40),
+        pytest.param(su.Chance(EmissionCap(100), 0.5), 1200 + 10 * 40 / 2, marks=slow),
+        pytest.param(su.ShedLimit(eens=1, lolp=0.5), 1200, marks=slow),
+    ],
+)
+def test_a_limit_across_scenarios_can_be_checked(limit, cost):
+    case = su.Case(CASE.units.assign(co2=[1, 0]), CASE.forecast)
+    table = check_rule(limit, case, varied(CASE.forecast, load=[[60, 0, 50], [80, 0, 50]]))
+    assert table["partition"].tolist() == close([cost])
+    assert "threshold" not in table
+
+
+@slow
+def test_a_system_with_no_schedule_agrees_in_every_way_of_solving():
+    table = check_rule(lambda case: EmissionCap(1000 if len(case.forecast) == 4 else 1))
+    assert np.isfinite(table.loc["4 hours"]).all()
+    assert np.isinf(table.loc["6 half-hours"].drop("without_rule")).all()
+
+
 def forgetful(units):
     _ = units.on <= 0
 
