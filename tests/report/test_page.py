@@ -6,7 +6,8 @@ from tests.report.schedules import HOSTILE, synthetic_backtest, synthetic_schedu
 
 PLOTS = [
     *("Commitment", "Dispatch", "Scenarios", "Reserve margin", "Cost distribution", "Prices"),
-    *("Commitment probabilities", "The gamma trade-off", "Bounds", "Storage", "Congested lines"),
+    *("Commitment probabilities", "The gamma trade-off", "Bounds"),
+    *("State of charge", "Congested lines"),
 ]
 DRAWN = (
     "[...document.querySelectorAll('.plot')]"
