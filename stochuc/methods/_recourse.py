@@ -7,23 +7,30 @@ from stochuc.methods._run import RunState
 from stochuc.methods._settings import Progress
 from stochuc.methods.workers._backlog import KeepsFailingError
 from stochuc.model.compiled._dispatcher import Dispatched, Dispatcher, Terms
+from stochuc.model.compiled._recourse import tour
 
 # A batch is a task for a worker. Its size does not depend on their number, and so neither does
 # the choice between equally cheap dispatches.
 _BATCH_ENTRIES = 2_500_000
+_LARGEST_BATCH = 500
+_MOST_BATCHES = 32
 
 
 def dispatch(run: RunState, first: Array, which: Array, terms: Terms | None = None) -> Dispatched:
     model = run.recourse
     size = max(_BATCH_ENTRIES // model.matrices.program.matrix.nnz, 1)
-    size = min(size, 500 if model.matrices.dispatch_program.is_linear_program else 25)
-    size = min(size, 500 if model.recompile is None else 10)
-    batches = [which[at : at + size] for at in range(0, len(which), size)]
+    task, order = Dispatcher(model, first, terms, run.dispatch_gap), np.arange(len(which))
+    if size < min(len(which), _LARGEST_BATCH):
+        size = max(size, len(which) // _MOST_BATCHES)
+        order = tour(run.scenarios.values[which].reshape(len(which), -1))
+        task.start_from(run.scenarios.values[which].mean(axis=0))
+    size = min(size, _LARGEST_BATCH if model.matrices.dispatch_program.is_linear_program else 25)
+    size = min(size, _LARGEST_BATCH if model.recompile is None else 10)
+    batches = [which[order[at : at + size]] for at in range(0, len(which), size)]
     labels = run.scenarios.names
     names = [f"the dispatch of scenarios {labels[b[0]]} to {labels[b[-1]]}" for b in batches]
     values = [run.scenarios.values[batch] for batch in batches]
     parts: dict[int, Dispatched] = {}
-    task = Dispatcher(model, first, terms, run.dispatch_gap)
     try:
         for position, part in run.workers.map(task, values, names):
             parts[position] = part
@@ -33,7 +40,7 @@ def dispatch(run: RunState, first: Array, which: Array, terms: Terms | None = No
         names = [f"the dispatch of scenario {labels[n]}" for n in batches[error.position]]
         list(run.workers.map(task, list(values[error.position][:, None]), names, long=True))
         raise
-    return Dispatched.joined([parts[position] for position in range(len(batches))])
+    return Dispatched.joined([parts.pop(at) for at in range(len(batches))])[np.argsort(order)]
 
 
 def replacing(dispatched: Dispatched, which: Array, others: Dispatched) -> Dispatched:

@@ -39,19 +39,19 @@ class RepeatedProgram:
         self._start()
 
     def set_row_bounds(self, rows: Array, lower: Array, upper: Array) -> None:
-        self._lp.set_row_bounds(rows, lower, upper)
+        self.lp.set_row_bounds(rows, lower, upper)
 
     def set_costs(self, columns: Array, costs: Array) -> None:
         cost = self.program.cost.copy()
         cost[columns] = costs
         self.program = replace(self.program, cost=cost)
-        self._lp.set_costs(columns, costs)
+        self.lp.set_costs(columns, costs)
 
     def set_matrix(self, matrix: sp.csr_array, rows: Array, columns: Array, values: Array) -> None:
         """The new matrix differs from the last in these entries."""
         self.program = replace(self.program, matrix=matrix)
         if self._tangents is None:
-            self._lp.set_entries(rows, columns, values)
+            self.lp.set_entries(rows, columns, values)
         else:
             self.program, self._tangents = self._current(), Tangents(self.program)
             self._start()
@@ -59,14 +59,14 @@ class RepeatedProgram:
     def solve(self, deadline: float = np.inf) -> Outcome:
         """With integers, the duals are those of the relaxation."""
         if self.program.is_linear_program:
-            return self._lp.solve(deadline)
+            return self.lp.solve(deadline)
         if self._weights.shape[0] > _MOST_TANGENTS:
             self.program = self._current()
             self._start()
         if self._tangents is not None and (count := self._weights.shape[0]):
-            limits = self._weights @ self._lp.row_bounds[1][self._tangents.rows]
+            limits = self._weights @ self.lp.row_bounds[1][self._tangents.rows]
             added = len(self.program.lazy) + np.arange(count)
-            self._lp.set_row_bounds(added, np.full(count, -np.inf), limits)
+            self.lp.set_row_bounds(added, np.full(count, -np.inf), limits)
         self._incumbent = Outcome("infeasible")
         try:
             return self._branch(deadline)
@@ -84,35 +84,35 @@ class RepeatedProgram:
         """Those of the program's own rows, with the integers fixed as in the last solve's `x`."""
         whole, program = self._whole, self.program
         try:
-            self._lp.set_column_bounds(whole, np.round(x[whole]), np.round(x[whole]))
+            self.lp.set_column_bounds(whole, np.round(x[whole]), np.round(x[whole]))
             duals = self._relaxation(np.inf).duals
         except _GiveUp:
             return None
         finally:
-            self._lp.set_column_bounds(whole, program.lower[whole], program.upper[whole])
+            self.lp.set_column_bounds(whole, program.lower[whole], program.upper[whole])
         return None if duals is None else duals[: len(program.lazy)]
 
     def _start(self) -> None:
-        self._lp = WarmLP(self.program.relaxed())
+        self.lp = WarmLP(self.program.relaxed())
         self._weights = sp.csr_array((0, len(self._tangents.rows) if self._tangents else 0))
 
     def _current(self) -> Program:
-        lower, upper = (bounds[: len(self.program.lazy)].copy() for bounds in self._lp.row_bounds)
+        lower, upper = (bounds[: len(self.program.lazy)].copy() for bounds in self.lp.row_bounds)
         return replace(self.program, row_lower=lower, row_upper=upper)
 
     def _relaxation(self, deadline: float) -> Outcome:
         """Without the integers. Tangents are added where they are violated: Kelley's method."""
         for _ in range(_MOST_TANGENT_ROUNDS):
-            outcome = self._lp.solve(deadline)
+            outcome = self.lp.solve(deadline)
             if outcome.status == "unbounded":
                 break
             if self._tangents is None or outcome.x is None:
                 return outcome
             rows, weights = self._tangents.against(outcome.x)
-            limits = weights @ self._lp.row_bounds[1][self._tangents.rows]
+            limits = weights @ self.lp.row_bounds[1][self._tangents.rows]
             if not (rows @ outcome.x - limits > FEASIBILITY_TOLERANCE / 2).any():
                 return outcome
-            self._lp.add_rows(rows, np.full(len(limits), -np.inf), limits)
+            self.lp.add_rows(rows, np.full(len(limits), -np.inf), limits)
             self._weights = sp.vstack([self._weights, weights], "csr")
         raise _GiveUp
 
@@ -130,7 +130,7 @@ class RepeatedProgram:
                 if not waiting:
                     return replace(self._incumbent, duals=None if root is None else root.duals)
                 _, lower, upper = waiting.pop()
-                self._lp.set_column_bounds(whole, lower, upper)
+                self.lp.set_column_bounds(whole, lower, upper)
                 node = self._relaxation(deadline)
                 root = root or node
                 if node.status == "time_limit":
@@ -143,7 +143,7 @@ class RepeatedProgram:
                     waiting += [(node.objective, lower, below), (node.objective, above, upper)]
             raise _GiveUp
         finally:
-            self._lp.set_column_bounds(whole, program.lower[whole], program.upper[whole])
+            self.lp.set_column_bounds(whole, program.lower[whole], program.upper[whole])
 
     def _round(self, program: Program, node: Outcome) -> int | None:
         """Keep the node's solution if it rounds for nothing, or else say what to branch on."""

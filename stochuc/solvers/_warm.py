@@ -1,7 +1,7 @@
 """A warm-started LP: it stays in HiGHS, with its basis, between solves."""
 
 import time
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from functools import partial
 
 import highspy
@@ -22,6 +22,16 @@ from stochuc.solvers._scaling import cost_scale
 
 # Smaller linear programs end sooner than a person would notice Ctrl-C being put off.
 _INTERRUPTIBLE_ENTRIES = 200_000
+_BASIS_STATUSES = {int(each): each for each in highspy.HighsBasisStatus.__members__.values()}
+
+
+@dataclass(frozen=True, eq=False)
+class Start:
+    """A basis as plain numbers, and the lazy rows that were loaded for it, in order."""
+
+    woken: Array
+    columns: Array
+    rows: Array
 
 
 class WarmLP:
@@ -95,6 +105,21 @@ class WarmLP:
         self._highs.setBasis(basis)
         # Exact edge weights for a new basis would cost more than the few pivots that follow.
         self._highs.setOptionValue("simplex_dual_edge_weight_strategy", 1)
+
+    def start(self) -> Start:
+        """Where another `WarmLP` of the same program, in any process, can `resume`."""
+        basis = self.basis()
+        statuses = (np.fromiter(map(int, s), np.int8) for s in (basis.col_status, basis.row_status))
+        return Start(self._loaded[np.count_nonzero(self._program.lazy == EAGER) :], *statuses)
+
+    def resume(self, start: Start) -> None:
+        self._load_rows(start.woken, self._program.matrix[start.woken])
+        waiting = ~np.isin(self._waiting, start.woken)
+        self._waiting, self._waiting_matrix = self._waiting[waiting], self._waiting_matrix[waiting]
+        basis = highspy.HighsBasis()
+        basis.col_status = [_BASIS_STATUSES[status] for status in start.columns.tolist()]
+        basis.row_status = [_BASIS_STATUSES[status] for status in start.rows.tolist()]
+        self.restore(basis)
 
     def add_columns(self, costs: Array, entries: sp.csr_array) -> None:
         """Append non-negative columns, a row of `entries` each, to a program with no lazy rows."""

@@ -16,10 +16,12 @@ import scipy.sparse as sp
 from stochuc.data._arrays import Array
 from stochuc.methods.partition._groups import Sample
 from stochuc.model.compiled._matrices import NONE, Matrices, row_ranges
-from stochuc.model.compiled._recourse import Recourse
-from stochuc.solvers._program import Program
+from stochuc.model.compiled._recourse import Recourse, reduce_dispatch, tour
+from stochuc.solvers._program import EAGER, Program
+from stochuc.solvers._reduce import shifted
 
 _NOISE = 1e-7
+_SLIVER = 1e-6
 _TAIL_LEVELS = 0.5 ** np.arange(9, 0, -1)
 
 
@@ -210,20 +212,17 @@ class Separator:
         self, rows: "_Rows", cost: Array, first: Array, sample: Sample, deadline: float
     ) -> _Multipliers | None:
         matrices, program = self.matrices, self.matrices.dispatch_program
-        count, columns, own = matrices.shape[0], len(program.cost), matrices.recourse_products
-        factor, variable = matrices.product_data[own], matrices.product_column[own] - len(first)
+        count, columns = matrices.shape[0], len(program.cost)
         row, datum, *_ = self._products
         mean, constants, by_product = np.zeros(len(self._used)), np.zeros(count), np.zeros(len(row))
-        support, transposed = np.zeros(len(self._used), bool), matrices.recourse_entries.T
-        solving = rows.duals(first, cost, sample.data, deadline)
-        for weight, data, duals in zip(sample.weights, sample.data, solving, strict=True):
-            if duals is None:
+        support, order = np.zeros(len(self._used), bool), tour(sample.data)
+        solving = rows.duals(first, cost, sample.data[order], deadline)
+        for at, found in zip(order, solving, strict=True):
+            if found is None:
                 return None
+            (duals, left), weight, data = found, sample.weights[at], sample.data[at]
             limits = np.where(duals > 0, program.row_lower, program.row_upper)
-            duals[(np.abs(duals) < _NOISE) | ~np.isfinite(limits)] = 0
             weighed = np.flatnonzero(duals)
-            left = cost - transposed @ duals
-            left = left[:columns] + np.bincount(variable, data[factor] * left[columns:], columns)
             bounds = np.where(left > 0, program.lower, program.upper)
             # Within the solver's tolerance of zero, an unbounded variable has no weight left.
             bounds[(np.abs(left) < 10 * _NOISE) & ~np.isfinite(bounds)] = 0
@@ -258,31 +257,52 @@ class Separator:
 
 
 class _Rows:
-    """Some rows of the dispatch, as a warm-started LP."""
+    """Some rows of the dispatch, as an LP that is presolved for each first stage."""
 
     def __init__(self, matrices: Matrices, program: Program, kept: Array):
         self._matrices, self._kept = matrices, np.flatnonzero(kept)
-        self._program, self._columns = (
-            program.keeping_rows(self._kept),
-            len(matrices.dispatch_program.cost),
-        )
-        self._recourse = Recourse(matrices, self._program, self._kept, np.arange(self._columns))
+        self._program = program.keeping_rows(self._kept)
+        self._entries = matrices.recourse_entries[self._kept].T
+        on = matrices.commitment_entries[self._kept][:, : matrices.on_columns]
+        self._negligible = 2 * _SLIVER * np.abs(on.data).max(initial=0)
 
     def duals(
         self, first: Array, cost: Array, data: Array, deadline: float
-    ) -> Iterator[Array | None]:
-        """Each scenario's, for all rows of the dispatch."""
-        matrices, program, recourse = self._matrices, self._program, self._recourse
-        taken = (matrices.commitment_entries @ first)[self._kept]
-        recourse.set_row_bounds(program.row_lower - taken, program.row_upper - taken)
+    ) -> Iterator[tuple[Array, Array] | None]:
+        """Each scenario's, for all rows of the dispatch, and the reduced costs that they leave."""
+        matrices, program, kept = self._matrices, self._program, self._kept
+        count, own = len(matrices.dispatch_program.cost), matrices.recourse_products
+        factor, variable = matrices.product_data[own], matrices.product_column[own] - len(first)
+        # An idle unit has many optimal duals. A sliver of it picks those that know its worth.
+        first, states = first.copy(), matrices.derived_columns
+        first[:states] += _SLIVER * ((np.arange(states) < matrices.on_columns) - first[:states])
+        program = shifted(program, (matrices.commitment_entries @ first)[kept], 0.0)
+        program = replace(program, cost=np.r_[cost[:count], program.cost[count:]])
+        reduced = reduce_dispatch(matrices, program, kept, first, self._negligible)
         by_product = np.zeros(len(matrices.product_data))
-        by_product[matrices.recourse_products] = cost[self._columns :]
-        recourse.set_costs(cost[: self._columns], by_product)
-        known = np.r_[first, np.zeros(self._columns)]
+        by_product[own] = cost[count:]
+        known = np.r_[first, reduced.fixed[:count]]
+        recourse = Recourse(
+            matrices, reduced.program, kept[reduced.rows], reduced.columns, 0.0, by_product
+        )
+
+        def reduced_costs(duals: Array, scenario: Array) -> Array:
+            left = cost - self._entries @ duals
+            return left[:count] + np.bincount(variable, scenario[factor] * left[count:], count)
+
         for scenario in data:
             recourse.load(scenario, known)
-            found, duals = recourse.solver.solve(deadline).duals, None
-            if found is not None:
-                duals = np.zeros(len(matrices.dispatch_program.lazy))
-                duals[self._kept] = found
-            yield duals
+            if (found := recourse.solver.solve(deadline).duals) is None:
+                yield None
+                return
+            duals, left = np.zeros(len(kept)), np.zeros(len(program.cost))
+            duals[reduced.rows] = found
+            left[:count] = reduced_costs(duals, scenario)
+            reduced.restore_duals(duals, left)
+            limits = np.where(duals > 0, program.row_lower, program.row_upper)
+            duals[(np.abs(duals) < _NOISE) | ~np.isfinite(limits)] = 0
+            placed = np.zeros(len(matrices.dispatch_program.lazy))
+            placed[kept] = duals
+            yield placed, reduced_costs(duals, scenario)
+        # Lazy rows that one first stage needed, the next will need too.
+        self._program.lazy[reduced.rows[recourse.solver.lp.loaded_rows]] = EAGER

@@ -8,9 +8,10 @@ import numpy as np
 from stochuc._errors import unbounded_cost
 from stochuc.data._arrays import Array
 from stochuc.model.compiled._matrices import CompiledModel, Matrices
-from stochuc.model.compiled._recourse import Recourse
+from stochuc.model.compiled._recourse import Recourse, reduce_dispatch
 from stochuc.solvers._program import Program
-from stochuc.solvers._reduce import reduce, shifted
+from stochuc.solvers._reduce import shifted
+from stochuc.solvers._warm import Start
 
 # Breaking a chance limit is free. Of equally cheap dispatches, take one that breaks it least.
 _TIE_BREAK = 1e-6
@@ -107,10 +108,24 @@ class Dispatcher:
     ):
         self._model, self._first, self._terms, self._gap = model, first, terms, gap
         matrices = model.matrices
-        counted = np.r_[first != 0, np.ones(len(matrices.dispatch_program.cost), bool)]
-        products = matrices.product_entries[:, np.flatnonzero(counted[matrices.product_column])]
-        varying = np.diff(matrices.data_entries.indptr) + np.diff(products.indptr) > 0
-        self._reduced = reduce(dispatch_program(matrices, first, terms), varying)
+        program = dispatch_program(matrices, first, terms)
+        self._reduced = reduce_dispatch(matrices, program, np.arange(len(program.lazy)), first)
+        self._start: Start | None = None
+
+    def start_from(self, values: Array) -> None:
+        """Have every call begin at this scenario's basis, and not from nothing."""
+        if self._model.recompile is None and not self._reduced.program.cones:
+            recourse, known = self._recourse(), np.r_[self._first, self._reduced.fixed]
+            recourse.load(self._model.matrices.flatten(values[None])[0], known)
+            if recourse.solver.lp.solve(duals=False).x is not None:
+                self._start = recourse.solver.lp.start()
+
+    def _recourse(self) -> Recourse:
+        matrices, reduced = self._model.matrices, self._reduced
+        recourse = Recourse(matrices, reduced.program, reduced.rows, reduced.columns, self._gap)
+        if self._start is not None:
+            recourse.solver.lp.resume(self._start)
+        return recourse
 
     def __call__(self, values: Array) -> Dispatched:
         """Each call starts afresh, so its result does not depend on the calls before it."""
@@ -122,8 +137,7 @@ class Dispatcher:
                     for model in models
                 ]
             )
-        matrices, reduced = self._model.matrices, self._reduced
-        recourse = Recourse(matrices, reduced.program, reduced.rows, reduced.columns, self._gap)
+        matrices, reduced, recourse = self._model.matrices, self._reduced, self._recourse()
         known, data = np.r_[self._first, reduced.fixed], matrices.flatten(values)
         x, duals = np.tile(known, (len(data), 1)), np.zeros((len(data), len(reduced.rows)))
         feasible = np.zeros(len(data), bool)
@@ -134,7 +148,7 @@ class Dispatcher:
                 raise unbounded_cost("A dispatch rule")
             if outcome.x is not None:
                 feasible[number] = True
-                x[number, matrices.first_columns + reduced.columns] = outcome.x
+                x[number, matrices.second] = reduced.restored(outcome.x)
             if outcome.duals is not None:
                 duals[number] = outcome.duals[: len(reduced.rows)]
 

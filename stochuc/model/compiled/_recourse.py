@@ -10,6 +10,9 @@ from stochuc.model.compiled._matrices import NONE, Matrices
 from stochuc.search._repeated import RepeatedProgram
 from stochuc.search._tangents import Tangents
 from stochuc.solvers._program import EAGER, Program
+from stochuc.solvers._reduce import Reduced, reduce
+
+_LONGEST_TOUR = 2000
 
 
 class Recourse:
@@ -18,16 +21,24 @@ class Recourse:
     Args:
         program: Some of the dispatch, with the scenario's data at zero.
         rows: Which of the dispatch's rows it has.
-        columns: Which of the dispatch's columns it begins with.
+        columns: Which of the dispatch's columns each of its own is, or a higher number.
         gap: That of a long search over its integers.
+        product_costs: In place of the matrices' own.
     """
 
     def __init__(
-        self, matrices: Matrices, program: Program, rows: Array, columns: Array, gap: float = 0.0
+        self,
+        matrices: Matrices,
+        program: Program,
+        rows: Array,
+        columns: Array,
+        gap: float = 0.0,
+        product_costs: Array | None = None,
     ):
         self._matrices = matrices
         position = np.full(matrices.second.stop, NONE)
-        position[matrices.first_columns + columns] = np.arange(len(columns))
+        own = np.flatnonzero(columns < len(matrices.dispatch_program.cost))
+        position[matrices.first_columns + columns[own]] = own
         products = matrices.product_entries[rows]
         self._data_entries, self._product_entries = matrices.data_entries[rows], products
         self._varying = np.flatnonzero(
@@ -41,19 +52,10 @@ class Recourse:
         lazy = program.lazy.copy()
         lazy[self._changing.row] = EAGER
         self._program = replace(program, lazy=lazy)
-        self._product_costs = matrices.program.cost[matrices.products][self._live]
-        self.solver = RepeatedProgram(self._program, gap)
-
-    def set_row_bounds(self, lower: Array, upper: Array) -> None:
-        """Those that hold with the scenario's data at zero."""
-        self._program = replace(self._program, row_lower=lower, row_upper=upper)
-        self.solver.set_row_bounds(np.arange(len(lower)), lower, upper)
-
-    def set_costs(self, cost: Array, product_costs: Array) -> None:
-        """Those of the leading columns, and of all the matrices' products."""
-        self._program = replace(self._program, cost=np.r_[cost, self._program.cost[len(cost) :]])
+        if product_costs is None:
+            product_costs = matrices.program.cost[matrices.products]
         self._product_costs = product_costs[self._live]
-        self.solver.set_costs(np.arange(len(self._program.cost)), self._program.cost)
+        self.solver = RepeatedProgram(self._program, gap)
 
     def load(self, data: Array, known: Array) -> None:
         """`known` holds both stages' columns, and zero for those of the program."""
@@ -74,6 +76,32 @@ class Recourse:
         self.solver.set_row_bounds(
             rows, program.row_lower[rows] - moves, program.row_upper[rows] - moves
         )
+
+
+def reduce_dispatch(
+    matrices: Matrices, program: Program, rows: Array, first: Array, negligible: float = 0.0
+) -> Reduced:
+    """Presolve some `rows` of the dispatch under a first stage, for all scenarios at once."""
+    counted = np.r_[first != 0, np.ones(len(matrices.dispatch_program.cost), bool)]
+    products = matrices.product_entries[:, np.flatnonzero(counted[matrices.product_column])]
+    varying = np.diff(matrices.data_entries.indptr) + np.diff(products.indptr) > 0
+    changing = np.isin(np.arange(len(program.cost)), matrices.product_column - len(first))
+    return reduce(program, varying[rows], changing, negligible)
+
+
+def tour(points: Array) -> Array:
+    """An order in which each row follows a near one, so that a warm LP needs few pivots."""
+    from scipy.spatial.distance import cdist
+
+    order: list[int] = []
+    for begin in range(0, len(points), _LONGEST_TOUR):
+        some = points[begin : begin + _LONGEST_TOUR]
+        distances, at = cdist(some, some, "sqeuclidean"), 0
+        for _ in some:
+            order.append(begin + at)
+            distances[:, at] = np.inf
+            at = int(np.argmin(distances[at]))
+    return np.array(order)
 
 
 def with_tangents(matrices: Matrices, data: Array, count: int) -> Matrices:
