@@ -11,19 +11,18 @@ from stochuc.model.compiled._recourse import tour
 
 # A batch is a task for a worker. Its size does not depend on their number, and so neither does
 # the choice between equally cheap dispatches.
-_BATCH_ENTRIES = 2_500_000
+_BATCH_ENTRIES = 500_000
 _LARGEST_BATCH = 500
-_MOST_BATCHES = 32
 
 
 def dispatch(run: RunState, first: Array, which: Array, terms: Terms | None = None) -> Dispatched:
     model = run.recourse
-    size = max(_BATCH_ENTRIES // model.matrices.program.matrix.nnz, 1)
-    task, order = Dispatcher(model, first, terms, run.dispatch_gap), np.arange(len(which))
+    every, order = run.scenarios.values[which], np.arange(len(which))
+    task = Dispatcher(model, first, every, terms, run.dispatch_gap)
+    size = max(_BATCH_ENTRIES // max(task.entries, 1), 1)
     if size < min(len(which), _LARGEST_BATCH):
-        size = max(size, len(which) // _MOST_BATCHES)
-        order = tour(run.scenarios.values[which].reshape(len(which), -1))
-        task.start_from(run.scenarios.values[which].mean(axis=0))
+        order = tour(every.reshape(len(which), -1))
+        task.start_from(every[order[len(order) // 2]])
     size = min(size, _LARGEST_BATCH if model.matrices.dispatch_program.is_linear_program else 25)
     size = min(size, _LARGEST_BATCH if model.recompile is None else 10)
     batches = [which[order[at : at + size]] for at in range(0, len(which), size)]

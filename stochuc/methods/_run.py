@@ -23,10 +23,11 @@ from stochuc.model.compiled._limits import with_limits
 from stochuc.model.compiled._matrices import CompiledModel
 from stochuc.model.compiled._recourse import with_tangents
 from stochuc.model.compiled._risk import premium_of, with_premium
+from stochuc.model.compiled._simplify import simplified
 from stochuc.model.compiled._stack import stack
 from stochuc.model.compiled._symmetry import Folding, fold
 from stochuc.rules._cvar import CVaR
-from stochuc.solvers._backends import choose_solver
+from stochuc.solvers._backends import choose_solver, is_large
 from stochuc.solvers._program import Program
 from stochuc.solvers._solver import Solver
 
@@ -98,6 +99,10 @@ class RunState:
     @_cached
     def choice(self) -> CompiledModel:
         """The model that schedules are chosen on."""
+        return _lean(self._with_capacity)
+
+    @_cached
+    def _with_capacity(self) -> CompiledModel:
         model = self.priced if self.settings.allow_shortfall else self.firm
         if model.recompile is not None:
             return model
@@ -106,7 +111,7 @@ class RunState:
     @_cached
     def recourse(self) -> CompiledModel:
         """`priced`, with the capacity rows that a search over fast starts rounds."""
-        model = self.priced
+        model = _lean(self.priced)
         if model.recompile is not None or not len(model.matrices.fast_start):
             return model
         return CompiledModel(with_capacity_rows(model.matrices, self.scenarios))
@@ -164,7 +169,7 @@ class RunState:
         """Where work is saved that depends on this run's model, scenarios and settings."""
         if self.settings.checkpoint is None:
             return Checkpoint(None, "")
-        model, scenarios = self.choice, self.scenarios
+        model, scenarios = self._with_capacity, self.scenarios
         parts = [model, scenarios.values, scenarios.probabilities, *about]
         if model.recompile is not None:
             parts += [fingerprint(CompiledModel(model.recompile(v))) for v in scenarios.values]
@@ -213,3 +218,10 @@ class RunState:
 
     def __exit__(self, *_: object) -> None:
         self.workers.close()
+
+
+def _lean(model: CompiledModel) -> CompiledModel:
+    """A large model is simplified once, since most of its solves are warm and have no presolve."""
+    if model.recompile is not None or not is_large(model.matrices.program):
+        return model
+    return CompiledModel(simplified(model.matrices))

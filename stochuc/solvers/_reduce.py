@@ -10,6 +10,7 @@ from stochuc.data._arrays import Array
 from stochuc.solvers._program import FEASIBILITY_TOLERANCE, Program
 
 _PASSES = 6
+_SHORT_ROW = 8
 _NOISE = 1e-9
 
 
@@ -174,8 +175,8 @@ def _applied(program: Program, found: _Tightening, ends: Array) -> tuple[Array, 
 
 
 def _tightened(program: Program, usable: Array) -> tuple[Program, _Tightening]:
-    """With the bounds that rows of one or two entries imply. Longer rows seldom give any."""
-    short = np.flatnonzero(usable & (np.diff(program.matrix.indptr) <= 2))
+    """With the bounds that short rows imply. Long ones seldom give any."""
+    short = np.flatnonzero(usable & (np.diff(program.matrix.indptr) <= _SHORT_ROW))
     found, ends = _implications(program.keeping_rows(short))
     lower, upper = _applied(program, found, ends)
     is_tightest = ends == np.where(found.side > 0, lower[found.columns], upper[found.columns])

@@ -101,8 +101,12 @@ class WarmLP:
         return self._highs.getBasis()
 
     def restore(self, basis: highspy.HighsBasis) -> None:
-        """Start the next solve from an earlier basis, unless rows have been loaded since."""
-        self._highs.setBasis(basis)
+        """Start the next solve from an earlier basis. Rows that have come since are slack."""
+        if self._highs.setBasis(basis) == highspy.HighsStatus.kError:
+            rows = basis.row_status
+            rows += [highspy.HighsBasisStatus.kBasic] * (len(self._loaded) - len(rows))
+            basis.row_status = rows
+            self._highs.setBasis(basis)
         # Exact edge weights for a new basis would cost more than the few pivots that follow.
         self._highs.setOptionValue("simplex_dual_edge_weight_strategy", 1)
 

@@ -127,7 +127,9 @@ def test_workers_need_neither_cvxpy_nor_pandas():
     with start_run(runs.case().template(), scenarios := runs.scenarios(), Settings()) as run:
         commit = ScenarioCommitment(run.choice, run.folding, run.solver, 0, float("inf"))
         chosen = completed(run, commit(scenarios.values[0]).on)
-        dispatch = Dispatcher(run.priced, evaluate_first_stage(run, chosen).first)
+        dispatch = Dispatcher(
+            run.priced, evaluate_first_stage(run, chosen).first, run.scenarios.values
+        )
     both = pack(lambda values: (commit(values[0]), dispatch(values)))
     heavy = "{'cvxpy', 'pandas', 'sklearn', 'distributed'} & set(sys.modules)"
     assert _in_new_python(both, scenarios.values, f"result[0].status, {heavy}") == "optimal set()"

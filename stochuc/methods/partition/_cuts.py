@@ -278,7 +278,7 @@ class _Rows:
         first[:states] += _SLIVER * ((np.arange(states) < matrices.on_columns) - first[:states])
         program = shifted(program, (matrices.commitment_entries @ first)[kept], 0.0)
         program = replace(program, cost=np.r_[cost[:count], program.cost[count:]])
-        reduced = reduce_dispatch(matrices, program, kept, first, self._negligible)
+        reduced = reduce_dispatch(matrices, program, kept, first, data, self._negligible)
         by_product = np.zeros(len(matrices.product_data))
         by_product[own] = cost[count:]
         known = np.r_[first, reduced.fixed[:count]]

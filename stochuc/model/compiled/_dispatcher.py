@@ -9,7 +9,7 @@ from stochuc._errors import unbounded_cost
 from stochuc.data._arrays import Array
 from stochuc.model.compiled._matrices import CompiledModel, Matrices
 from stochuc.model.compiled._recourse import Recourse, reduce_dispatch
-from stochuc.solvers._program import Program
+from stochuc.solvers._program import EAGER, Program
 from stochuc.solvers._reduce import shifted
 from stochuc.solvers._warm import Start
 
@@ -101,16 +101,31 @@ class Terms:
 
 
 class Dispatcher:
-    """`first` holds the values of the first-stage columns. `gap` is as for `Recourse`."""
+    """Dispatches any of the scenarios in `values`, under the `first` stage's columns.
+
+    `gap` is as for `Recourse`.
+    """
 
     def __init__(
-        self, model: CompiledModel, first: Array, terms: Terms | None = None, gap: float = 0.0
+        self,
+        model: CompiledModel,
+        first: Array,
+        values: Array,
+        terms: Terms | None = None,
+        gap: float = 0.0,
     ):
         self._model, self._first, self._terms, self._gap = model, first, terms, gap
         matrices = model.matrices
         program = dispatch_program(matrices, first, terms)
-        self._reduced = reduce_dispatch(matrices, program, np.arange(len(program.lazy)), first)
+        rows, data = np.arange(len(program.lazy)), matrices.flatten(values)
+        self._reduced = reduce_dispatch(matrices, program, rows, first, data)
         self._start: Start | None = None
+
+    @property
+    def entries(self) -> int:
+        """The size of one scenario's program, without its lazy rows."""
+        program = self._reduced.program
+        return int(np.diff(program.matrix.indptr)[program.lazy == EAGER].sum())
 
     def start_from(self, values: Array) -> None:
         """Have every call begin at this scenario's basis, and not from nothing."""
@@ -133,7 +148,7 @@ class Dispatcher:
             models = (CompiledModel(self._model.recompile(scenario)) for scenario in values)
             return Dispatched.joined(
                 [
-                    Dispatcher(model, self._first, self._terms, self._gap)(values[:1])
+                    Dispatcher(model, self._first, values[:1], self._terms, self._gap)(values[:1])
                     for model in models
                 ]
             )

@@ -10,7 +10,7 @@ from stochuc.model.compiled._matrices import NONE, Matrices
 from stochuc.search._repeated import RepeatedProgram
 from stochuc.search._tangents import Tangents
 from stochuc.solvers._program import EAGER, Program
-from stochuc.solvers._reduce import Reduced, reduce
+from stochuc.solvers._reduce import Reduced, reduce, shifted
 
 _LONGEST_TOUR = 2000
 
@@ -79,14 +79,24 @@ class Recourse:
 
 
 def reduce_dispatch(
-    matrices: Matrices, program: Program, rows: Array, first: Array, negligible: float = 0.0
+    matrices: Matrices,
+    program: Program,
+    rows: Array,
+    first: Array,
+    data: Array,
+    negligible: float = 0.0,
 ) -> Reduced:
-    """Presolve some `rows` of the dispatch under a first stage, for all scenarios at once."""
+    """Presolve some `rows` of the dispatch under a first stage, for all scenarios of `data`.
+
+    The program's data are at zero before and after.
+    """
     counted = np.r_[first != 0, np.ones(len(matrices.dispatch_program.cost), bool)]
     products = matrices.product_entries[:, np.flatnonzero(counted[matrices.product_column])]
-    varying = np.diff(matrices.data_entries.indptr) + np.diff(products.indptr) > 0
+    varying = abs(matrices.data_entries) @ np.ptp(data, axis=0) + np.diff(products.indptr) > 0
     changing = np.isin(np.arange(len(program.cost)), matrices.product_column - len(first))
-    return reduce(program, varying[rows], changing, negligible)
+    moved = (matrices.data_entries @ data[0] * ~varying)[rows]
+    reduced = reduce(shifted(program, moved, 0.0), varying[rows], changing, negligible)
+    return replace(reduced, program=shifted(reduced.program, -moved[reduced.rows], 0.0))
 
 
 def tour(points: Array) -> Array:
