@@ -94,13 +94,12 @@ class Reduced:
         return [self._original.matrix[some].T for some in rows]
 
 
-def reduce(program: Program, varying: Array, changing: Array, negligible: float = 0.0) -> Reduced:
+def reduce(program: Program, varying: Array, changing: Array) -> Reduced:
     """Take out columns whose value is known, and rows that are bounds, costs or cannot bind.
 
     Args:
         varying: The rows that stay whatever their bounds are. So does a row that cannot be met.
         changing: The columns whose cost or entries differ between solves.
-        negligible: Rows that cannot be broken by more go too, which makes it a relaxation.
     """
     original, steps = program, []
     rows, columns = np.arange(len(program.lazy)), np.arange(len(program.cost))
@@ -121,11 +120,9 @@ def reduce(program: Program, varying: Array, changing: Array, negligible: float 
         program, columns = program.keeping_columns(np.flatnonzero(~pinned)), columns[~pinned]
     hinges = _hinges(program, ~varying[rows], ~changing[columns] & ~program.integer)
     program, kept, source = _in_segments(program, hinges)
-    needed = varying[rows[kept]] | _can_bind(program, negligible)
     placed = {name: columns[getattr(hinges, name)] for name in ("columns", "excess")}
     hinges = replace(hinges, rows=rows[hinges.rows], **placed)
-    program, rows = program.keeping_rows(needed), rows[kept][needed]
-    return Reduced(program, rows, columns[source], fixed, original, tuple(steps), hinges)
+    return Reduced(program, rows[kept], columns[source], fixed, original, tuple(steps), hinges)
 
 
 def shifted(program: Program, activity: Array, offset: float) -> Program:
@@ -255,7 +252,7 @@ def _in_segments(program: Program, hinges: _Hinges) -> tuple[Program, Array, Arr
     return kept, rows, np.r_[columns, own]
 
 
-def _can_bind(program: Program, negligible: float = 0.0) -> Array:
+def _can_bind(program: Program) -> Array:
     least, most = activity_range(program.matrix, program.lower, program.upper)
-    slack = FEASIBILITY_TOLERANCE / 100 + negligible
+    slack = FEASIBILITY_TOLERANCE / 100
     return (most > program.row_upper + slack) | (least < program.row_lower - slack)

@@ -263,8 +263,6 @@ class _Rows:
         self._matrices, self._kept = matrices, np.flatnonzero(kept)
         self._program = program.keeping_rows(self._kept)
         self._entries = matrices.recourse_entries[self._kept].T
-        on = matrices.commitment_entries[self._kept][:, : matrices.on_columns]
-        self._negligible = 2 * _SLIVER * np.abs(on.data).max(initial=0)
 
     def duals(
         self, first: Array, cost: Array, data: Array, deadline: float
@@ -278,7 +276,7 @@ class _Rows:
         first[:states] += _SLIVER * ((np.arange(states) < matrices.on_columns) - first[:states])
         program = shifted(program, (matrices.commitment_entries @ first)[kept], 0.0)
         program = replace(program, cost=np.r_[cost[:count], program.cost[count:]])
-        reduced = reduce_dispatch(matrices, program, kept, first, data, self._negligible)
+        reduced = reduce_dispatch(matrices, program, kept, first, data)
         by_product = np.zeros(len(matrices.product_data))
         by_product[own] = cost[count:]
         known = np.r_[first, reduced.fixed[:count]]

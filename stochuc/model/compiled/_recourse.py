@@ -79,12 +79,7 @@ class Recourse:
 
 
 def reduce_dispatch(
-    matrices: Matrices,
-    program: Program,
-    rows: Array,
-    first: Array,
-    data: Array,
-    negligible: float = 0.0,
+    matrices: Matrices, program: Program, rows: Array, first: Array, data: Array
 ) -> Reduced:
     """Presolve some `rows` of the dispatch under a first stage, for all scenarios of `data`.
 
@@ -95,7 +90,7 @@ def reduce_dispatch(
     varying = abs(matrices.data_entries) @ np.ptp(data, axis=0) + np.diff(products.indptr) > 0
     changing = np.isin(np.arange(len(program.cost)), matrices.product_column - len(first))
     moved = (matrices.data_entries @ data[0] * ~varying)[rows]
-    reduced = reduce(shifted(program, moved, 0.0), varying[rows], changing, negligible)
+    reduced = reduce(shifted(program, moved, 0.0), varying[rows], changing)
     return replace(reduced, program=shifted(reduced.program, -moved[reduced.rows], 0.0))
 
 
