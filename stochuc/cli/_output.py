@@ -77,12 +77,13 @@ def save_schedule(
 
     if folder is None:
         return None
-    prices = None
+    prices = check = None
     if schedule.status == "interrupted" or seconds_left < seconds_to_price(schedule):
         warn("The report goes without prices, as there is no time for them.")
     else:
         prices = optional("prices", lambda: su.prices(template, schedule, **running.given()))
-    page = report_page(schedule, template=template, prices=prices, title=title)
+        check = optional("the check", lambda: su.check(template, schedule))
+    page = report_page(schedule, template=template, prices=prices, title=title, check=check)
     return save(lambda report: write_schedule(schedule, folder, report), page)
 
 

@@ -198,7 +198,9 @@ class Schedule:
             "solver": self.solver,
             "seconds": self.seconds,
             "notes": list(self.notes),
-        } | limits_summary(self.limits)
+            **limits_summary(self.limits),
+            **({"fast_starts": list(fast)} if (fast := fast_starts(self)) else {}),
+        }
 
     def __repr__(self) -> str:
         risk = f", with risk {self.objective:,.2f}" if self.risk_cost else ""
@@ -269,9 +271,17 @@ def committed(schedule: Schedule, names: Sequence[str]) -> Array:
     on = schedule.commitment[list(names)].to_numpy(dtype=float)[None]
     if fast := fast_starts(schedule):
         table, on = schedule.quantities["committed"], on.repeat(len(schedule.scenarios), axis=0)
-        for name in fast:
+        for name in set(fast) & set(names):
             on[:, :, names.index(name)] = table.values[:, :, table.columns.index(name)]
     return on
+
+
+def running_probability(schedule: Schedule) -> pd.DataFrame:
+    """The commitment, with the probability that each fast start is committed."""
+    table = schedule.commitment
+    if fast := list(fast_starts(schedule)):
+        table[fast] = schedule.expected("committed")[fast].round(12)
+    return table
 
 
 def limits_summary(limits: pd.DataFrame | None) -> dict[str, Any]:

@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 from stochuc._errors import InputError, unbounded_cost
 from stochuc.data._arrays import Array
 from stochuc.data._commitment import commitment_array
-from stochuc.data._schedule import Schedule
+from stochuc.data._schedule import Schedule, fast_starts
 from stochuc.methods._run import RunState
 from stochuc.methods._unit_commitment import with_grace
 from stochuc.model.compiled._matrices import Matrices
@@ -107,6 +107,12 @@ def given_first_stage(
         run.note(f"No rule here decides the schedule's {', '.join(sorted(unused))}.")
         held = {name: values for name, values in held.items() if name not in unused}
     on = commitment_array(commitment, run.units, run.periods)
+    own = fast_starts(given) if isinstance(given, Schedule) else ()
+    if idle := [name for name in own if run.units.names.index(name) not in matrices.fast_start]:
+        run.note(
+            f"The schedule commits {', '.join(idle)} in each scenario, and these rules do not, so "
+            "they stay off. Add FastStart to the template."
+        )
     if on[:, matrices.fast_start].any():
         run.note(
             "Fast starts are committed in each scenario, whatever the commitment says of them."

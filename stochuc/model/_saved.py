@@ -246,9 +246,9 @@ class PlotLimits(_Committed):
     It has `on`, `start` and `stop` as NumPy arrays, the mean `load`, and the stages' helpers.
     """
 
-    def __init__(self, units: Units, schedule: Schedule):
+    def __init__(self, units: Units, schedule: Schedule, scenario: int = 0):
         super().__init__(units, schedule)
-        self.on, self.start, self.stop = self._states(self._statuses.max(axis=0))
+        self.on, self.start, self.stop = self._states(self._statuses[scenario])
         self._remember_past(self.on, self.start, self.stop)
         self.load = schedule.scenarios.mean()["load"]
         self._ceiling = self.on * units["p_max"]

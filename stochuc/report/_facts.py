@@ -3,16 +3,19 @@
 from collections.abc import Sequence
 from typing import NamedTuple
 
+import numpy as np
 import pandas as pd
 
 from stochuc._case import STANDARD_RULES
-from stochuc.data._roles import is_power
-from stochuc.data._schedule import SHORTFALL_TOLERANCE, Schedule
+from stochuc.data._arrays import Array
+from stochuc.data._roles import has_role, is_power
+from stochuc.data._schedule import SHORTFALL_TOLERANCE, Schedule, committed, fast_starts
 from stochuc.methods.threshold._vote import cheapest_gamma
 from stochuc.report._text import counted, number, percent
 from stochuc.studies.rolling._result import Backtest
 
 _MOST_NAMES = 5
+_MOST_UNITS = 12
 _STANDARD_LABELS = {kind.__name__ for kind in STANDARD_RULES}
 STATUS_WORDS = {
     "optimal": "the wanted gap is proved",
@@ -113,6 +116,51 @@ def risk_facts(schedule: Schedule) -> list[Fact]:
     if (surplus := schedule.expected_energy_surplus) > SHORTFALL_TOLERANCE:
         facts.append(Fact("Energy surplus", f"{number(surplus, 3)} MWh", "expected"))
     return facts
+
+
+def limit_rows(limits: pd.DataFrame | None) -> list[tuple[str, ...]]:
+    """The first row is the head, as in the two tables below. Each is empty if it does not apply."""
+    if limits is None:
+        return []
+    rows = [
+        (
+            str(label),
+            "on average" if pd.isna(row.probability) else f"in {percent(row.probability)}",
+            percent(row.held),
+            number(row.mean_excess, 3) if pd.isna(row.probability) else "",
+            "yes" if row.kept else "NO",
+        )
+        for label, row in limits.iterrows()
+    ]
+    return [("Limit", "Must hold", "Holds in", "Mean past it", "Kept"), *rows]
+
+
+def fast_start_rows(schedule: Schedule) -> list[tuple[str, ...]]:
+    if not (names := fast_starts(schedule)):
+        return []
+    on = committed(schedule, names) > 0.5
+    return _event_rows(schedule, names, on, ("Unit", "Chance of running", "Expected hours on"))
+
+
+def outage_rows(schedule: Schedule) -> list[tuple[str, ...]]:
+    series = schedule.scenarios.forecast.series
+    flags = [at for at, name in enumerate(series) if has_role(name, "in_service")]
+    names = [series[at].partition(":")[2] for at in flags]
+    out = 1 - schedule.scenarios.values[:, :, flags]
+    return _event_rows(schedule, names, out, ("Unit", "Chance of an outage", "Expected hours out"))
+
+
+def _event_rows(
+    schedule: Schedule, names: Sequence[str], happens: Array, head: tuple[str, ...]
+) -> list[tuple[str, ...]]:
+    """The units with the most hours, and how many that leaves out."""
+    weights, step = schedule.scenarios.probabilities, schedule.scenarios.forecast.step_hours
+    chance, hours = weights @ happens.any(axis=1), step * weights @ happens.sum(axis=1)
+    shown = np.argsort(-hours, kind="stable")[:_MOST_UNITS]
+    rows: list[tuple[str, ...]] = [(names[n], percent(chance[n]), number(hours[n])) for n in shown]
+    if len(names) > len(shown):
+        rows.append((f"and {len(names) - len(shown):,} more", "", ""))
+    return [head, *rows] if rows else []
 
 
 def cost_rows(costs: pd.Series) -> list[tuple[str, str, str]]:

@@ -16,12 +16,13 @@ from markupsafe import Markup
 from plotly.offline import get_plotlyjs
 
 from stochuc._errors import InputError
-from stochuc.data._schedule import Schedule
+from stochuc.data._schedule import Schedule, running_probability
 from stochuc.io._files import replace_file
+from stochuc.methods._limits import broken_limits
 from stochuc.model._template import Template
 from stochuc.report import _facts
 from stochuc.report._facts import Fact, cost_rows
-from stochuc.report._text import number, printable
+from stochuc.report._text import counted, number, printable
 from stochuc.report.plots._backtest import (
     plot_daily_costs,
     plot_daily_shortfalls,
@@ -42,6 +43,7 @@ from stochuc.report.plots._operation import (
     plot_dispatch,
 )
 from stochuc.studies._prices import Prices
+from stochuc.studies.checker._findings import CheckReport, kind_lines, violation_lines
 from stochuc.studies.rolling._result import Backtest
 
 _MOST_ACCOUNTS = 100
@@ -105,6 +107,7 @@ def write_report(
     template: Template | None = None,
     prices: Prices | None = None,
     title: str | None = None,
+    check: CheckReport | None = None,
 ) -> None:
     """Write one HTML file, which works offline, with the result and every plot that applies.
 
@@ -115,6 +118,8 @@ def write_report(
             requirement and the congested lines.
         prices: The schedule's, from `stochuc.prices`. They add prices and profits.
         title: The page's heading, such as the name of the case.
+        check: The schedule's, from `stochuc.check`. It adds the verdict, and the kind of check that
+            each rule got.
 
     Raises:
         InputError: The file cannot be written, or the template or prices are of another schedule.
@@ -129,7 +134,7 @@ def write_report(
     require_kind(result, Schedule, Backtest)
     if (suffix := Path(path).suffix.lower()) in (".pdf", ".png", ".docx", ".xlsx", ".csv"):
         raise InputError(f"A report is a web page. Name it .html, not {suffix}.")
-    page = report_html(result, template=template, prices=prices, title=title)
+    page = report_html(result, template=template, prices=prices, title=title, check=check)
     replace_file(Path(path).expanduser(), [page.encode()])
 
 
@@ -139,15 +144,20 @@ def report_html(
     template: Template | None = None,
     prices: Prices | None = None,
     title: str | None = None,
+    check: CheckReport | None = None,
 ) -> str:
     require_kind(result, Schedule, Backtest)
     if isinstance(result, Backtest):
+        if check is not None:
+            raise InputError("A backtest's page shows no check. Leave it out.")
         if template is not None or prices is not None:
             raise InputError("A backtest's page uses no template or prices. Leave them out.")
         return backtest_page(result, title or "Backtest").html()
     if prices is not None:
         _require_own_prices(prices, result)
-    return schedule_page(result, template, prices, title or "Unit commitment").html()
+    if check is not None:
+        require_kind(check, CheckReport)
+    return schedule_page(result, template, prices, title or "Unit commitment", check).html()
 
 
 def _require_own_prices(prices: Prices, schedule: Schedule) -> None:
@@ -163,21 +173,31 @@ def _require_own_prices(prices: Prices, schedule: Schedule) -> None:
 
 
 def schedule_page(
-    schedule: Schedule, template: Template | None, prices: Prices | None, title: str
+    schedule: Schedule,
+    template: Template | None,
+    prices: Prices | None,
+    title: str,
+    check: CheckReport | None = None,
 ) -> Page:
     stopped = schedule.status in ("time_limit", "interrupted")
+    cautions = [f"This is {_facts.STATUS_WORDS[schedule.status]}."] if stopped else []
+    cautions += broken_limits(schedule.limits)
+    if check is not None and not check.ok:
+        cautions.append(f"The check finds {counted(check.count, 'violation')}.")
     return Page(
         title=title,
         subtitle=f"{_facts.subject(schedule)} · {_facts.provenance(schedule)} · "
         f"status {schedule.status}",
         facts=_facts.cost_facts(schedule) + _facts.risk_facts(schedule),
-        caution=f"This is {_facts.STATUS_WORDS[schedule.status]}." if stopped else "",
+        caution=" ".join(cautions),
         sections=[
             *_operation(schedule, template),
+            *_uncertainty(schedule),
             *_costs(schedule),
             *([] if prices is None else _prices(prices, schedule)),
             *_method(schedule),
             *_resources(schedule, template),
+            *([] if check is None else [_checks(check)]),
             run_section(
                 {**schedule.settings, "rules": " + ".join(schedule.rules) or None}, schedule.notes
             ),
@@ -199,6 +219,26 @@ def _operation(schedule: Schedule, template: Template | None) -> Iterator[Sectio
     yield Section("Reserve margin", reserve, plot_reserve(schedule, template=template))
 
 
+def _uncertainty(schedule: Schedule) -> Iterator[Section]:
+    if rows := _facts.limit_rows(schedule.limits):
+        caption = (
+            "The probability of the scenarios in which each rule holds whole. For a limit on a "
+            "mean, by how much the mean passes it: a negative amount is room to spare."
+        )
+        yield Section("Limits across scenarios", caption, rows=rows)
+    if rows := _facts.fast_start_rows(schedule):
+        yield Section("Fast starts", "These units are committed in each scenario.", rows=rows)
+    if rows := _facts.outage_rows(schedule):
+        yield Section("Forced outages", "In these scenarios, committed or not.", rows=rows)
+
+
+def _checks(check: CheckReport) -> Section:
+    found = "No violation" if check.ok else counted(check.count, "violation")
+    caption = f"{found} of the rules that were checked, from the saved values and without a solver."
+    notes = [*violation_lines(check), *kind_lines(check), *check.notes]
+    return Section("Checks", caption, notes=notes, wide=True)
+
+
 def _costs(schedule: Schedule) -> Iterator[Section]:
     if len(schedule.scenarios) > 1:
         yield Section("Cost distribution", "Penalties included.", plot_cost_distribution(schedule))
@@ -209,7 +249,7 @@ def _costs(schedule: Schedule) -> Iterator[Section]:
 def _prices(prices: Prices, schedule: Schedule) -> Iterator[Section]:
     caption = "Marginal prices under the fixed commitment, in the mean over the scenarios."
     yield Section("Prices", " ".join([caption, *prices.notes]), plot_prices(prices))
-    accounts = prices.profits[schedule.commitment.any().reindex(prices.profits.index)]
+    accounts = prices.profits[running_probability(schedule).any().reindex(prices.profits.index)]
     others = prices.resource_profits
     accounts = pd.concat([accounts, others[others.any(axis=1)]])
     caption = (

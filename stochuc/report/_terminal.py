@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from stochuc.data._arrays import Array
-from stochuc.data._schedule import Schedule
+from stochuc.data._schedule import Schedule, running_probability
 from stochuc.report import _facts
 from stochuc.report._facts import Fact, cost_rows
 from stochuc.report._text import aligned, counted, number, percent, printable, shortened, text_width
@@ -33,12 +33,15 @@ def schedule_lines(
         *map(printable, _facts.inputs(schedule)),
         "",
     ]
-    lines += grid_lines(schedule.commitment, width, marks)
+    lines += grid_lines(running_probability(schedule), width, marks)
+    lines += section("Fast starts", aligned(_facts.fast_start_rows(schedule)))
+    lines += section("Forced outages", aligned(_facts.outage_rows(schedule)))
     if schedule.gamma_sweep is not None:
         lines += section("Gamma sweep", _sweep(schedule.gamma_sweep, _facts.chosen_gamma(schedule)))
     lines += note_section(schedule.notes)
     lines += section("Costs", aligned(_facts.cost_rows(schedule.costs)))
     lines += fact_section("Risks", _facts.risk_facts(schedule))
+    lines += section("Limits across scenarios", aligned(_facts.limit_rows(schedule.limits)))
     lines += more
     lines += fact_section(f"Result ({_facts.provenance(schedule)})", _facts.cost_facts(schedule))
     return lines if schedule.method == "evaluate" else [*lines, f"  Status {status}"]
@@ -95,6 +98,7 @@ def comparison_lines(comparison: Comparison, name: str) -> list[str]:
         "Energy not served, MWh": table["energy_not_served"].map(number),
         "Reserve not served, MWh": table["reserve_not_served"].map(number),
         "Curtailment, MWh": table["curtailment"].map(number),
+        **_limit_cells(comparison),
         "Seconds to choose": table["seconds"].map(number),
     }
     lines = [
@@ -108,6 +112,15 @@ def comparison_lines(comparison: Comparison, name: str) -> list[str]:
         title = f"Value of {what.replace('_', ' ')}: {number(row.value)} ({span})"
         lines += section(title, [f"  For {row.method}: {row.meaning}."])
     return lines
+
+
+def _limit_cells(comparison: Comparison) -> dict[str, list[str]]:
+    cells: dict[str, list[str]] = {}
+    for found in comparison.assessments.values():
+        for label, _, held, excess, kept in _facts.limit_rows(found.limits)[1:]:
+            title = f"{label}, mean past it" if excess else f"{label} holds in"
+            cells.setdefault(title, []).append((excess or held) + " (not kept)" * (kept != "yes"))
+    return cells
 
 
 def backtest_lines(backtest: Backtest, name: str) -> list[str]:
@@ -174,10 +187,12 @@ def grid_lines(commitment: pd.DataFrame, width: int, marks: str) -> list[str]:
         return f"  {name}{' ' * (margin - text_width(name))}  {cells}".rstrip()
 
     def drawn(on: Array) -> str:
-        states = np.minimum.reduceat(on, starts) + np.maximum.reduceat(on, starts)
+        states = 1 * (np.minimum.reduceat(on, starts) == 1) + (np.maximum.reduceat(on, starts) > 0)
         return "".join((marks[state] * (cell if state else 1)).ljust(cell) for state in states)
 
     legend = f"{marks[2]} on, {marks[0]} off"
+    if (commitment % 1).any(axis=None):
+        legend += f", {marks[1]} in some scenarios"
     if merged > 1:
         legend += f", {marks[1]} both; a mark is {merged} periods"
     labels = _period_labels(commitment.index)[::merged]
@@ -191,7 +206,8 @@ def grid_lines(commitment: pd.DataFrame, width: int, marks: str) -> list[str]:
 
 def _rows(commitment: pd.DataFrame) -> tuple[list[tuple[str, Array]], int]:
     """Each unit's row; or, for many units, one per pattern, and the number of units left out."""
-    on = commitment.to_numpy(dtype=int).T
+    shares = commitment.to_numpy(dtype=float).T
+    on = (np.floor(shares) + np.ceil(shares)) / 2
     names = [shortened(name, _LONGEST_NAME) for name in commitment]
     if len(names) <= _MOST_ROWS:
         return list(zip(names, on, strict=True)), 0

@@ -72,7 +72,8 @@ class Budget(DispatchRule):
     def pay_at_prices(self, market: Market) -> None:
         if self.price:
             per_mwh, per_period, per_start = self._rates(market)
-            amount = market.energy * per_mwh + market.on * per_period + market.start * per_start
+            amount = market.energy * per_mwh + market.on * per_period
+            amount += market.planned.start * per_start
             market.charge(self.price * amount, to=market.units.names)
 
     def _rates(self, horizon: Horizon) -> tuple[Array, Array, Array]:

@@ -5,13 +5,15 @@ from dataclasses import KW_ONLY, dataclass
 
 import cvxpy as cp
 import numpy as np
-from numpy.typing import ArrayLike
 
 from stochuc._errors import InputError
+from stochuc.data._arrays import ByPeriod
 from stochuc.model._commitment import Commitment
 from stochuc.model._dispatch import Dispatch
+from stochuc.model._horizon import Horizon
 from stochuc.model._rule import Constraints, Hard, Rule
-from stochuc.model._stage import Stage, as_labels
+from stochuc.model._saved import Market
+from stochuc.model._stage import as_labels
 from stochuc.rules._min_up_down import MinUpDown
 from stochuc.rules._output_limits import FixedStatus, OutputLimits
 from stochuc.rules._ramping import Ramping
@@ -33,11 +35,11 @@ class FastStart(Rule):
     repeatable = False
 
     def commitment_constraints(self, units: Commitment) -> Constraints:
-        units.commit_in_dispatch(_named_or_marked(units, self.units))
+        units.commit_in_dispatch(named_or_marked(units, self.units))
         return ()
 
     def dispatch_constraints(self, dispatch: Dispatch) -> Constraints:
-        names = _named_or_marked(dispatch, self.units)
+        names = named_or_marked(dispatch, self.units)
         units = dispatch.positions(names)
         dispatch.record("committed", on := dispatch.planned.on[:, units], names)
         # Units of like size stand in for each other, so a search does best to branch on counts.
@@ -63,21 +65,28 @@ class NonSpinningReserve(Rule):
 
     fraction: float = 0.0
     _: KW_ONLY
-    mw: ArrayLike = 0.0
+    mw: ByPeriod = 0.0
     units: Sequence[str] | None = None
     measure = "MW"
     shortfall = "reserve"
     repeatable = False
     by_period = ("mw",)
+    table = "non_spinning_reserve"
 
     def __post_init__(self) -> None:
         SpinningReserve(self.fraction)  # which checks it
+
+    def pay_at_prices(self, market: Market) -> None:
+        held = market._schedule.quantities["non_spinning_reserve"].columns
+        market.buy_reserve(market.recorded("non_spinning_reserve", held), to=held)
+        # The units are paid for all their spinning reserve, and this takes some of it over.
+        market.buy_reserve(-market.recorded("offered_reserve", self.label))
 
     def dispatch_constraints(self, dispatch: Dispatch) -> Constraints:
         if np.any((fixed := dispatch.per_period(self.mw)) < 0):
             raise InputError("mw is negative. Give zero or more.")
         fast = next((rule.units for rule in dispatch.rules_of(FastStart)), None)
-        names = _named_or_marked(dispatch, fast if self.units is None else self.units)
+        names = named_or_marked(dispatch, fast if self.units is None else self.units)
         units, plan = dispatch.positions(names), dispatch.planned
         idle = 1 - plan.on
         if any(dispatch.enforces(type(rule)) for rule in dispatch.rules_of(MinUpDown)):
@@ -110,7 +119,7 @@ def _first_output(dispatch: Dispatch) -> np.ndarray:
     return most
 
 
-def _named_or_marked(stage: Stage, names: Sequence[str] | None) -> list[str]:
+def named_or_marked(stage: Horizon, names: Sequence[str] | None) -> list[str]:
     if names is None:
         names = np.array(stage.units.names)[stage.per_unit("fast_start", default=0) > 0].tolist()
     if not (found := list(dict.fromkeys(as_labels(names)))):

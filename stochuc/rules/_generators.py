@@ -81,7 +81,10 @@ class Generators(Rule):
 
     def pay_at_prices(self, market: Market) -> None:
         running = market.on * market.step_hours * market.per_unit("no_load_cost")
-        running += market.energy * market.per_unit("marginal_cost")
+        cost, names = market.per_unit("marginal_cost"), market.units.names
+        for owners in (self.units._table.get("fuel", names), names):
+            cost = market._with_role("marginal_cost", list(owners), cost)
+        running += market.energy * cost
         market.charge(running, to=market.units.names)
         charge_curves(market, self._chords())
 

@@ -62,10 +62,10 @@ class StartupCosts(CommitmentRule):
                 yield Hard(summing @ matched <= cp.vec(events, order="F")[used])
 
     def pay_at_prices(self, market: Market) -> None:
-        money = market.stop * market.per_unit("shutdown_cost")
+        money = market.planned.stop * market.per_unit("shutdown_cost")
         tiers, initial_hours = self._tiers(market), market.per_unit("initial_hours")
-        for period, unit in np.argwhere(market.start):
-            stops = np.flatnonzero(market.stop[:period, unit])
+        for period, unit in np.argwhere(market.planned.start):
+            stops = np.flatnonzero(market.planned.stop[:period, unit])
             since = stops[-1] * market.step_hours if len(stops) else initial_hours[unit]
             money[period, unit] += cost_after(period * market.step_hours - since, *tiers[unit])
         market.charge(money, to=market.units.names)

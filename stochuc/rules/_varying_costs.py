@@ -62,8 +62,8 @@ class VaryingCosts(Rule):
         money = np.zeros(market.on.shape)
         for amount, prices in (
             (market.on * market.step_hours, self.no_load_cost),
-            (market.start, self.start_cost),
-            (market.stop, self.shutdown_cost),
+            (market.planned.start, self.start_cost),
+            (market.planned.stop, self.shutdown_cost),
             (market.energy, self.marginal_cost),
         ):
             for name in list(prices.keys()):

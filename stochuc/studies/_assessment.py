@@ -11,8 +11,9 @@ import pandas as pd
 from stochuc._errors import InputError
 from stochuc._spelling import option
 from stochuc.data._arrays import Array
+from stochuc.data._roles import has_role
 from stochuc.data._scenario_set import ScenarioSet
-from stochuc.data._schedule import SHORTFALL_TOLERANCE, Schedule, require_same_units
+from stochuc.data._schedule import SHORTFALL_TOLERANCE, Schedule, limits_summary, require_same_units
 from stochuc.methods._settings import Settings, shortfall_prices
 from stochuc.methods._solve import evaluate, start_run
 from stochuc.methods.threshold._vote import sweep_rows
@@ -49,6 +50,8 @@ class Assessment:
         curtailment: Renewable energy that was available and not used.
         notes: What limits these figures.
         scenario_costs: Each scenario's total.
+        limits: As `Schedule.limits`, on these scenarios. They are dispatched together, at the least
+            cost that keeps the limits, so `kept` says whether the commitment can keep one.
     """
 
     scenario_count: int
@@ -68,10 +71,12 @@ class Assessment:
     curtailment: float
     notes: tuple[str, ...]
     scenario_costs: pd.Series
+    limits: pd.DataFrame | None = None
 
     def summary(self) -> dict[str, Any]:
         """Everything but `scenario_costs`, as JSON values."""
-        values = {f.name: getattr(self, f.name) for f in fields(self) if f.name != "scenario_costs"}
+        names = [f.name for f in fields(self) if f.name not in ("scenario_costs", "limits")]
+        values = {name: getattr(self, name) for name in names} | limits_summary(self.limits)
         values = {"scenarios": values.pop("scenario_count")} | values
         return {name: list(v) if isinstance(v, tuple) else v for name, v in values.items()}
 
@@ -89,6 +94,10 @@ class Assessment:
                 f"Energy not served: {self.energy_not_served:,.3f} MWh",
                 f"Reserve not served: {self.reserve_not_served:,.3f} MWh",
                 f"Curtailment: {self.curtailment:,.3f} MWh",
+                *(
+                    f"{label}: holds in {row.held:.2%}, and is {'kept' if row.kept else 'not kept'}"
+                    for label, row in ([] if self.limits is None else self.limits.iterrows())
+                ),
                 *self.notes,
             ]
         )
@@ -182,7 +191,8 @@ def assessment_of(
         reserve_not_served=schedule.expected_reserve_not_served,
         reserve_met_probability=schedule.reserve_met_probability,
         curtailment=float(weights @ curtailment(schedule)),
-        notes=tuple(_caveats(scenarios, seen, shedding)),
+        notes=(*_caveats(scenarios, seen, shedding), *_on_limits_and_roles(schedule, chosen, seen)),
+        limits=schedule.limits,
         scenario_costs=costs,
     )
 
@@ -226,6 +236,25 @@ def _caveats(scenarios: ScenarioSet, seen: int, shedding: int) -> Iterator[str]:
         yield (
             f"Only {shedding} of the draws shed load, at a high price, so the cost's interval is "
             "rough. Use more draws."
+        )
+
+
+def _on_limits_and_roles(schedule: Schedule, chosen: Schedule, seen: int) -> Iterator[str]:
+    if schedule.limits is not None and seen < len(schedule.scenarios):
+        yield (
+            "The draws are dispatched together, at the least cost that keeps the limits across "
+            "them. A limit that is kept is one that the commitment can keep, if the operator knows "
+            "on which days to give way."
+        )
+    own, judged = chosen.scenarios, schedule.scenarios
+    varying = np.ptp(own.values, axis=0).any(axis=0)
+    named = [name for name, varies in zip(own.forecast.series, varying, strict=True) if varies]
+    if lacking := [name for name in named if name not in judged.forecast.series]:
+        more = f" and {len(lacking) - 1:,} more" * (len(lacking) > 1)
+        outages = any(has_role(name, "in_service") for name in lacking)
+        yield (
+            f"The schedule was chosen against {lacking[0]}{more}, which these draws lack."
+            + f" Draw them with {option('forced_outages', True)}." * outages
         )
 
 

@@ -16,10 +16,13 @@ from stochuc.data._notebook import shown
 from stochuc.data._scenario import Scenario
 from stochuc.data._scenario_set import ScenarioSet, as_scenario_set
 from stochuc.data._schedule import Schedule
+from stochuc.methods._limits import broken_limits
 from stochuc.methods._method import Method
 from stochuc.methods._settings import Progress, RunOptions, Settings, takes_run_options
 from stochuc.methods._solve import as_method, evaluate, solve, start_run
 from stochuc.methods._unit_commitment import ScenarioCommitment
+from stochuc.methods.threshold._threshold import Threshold
+from stochuc.model._soft import AcrossScenarios, ShedLimit
 from stochuc.model._template import Template
 from stochuc.studies._assessment import (
     Assessment,
@@ -213,7 +216,8 @@ class Comparison:
     Attributes:
         table: A row per method: its `expected_cost` (`cost_low` to `cost_high`), its `saving`
             against the forecast schedule (`saving_low` to `saving_high`, paired draw by draw),
-            the risks of an `Assessment`, and the `seconds` that choosing it took.
+            the risks of an `Assessment`, and the `seconds` that choosing it took. Each limit across
+            scenarios adds `held:LABEL`, `mean_excess:LABEL` and `kept:LABEL`, on the draws.
         values: Rows "stochastic_solution" (VSS) and "perfect_information" (EVPI), with the `value`,
             its interval from `low` to `high`, the `draws`, the `method` that it is measured
             from, and its `meaning`. The first needs the method "partition" or "extensive".
@@ -306,6 +310,13 @@ def compare(
     by_label = _labelled(methods)
     runs = _TimedRuns(template, scenarios, fresh, foresight_draws, settings)
     notes: list[str] = []
+    if any(isinstance(rule, AcrossScenarios | ShedLimit) for rule in template):
+        for label in [label for label, each in by_label.items() if isinstance(each, Threshold)]:
+            del by_label[label]
+            notes.append(
+                f"{label} is left out: it solves each scenario alone, and so cannot keep a limit "
+                "across scenarios."
+            )
     results = runs.out_of_sample(by_label)
     foresight = runs.costs_with_foresight()
 
@@ -314,7 +325,9 @@ def compare(
     for label, result in results.items():
         assessments[label] = assessment_of(result.judged, result.chosen, level, confidence)
         rows[label] = _row(result, assessments[label], baseline)
-        own = dict.fromkeys([*result.chosen.notes, *result.judged.notes])
+        # The table has how the limits fare on the draws.
+        judged = [n for n in result.judged.notes if n not in broken_limits(result.judged.limits)]
+        own = dict.fromkeys([*result.chosen.notes, *judged])
         notes += [f"{label}: {note}" for note in (*own, *assessments[label].notes)]
     return Comparison(
         table=pd.DataFrame.from_dict(rows, orient="index").rename_axis("method"),
@@ -337,6 +350,11 @@ def _row(result: _OutOfSample, assessment: Assessment, baseline: Array) -> dict[
         "saving_low": saving_low,
         "saving_high": saving_high,
         **{risk: getattr(assessment, risk) for risk in _RISKS},
+        **{
+            f"{column}:{label}": float(row[column])
+            for label, row in ([] if assessment.limits is None else assessment.limits.iterrows())
+            for column in ("held", "mean_excess", "kept")
+        },
         "seconds": result.chosen.seconds,
     }
 

@@ -1,7 +1,7 @@
 """Prices under a fixed commitment, and what the units earn at them."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -9,8 +9,10 @@ import pandas as pd
 import scipy.sparse as sp
 
 from stochuc._errors import InputError
+from stochuc.data._arrays import Array
 from stochuc.data._notebook import PlotMethod
-from stochuc.data._schedule import Schedule, require_same_units
+from stochuc.data._schedule import Schedule, committed, require_same_units
+from stochuc.methods._evaluation import evaluate_first_stage
 from stochuc.methods._first_stage import given_first_stage
 from stochuc.methods._run import RunState
 from stochuc.methods._settings import Settings, shortfall_prices
@@ -101,7 +103,8 @@ def prices(
 ) -> Prices:
     """Energy and reserve prices: the duals of each scenario's dispatch, with the commitment fixed.
 
-    Integer decisions of the dispatch are fixed at their optimum too. Where the load sits exactly
+    Fast starts, other integer decisions of the dispatch, and the scenarios that a chance limit lets
+    off are fixed too. A limit on a mean enters at its shadow price. Where the load sits exactly
     on a kink of the cost, every price between the two slopes is right, and one of them is given.
 
     Args:
@@ -135,6 +138,7 @@ def prices(
         )
     scenarios = schedule.scenarios
     settings = Settings(jobs=jobs, scheduler=scheduler, **shortfall_prices(schedule))
+    settings = replace(settings, allow_shortfall=bool(schedule.settings.get("allow_shortfall")))
     with start_run(template, scenarios, settings) as run:
         shadow = _shadow_prices(run, schedule)
 
@@ -169,8 +173,13 @@ def prices(
 
 
 def _caveats(shadow: ShadowPrices) -> Iterator[str]:
-    if shadow.matrices.dispatch_program.integer.any():
+    matrices = shadow.matrices
+    if len(matrices.fast_start):
+        yield "Fast starts are fixed as each scenario commits them, so prices omit their starts."
+    elif matrices.dispatch_program.integer.any():
         yield "The dispatch has integer decisions. They are fixed at their optimum."
+    if any(limit.probability is not None for limit in matrices.limits):
+        yield "The scenarios in which a chance limit may be broken are fixed."
 
 
 def _shadow_prices(run: RunState, schedule: Schedule) -> ShadowPrices:
@@ -181,16 +190,41 @@ def _shadow_prices(run: RunState, schedule: Schedule) -> ShadowPrices:
     states = state_vector(chosen.on, run.units.initially_on)
     first = first_stage(model.matrices, states, run.periods, chosen.decisions)
     stated = schedule.scenario_costs.to_numpy().sum(axis=1)
-    task, starts = Duals(model, first, run.firm_rules), range(0, len(scenarios), _BATCH)
-    batches = [(scenarios.values[at : at + _BATCH], stated[at : at + _BATCH]) for at in starts]
-    names = [f"the prices of the scenarios from {scenarios.names[at]}" for at in starts]
-    found = dict(run.workers.map(task, batches, names))
-    costs = np.concatenate([found[at][0] for at in range(len(batches))])
+    fast = [run.units.names[unit] for unit in model.matrices.fast_start]
+    status = np.broadcast_to(committed(schedule, fast), (*scenarios.values.shape[:2], len(fast)))
+    status = np.round(status).transpose(0, 2, 1).reshape(len(scenarios), -1)
+    costs, duals = _duals(run, Duals(model, first, run.firm_rules), stated, status)
+    if len(model.matrices.averaged) and not same_cost(costs, stated).all():
+        # A limit on a mean binds. At its price, each scenario's dispatch stands alone again.
+        found, weights = evaluate_first_stage(run, chosen), scenarios.probabilities
+        price, own = found.limits.prices, found.dispatched.costs.sum(axis=1)
+        limits = zip(model.matrices.limits, found.dispatched.excess, strict=True)
+        charged = own + np.hstack([x for limit, x in limits if limit.probability is None]) @ price
+        costs, duals = _duals(run, Duals(model, first, run.firm_rules, price), charged, status)
+        is_priced = same_cost(costs, charged).all() and same_cost(
+            weights @ charged, weights @ stated
+        )
+        if not is_priced:
+            raise InputError(
+                "No price on the limits on a mean gives this dispatch, so it has no prices. That "
+                "is so where such a limit is not kept, or binds beside integer decisions or a "
+                "chance limit; or where the schedule was made with other rules."
+            )
+        stated = charged
     if not (agree := same_cost(costs, stated)).all():
         at = int(np.argmin(agree))
         raise InputError(
             f"Under this template scenario {scenarios.names[at]} costs {costs[at]:,.2f}, and the "
             f"schedule states {stated[at]:,.2f}. Prices need the rules that it was made with."
         )
-    duals = sp.vstack([found[at][1] for at in range(len(batches))], "csr")
     return ShadowPrices(model.matrices, scenarios, duals)
+
+
+def _duals(run: RunState, task: Duals, stated: Array, status: Array) -> tuple[Array, sp.csr_array]:
+    scenarios = run.scenarios
+    blocks = [slice(at, at + _BATCH) for at in range(0, len(scenarios), _BATCH)]
+    batches = [(scenarios.values[block], stated[block], status[block]) for block in blocks]
+    names = [f"the prices of the scenarios from {scenarios.names[b.start]}" for b in blocks]
+    found = dict(run.workers.map(task, batches, names))
+    costs, duals = zip(*(found[at] for at in range(len(batches))), strict=True)
+    return np.concatenate(costs), sp.vstack(duals, "csr")

@@ -102,7 +102,12 @@ class ShadowPrices:
     def _signs(self, rows: Array) -> Array:
         """A row is `left - right == 0`, or `<= 0`, whose dual is minus a saving."""
         program = self.matrices.program
-        return np.where(program.row_lower[rows] == program.row_upper[rows], 1.0, -1.0)
+        equal = program.row_lower[rows] == program.row_upper[rows]
+        # An inequality that holds on average is written as equal to its excess.
+        for limit in self.matrices.limits:
+            if limit.probability is None:
+                equal &= np.diff(program.matrix[rows][:, limit.columns[~limit.equal]].indptr) == 0
+        return np.where(equal, 1.0, -1.0)
 
     def _items(self, rows: Array) -> Array:
         """A row's line, unit or bus, or else its column's number in its constraint."""

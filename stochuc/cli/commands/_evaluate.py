@@ -19,8 +19,14 @@ from stochuc.cli._source import Source
 
 if TYPE_CHECKING:
     from stochuc.data._arrays import Array
+    from stochuc.io.results._summary import Summary
 
 _MATCHING = ("history", "model", "history_capacity", "series", "capacity", "scale")
+_OPTIONS_OF_RULES = {
+    "FastStart": "--fast-start, or those units stay off",
+    "NonSpinningReserve": "--non-spinning-reserve",
+    "ShedLimit": "--max-lolp or --max-eens",
+}
 _GIVEN = "Intervals are stated only for fresh draws: "
 
 
@@ -50,8 +56,9 @@ def evaluate(
     """Dispatch a given commitment on given or fresh scenarios.
 
     Fresh scenarios are independent draws of equal weight, and never those of `solve`. A result
-    folder, or a table in one, brings the reserve, prices and errors that it was made with, unless
-    you give others. With a folder, all that its rules decided beforehand is held too.
+    folder, or a table in one, brings the reserve, fast starts, limits, prices, errors and outages
+    that it was made with, unless you give others. With a folder, all that its rules decided
+    beforehand is held too.
 
     Example: stochuc evaluate mine --commitment result --count 2000
     """
@@ -69,7 +76,8 @@ def evaluate(
     system = _inputs.read_case(case, day, reading, commitment, own=own)
     template = _inputs.make_template(system, rules, shows_cvar=True)
     on = su.load_commitment(path, system, **_inputs.table_options(reading))
-    for difference in (differences := own.differences(summary, template)):
+    differences = own.differences(summary, template) + _lacking(summary, template)
+    for difference in differences:
         warn(difference)
     has_decisions = is_result and summary.get("decisions")
     decisions = _decisions(path.parent, template, system) if has_decisions else None
@@ -109,6 +117,16 @@ def evaluate(
         lines = _output.schedule_lines(schedule, system.name, assessment_lines(title, found))
         content = schedule.summary() | {"fresh": fresh, "assessment": found.summary()}
         _output.conclude(content, lines, as_json=as_json, saved_to=out, unsaved=unsaved)
+
+
+def _lacking(summary: "Summary", template: "su.Template") -> list[str]:
+    """A result that a Python program saved has these rules, and no option that stands for them."""
+    made_with = summary.get("rules")
+    return [
+        f"The result was made with {label}, which this run lacks. Give {flags}."
+        for label, flags in _OPTIONS_OF_RULES.items()
+        if isinstance(made_with, list) and label in made_with and label not in template
+    ]
 
 
 def _decisions(folder: Path, template: "su.Template", case: "su.Case") -> "dict[str, Array]":

@@ -23,6 +23,9 @@ from stochuc.io.tables._names import folded
 from stochuc.io.tables._options import ReadOptions
 from stochuc.io.tables._read import find_table, table_files
 from stochuc.io.tables._workbook import sheet_names
+from stochuc.io.tables._writing import csv_chunks
+from stochuc.model._horizon import Horizon
+from stochuc.rules._fast_start import FastStart, named_or_marked
 from stochuc.rules._output_limits import FixedStatus
 
 _USUAL_STEMS = {
@@ -88,7 +91,8 @@ def save_case(case: Case, folder: FilePath) -> None:
     """Write a case's units and forecast as units.csv and forecast.csv, to edit and load again.
 
     Planned outages, which are a `FixedStatus` that only keeps units off, go to outages.csv.
-    Rules whose class names a `table`, as `Storage` does, go to that table.
+    `FastStart` goes to fast_starts.csv. Rules whose class names a `table`, as `Storage` does, go
+    to that table.
 
     Args:
         case: The case.
@@ -107,7 +111,8 @@ def save_case(case: Case, folder: FilePath) -> None:
     require_type(case, Case, "a case", "Use load_case")
     outages = [rule for rule in case.rules if type(rule) is FixedStatus and not rule.on]
     listed = [rule for rule in case.rules if declares_table(type(rule))]
-    kept = set(map(id, [*outages, *listed]))
+    fast = [rule for rule in case.rules if type(rule) is FastStart]
+    kept = set(map(id, [*outages, *listed, *fast]))
     if lost := [rule for rule in case.rules if id(rule) not in kept]:
         bare = ", or save Case(case.units, case.forecast), which leaves them out"
         raise InputError(
@@ -120,6 +125,9 @@ def save_case(case: Case, folder: FilePath) -> None:
     tables = {"units": units_csv(case.units), "forecast": forecast_csv(forecast)}
     if spells := outages_csv(outages, case.units, case.forecast, forecast.periods):
         tables["outages"] = spells
+    for rule in fast:
+        names = named_or_marked(Horizon(case.units, case.forecast), rule.units)
+        tables["fast_starts"] = csv_chunks([("unit", np.array(names, object))])
     for declared in rule_tables(map(type, listed)).values():
         if rows := [rule for rule in listed if type(rule) is declared.rule]:
             tables |= rules_csv(declared, rows, case, forecast.periods)

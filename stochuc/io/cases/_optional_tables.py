@@ -29,6 +29,7 @@ from stochuc.io.tables._options import ReadOptions
 from stochuc.io.tables._read import find_table, read_table
 from stochuc.io.tables._workbook import sheet_names
 from stochuc.model._rule import Rule
+from stochuc.rules._fast_start import FastStart
 from stochuc.rules._network import Network
 from stochuc.rules._piecewise import PiecewiseCosts
 from stochuc.rules._renewables import Renewables
@@ -86,6 +87,9 @@ def with_optional_tables(
         rules.append(_tiers(tables["startup_costs"], units))
     if "outages" in tables:
         rules.append(read_outages(tables["outages"], units, case.forecast))
+    if "fast_starts" in tables:
+        names = tables["fast_starts"].among("unit", set(units.names), "a unit")
+        rules.append(FastStart(list(dict.fromkeys(map(str, names)))))
     for table in tables.values():
         table.finish(*_REMARKS)
     return replace(case, units=units, rules=(*case.rules, *rules))

@@ -23,6 +23,7 @@ from stochuc.io.tables._writing import csv_chunks, frame_columns
 from stochuc.model._horizon import Horizon
 from stochuc.model._mistakes import explain
 from stochuc.model._rule import Rule
+from stochuc.model._template import clash
 
 # None stands for an empty cell, which leaves the class's default.
 Cell = str | bool | int | float | tuple[str, ...] | Array | None
@@ -94,6 +95,10 @@ def read_rules(
             rules.append(declared.rule(**given))
         except Exception as error:
             raise InputError(f"{table.source}, row {row}: {explain(error)}") from None
+    if twice := clash(rules):
+        raise InputError(
+            f"{table.source} has several rows, and a case holds one {twice.label}. Keep one."
+        )
     if by_period is not None:
         by_period.finish()
     return rules

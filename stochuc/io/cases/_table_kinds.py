@@ -71,6 +71,7 @@ TABLE_KINDS = {
         },
         "startup startups startcosts",
     ),
+    "fast_starts": TableKind(("unit",), (), {"unit": _UNIT}, "quickstart quickstarts"),
     "outages": TableKind(
         ("unit",),
         ("start", "end"),

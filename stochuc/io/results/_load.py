@@ -30,6 +30,7 @@ from stochuc.io.results._summary import (
     file_digest,
     is_edited,
     not_as_written,
+    stored_limits,
     stored_plots,
 )
 
@@ -144,6 +145,7 @@ class _Reader:
                 scenarios=scenarios,
                 scenario_costs=costs,
                 quantities=quantities,
+                limits=stored_limits(summary),
                 plots=stored_plots(summary),
                 risk_cost=float(summary["risk_cost"]),
                 solver=summary["solver"],

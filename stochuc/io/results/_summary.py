@@ -10,6 +10,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from stochuc._errors import InputError
 from stochuc.data._limits import refuse_large_file
@@ -20,18 +21,33 @@ SUMMARY = "summary.json"
 # Parsed JSON that may have been edited, so its readers turn a wrong type into `damaged`.
 Summary = Mapping[str, Any]
 _FORMAT = "stochuc-result"
-# Version 2 has first-stage decisions, which a reader of version 1 would drop, or series with
-# roles, which it would take for power.
 _FORMAT_VERSION = 2
+# A reader of version 1 would take a series with a role for power, and a fast start for a unit that
+# never runs. It would drop the rest, and so evaluate the result under other rules or errors.
+_NEW_CONTENT = {"decisions", "roles", "limits", "fast_starts"}
+_NEW_SETTINGS = {"non_spinning_reserve", "max_lolp", "max_eens", "fast_start"}
+_NEW_HISTORY_OPTIONS = {"region", "time_zone", "ending", "overlap", "lead_hours", "drop_suspect"}
 _CHECKPOINT = "checkpoint"
 
 
 def summary_text(content: Mapping[str, object], digests: Mapping[str, str]) -> bytes:
-    version = 2 if "decisions" in content or "roles" in content else 1
-    head = {"format": _FORMAT, "format_version": version}
+    head = {"format": _FORMAT, "format_version": _least_version(content)}
     whole = {**head, **content, "files": digests}
     summary = {key: _as_json(value) for key, value in whole.items()}
     return (json.dumps(summary | {"digest": _digest_of(summary)}, indent=2) + "\n").encode()
+
+
+def _least_version(content: Summary) -> int:
+    settings = content.get("settings", {})
+    drawn = settings.get("generator")
+    drawn = drawn if isinstance(drawn, Mapping) else {}
+    is_new = (
+        _NEW_CONTENT & content.keys()
+        or _NEW_SETTINGS & settings.keys()
+        or _NEW_HISTORY_OPTIONS & drawn.keys()
+        or isinstance(drawn.get("history"), list)
+    )
+    return 2 if is_new else 1
 
 
 def read_summary(path: Path) -> Summary:
@@ -66,6 +82,14 @@ def plots_entry(plots: Mapping[str, Plot]) -> dict[str, object]:
 
 def stored_plots(summary: Summary) -> dict[str, Plot]:
     return {name: Plot(**settings) for name, settings in summary.get("plots", {}).items()}
+
+
+def stored_limits(summary: Summary) -> pd.DataFrame | None:
+    if "limits" not in summary:
+        return None
+    types = {"probability": float, "held": float, "mean_excess": float, "kept": bool}
+    table = pd.DataFrame.from_dict(summary["limits"], orient="index")
+    return table[list(types)].astype(types).rename_axis("limit")
 
 
 def is_edited(summary: Summary) -> bool:

@@ -34,6 +34,7 @@ _UNDECLARED = {
 }
 # By name, so that a plot imports only the classes that it uses.
 _WHERE_FROM = {
+    "CheckReport": "the result of check",
     "Schedule": "a schedule, from solve, evaluate or load_schedule",
     "Backtest": "a backtest, from backtest, solve_rolling or load_backtest",
     "Template": "a template, such as case.template()",

@@ -7,7 +7,7 @@ import plotly.graph_objects as go
 from stochuc._errors import InputError
 from stochuc.data._arrays import Array
 from stochuc.data._roles import role_of
-from stochuc.data._schedule import SHORTFALL_TOLERANCE, Schedule
+from stochuc.data._schedule import SHORTFALL_TOLERANCE, Schedule, committed
 from stochuc.model._emit import blaming
 from stochuc.model._hooks import method_hook
 from stochuc.model._saved import PlotLimits
@@ -51,11 +51,16 @@ def plot_reserve(schedule: Schedule, *, template: Template | None = None) -> go.
     figure, x = period_figure(schedule.commitment.index, "Spinning reserve (MW)")
     weights = schedule.scenarios.probabilities
     limits = None if template is None else rules_limits(template, schedule)
-    if limits is None:
+    if template is None:
         available, power = (schedule.quantities[name].values for name in ("available", "power"))
         name, reserve = "Set aside", available.sum(axis=2) - power.sum(axis=2)
     else:
-        name, reserve = "Within reach", _within_reach(schedule, limits)
+        name, reserve = "Within reach", np.empty(schedule.scenarios.values.shape[:2])
+        status = committed(schedule, template.units.names)
+        _, firsts, kind = np.unique(status, axis=0, return_index=True, return_inverse=True)
+        for number, first in enumerate(firsts):
+            alike = np.broadcast_to(kind.ravel() == number, len(weights))
+            reserve[alike] = _within_reach(schedule, rules_limits(template, schedule, first), alike)
     if (offers := schedule.quantities.get("offered_reserve")) is not None and template is not None:
         others = [label for label, rule in template.rules.items() if rule.fleet() is None]
         reserve = reserve + offers.values[:, :, np.isin(offers.columns, others)].sum(axis=2)
@@ -71,12 +76,12 @@ def plot_reserve(schedule: Schedule, *, template: Template | None = None) -> go.
     return figure.update_layout(showlegend=True).update_yaxes(rangemode="tozero")
 
 
-def rules_limits(template: Template, schedule: Schedule) -> PlotLimits:
-    """What the rules' `plot_limits` state."""
+def rules_limits(template: Template, schedule: Schedule, scenario: int = 0) -> PlotLimits:
+    """What the rules' `plot_limits` state, with fast starts as in that scenario."""
     require_kind(template, Template)
     if template.units.names != schedule.quantities["power"].columns:
         raise InputError("The template has other units than the schedule. Pass its own template.")
-    limits = PlotLimits(template.units, schedule)
+    limits = PlotLimits(template.units, schedule, scenario)
     for label, rule in template.rules.items():
         if hook := method_hook(firm(rule), "plot_limits"):
             with blaming(label):
@@ -84,9 +89,9 @@ def rules_limits(template: Template, schedule: Schedule) -> PlotLimits:
     return limits
 
 
-def _within_reach(schedule: Schedule, limits: PlotLimits) -> Array:
+def _within_reach(schedule: Schedule, limits: PlotLimits, which: Array) -> Array:
     """Scenarios by periods. The dispatch has no reason to set aside more than is required."""
-    units, power = limits.units, schedule.quantities["power"].values
+    units, power = limits.units, schedule.quantities["power"].values[which]
     ceiling, rate, start, p_max = limits._ceiling, limits._rise, limits.start, units["p_max"]
     limited = [
         (column, found[0], units.names.index(found[1]))
@@ -98,7 +103,7 @@ def _within_reach(schedule: Schedule, limits: PlotLimits) -> Array:
         reach = np.minimum(ceiling[period], np.where(start[period], np.inf, before + rate))
         reach = np.broadcast_to(reach, power[:, period].shape).copy()
         for column, role, at in limited:
-            given = schedule.scenarios.values[:, period, column]
+            given = schedule.scenarios.values[which, period, column]
             reach[:, at] = np.minimum(reach[:, at], given if role == "p_max" else given * p_max[at])
         before = power[:, period]
         reserve[:, period] = np.maximum(reach - before, 0) @ units["gives_reserve"]
@@ -141,6 +146,12 @@ def plot_congestion(schedule: Schedule, *, template: Template) -> go.Figure:
             "Pass its own template."
         )
     loading = np.abs(flow.values[:, :, positions]) / limits.to_numpy()
+    series = schedule.scenarios.forecast.series
+    for at, line in enumerate(limits.index):
+        if f"limit:{line}" in series:
+            rating = schedule.scenarios.values[:, :, series.index(f"limit:{line}")]
+            carried, whole = np.abs(flow.values[:, :, positions[at]]), np.ones(rating.shape)
+            loading[:, :, at] = np.divide(carried, rating, out=whole, where=rating > 0)
     mean, full = (
         pd.DataFrame(np.tensordot(weights, values, 1), schedule.commitment.index, limits.index)
         for values in (loading, loading >= 1 - 1e-5)

@@ -9,7 +9,7 @@ import plotly.graph_objects as go
 from plotly.colors import sample_colorscale
 
 from stochuc._errors import InputError
-from stochuc.data._schedule import SHORTFALL_TOLERANCE, Schedule
+from stochuc.data._schedule import SHORTFALL_TOLERANCE, Schedule, fast_starts, running_probability
 from stochuc.report.plots import _figure
 from stochuc.report.plots._figure import (
     BLUE,
@@ -27,6 +27,8 @@ from stochuc.studies.rolling._result import Backtest
 
 _MOST_IN_THEIR_OWN_ORDER = 30
 _OFF_TO_ON = ((0, PALE), (1, BLUE))
+# A probability of 1% matters, so it must not look like none.
+_BY_CHANCE = ((0, PALE), (1e-6, "#c4def0"), (1, BLUE))
 _MOST_BARS = 200
 _LEAST_OTHER_MW = 0.01
 _MOST_NAMED_UNITS = 12
@@ -43,6 +45,8 @@ _SHORTFALLS = {
 def plot_commitment(result: Schedule | Backtest) -> go.Figure:
     """Units by periods, dark where a unit runs. Over 30 units are sorted by their hours on.
 
+    A fast start is shaded by the probability that it is committed.
+
     Returns:
         A Plotly figure with a heat map of the units' status.
 
@@ -54,8 +58,11 @@ def plot_commitment(result: Schedule | Backtest) -> go.Figure:
         >>> figure = su.report.plot_commitment(schedule)
     """
     require_kind(result, Schedule, Backtest)
-    table = with_gaps(result.commitment[_order(result.commitment)])
+    on = running_probability(result) if isinstance(result, Schedule) else result.commitment
+    table = with_gaps(on[_order(on)])
     title = "Unit" if table.shape[1] <= _MOST_IN_THEIR_OWN_ORDER else "Units, by hours on"
+    if isinstance(result, Schedule) and fast_starts(result):
+        return heatmap(table, title, "probability %{z:.2%}", _BY_CHANCE, "Probability of running")
     return heatmap(table, title, "on: %{z}", _OFF_TO_ON)
 
 
@@ -79,9 +86,7 @@ def plot_commitment_probability(schedule: Schedule) -> go.Figure:
     if schedule.commitment_probability is None:
         raise InputError("Only a schedule made with method=Threshold() has such probabilities.")
     table = schedule.commitment_probability[_order(schedule.commitment)]
-    # A probability of 1% may commit a unit, so it must not look like none.
-    colours = ((0, PALE), (1e-6, "#c4def0"), (1, BLUE))
-    return heatmap(table, "Unit", "probability %{z:.2%}", colours, "Probability of running")
+    return heatmap(table, "Unit", "probability %{z:.2%}", _BY_CHANCE, "Probability of running")
 
 
 def _order(commitment: pd.DataFrame) -> list[str]:
@@ -140,7 +145,8 @@ def _layers(
     result: Schedule | Backtest, table_of: Callable[[str], pd.DataFrame], load: pd.Series
 ) -> list[Layer]:
     """They add up to `load`."""
-    layers = list(_unit_layers(table_of("power"), result.commitment))
+    on = running_probability(result) if isinstance(result, Schedule) else result.commitment
+    layers = list(_unit_layers(table_of("power"), on))
     if "renewable_power" in result.quantities:
         layers += _source_layers(table_of("renewable_power"))
     spare = cycle(_SPARE_COLOURS)
