@@ -42,6 +42,9 @@ YES_NO = {
     **dict.fromkeys(("0", "no", "n", "false", "off"), 0),
 }
 
+# The column in which a rolling run marks such units.
+OUT_BEFORE = "out_before_window"
+
 
 class Units:
     """Thermal units, one row each, checked and with defaults filled in.
@@ -122,6 +125,11 @@ class Units:
     def initially_on(self) -> Array:
         """Whether each unit runs just before the horizon."""
         return self["initial_hours"] > 0
+
+    @property
+    def _initially_in_service(self) -> Array:
+        """0 for a unit that the window before left on a forced outage, and else 1."""
+        return self[OUT_BEFORE] == 0 if OUT_BEFORE in self else np.ones(len(self), bool)
 
     def assign(self, **columns: ArrayLike | Mapping[str, object]) -> "Units":
         """A copy with columns added or replaced. A mapping changes only the units it names."""

@@ -161,6 +161,18 @@ class RunState:
         other.began, other.deadline, other.workers = self.began, self.deadline, self.workers
         return other
 
+    def reuse_models(self, other: "RunState") -> None:
+        """Take what another run has compiled, where its other scenarios make no difference."""
+        if (
+            other.template is not self.template
+            or not other.scenarios.forecast.table.equals(self.scenarios.forecast.table)
+            or ShedLimit in self.template
+        ):
+            return
+        for name in ("firm", "_priced_as_asked"):
+            if (model := vars(other).get(name)) and not model.matrices.program.cones:
+                vars(self)[name] = model
+
     def compile_ahead(self) -> None:
         """Compile for the dispatch now, so that a fault shows early and the time is counted."""
         self.priced  # noqa: B018

@@ -60,8 +60,11 @@ def solve(
         <schedule: partition, optimal, cost 2,900.00, gap 0.0000%>
     """
     method = as_method(method)
-    settings = Settings(**options)
-    with watching_ctrl_c(), start_run(template, scenarios, settings) as run:
+    return solve_run(start_run(template, scenarios, Settings(**options)), method)
+
+
+def solve_run(run: RunState, method: Method) -> Schedule:
+    with watching_ctrl_c(), run:
         verdict = verdict_of(method, run)
         with finishing():
             schedule = make_schedule(run, verdict, method.name, method._settings)

@@ -62,6 +62,11 @@ class Dispatch(Stage):
         for planned, actual in zip(self.planned, (self.on, self.start, self.stop), strict=True):
             for known in (self._hours_since, self._initial_states):
                 known |= {id(actual): known[id(planned)]} if id(planned) in known else {}
+        if self.on is not self.planned.on:
+            for state in (id(self.on), id(self.power)):
+                self._initial_states[state] = (
+                    self._initial_states[state] * units._initially_in_service
+                )
 
         shares = [found for rule in self._rules if (found := rule.load_by_bus()) is not None]
         if len(shares) > 1:
@@ -195,7 +200,7 @@ class Dispatch(Stage):
         if not len(failing):
             return on, start, stop, cp.Constant(np.zeros(on.shape)), cp.Constant(np.ones(on.shape))
         placing = sp.eye_array(len(self.units), format="csr")[failing]
-        worked = self.previous(working, 1)
+        worked = self.previous(working, self.units._initially_in_service[failing])
         staying = cp.multiply(working, worked)
 
         def part(share: cp.Expression, x: cp.Expression) -> cp.Expression:

@@ -23,11 +23,11 @@ from stochuc.model._rule import (
     each_constraint,
 )
 from stochuc.model._stage import Excess, Stage
+from stochuc.model._window import SHED_MWH, Window
 
 if TYPE_CHECKING:
     from stochuc.model._commitment import Commitment
     from stochuc.model._dispatch import Dispatch
-    from stochuc.model._window import Window
 
 _SHED = "load that is shed"
 
@@ -225,7 +225,7 @@ class ShedLimit(DispatchRule):
             raise InputError(f"The limit on EENS is {self.eens}. Give zero or more MWh.")
 
     def for_window(self, window: Window) -> Mapping[str, Any]:
-        return {} if self.eens is None else {"eens": window.cap(self.eens, "energy_not_served")}
+        return {} if self.eens is None else {"eens": window.cap(self.eens, SHED_MWH)}
 
     def constraints(self, dispatch: Dispatch) -> Constraints:
         shed = dispatch.total(_SHED, (len(dispatch.periods),))

@@ -12,13 +12,16 @@ import pandas as pd
 from stochuc._errors import InputError, RuleError
 from stochuc.data._arrays import Array, ByPeriod
 from stochuc.data._commitment import unit_states
+from stochuc.data._scenario import Scenario
 from stochuc.data._schedule import Quantity
-from stochuc.data._units import Units
+from stochuc.data._units import OUT_BEFORE, Units
 from stochuc.model._hooks import carried, method_hook, names_hook
 from stochuc.model._horizon import Horizon
 
 # A total that is passed by less than this share was met, to the solver's tolerance.
 _NOISE = 1e-9
+# A quantity of the past: the energy not served in each period, at all buses.
+SHED_MWH = "the MWh shed"
 
 
 class Movable(Protocol):
@@ -46,19 +49,23 @@ class Past:
 
     Attributes:
         initial_hours: Each unit's hours on, or off if negative, before the first of them.
-        hours: The same after the last.
+        hours: The same after the last. A forced outage does not stop that clock.
+        out: The units that were on a forced outage in the last.
     """
 
     def __init__(self) -> None:
         self.initial_hours = self.hours = pd.Series(dtype=float)
         self.periods = 0
-        self._parts: dict[str, list[pd.DataFrame]] = {}
-        self._joined: dict[str, pd.DataFrame] = {}
+        self.out: list[str] = []
+        self._tables: dict[str, pd.DataFrame] = {}
 
-    def add(self, horizon: Horizon, on: Array, quantities: Mapping[str, Quantity]) -> None:
-        """`horizon` has the kept periods, and the units as they were before them."""
-        units, step = horizon.units, horizon.step_hours
-        hours = units["initial_hours"]
+    def add(
+        self, units: Units, outcome: Scenario, on: Array, quantities: Mapping[str, Quantity]
+    ) -> None:
+        """`outcome` has the kept periods, and `units` are as they were before them."""
+        hours, step = units["initial_hours"], outcome.step_hours
+        last = dict(zip(outcome.series, outcome.values[-1], strict=True))
+        self.out = [name for name in units.names if last.get(f"in_service:{name}") == 0]
         if not self.periods:
             self.initial_hours = pd.Series(hours, list(units.names))
         for running in on > 0:
@@ -66,15 +73,15 @@ class Past:
         self.hours = pd.Series(hours, list(units.names))
         states = zip(("on", "start", "stop"), unit_states(on, units.initially_on), strict=True)
         tables = {name: Quantity(state[None], units.names) for name, state in states}
+        if (shed := quantities.get("energy_not_served")) is not None:
+            tables[SHED_MWH] = Quantity(step * shed.values.sum(axis=2, keepdims=True), ("system",))
         for name, quantity in {**quantities, **tables}.items():
-            self._parts.setdefault(name, []).append(as_table(quantity, horizon.periods))
+            earlier = [self._tables[name]] if name in self._tables else []
+            self._tables[name] = pd.concat([*earlier, as_table(quantity, outcome.periods)])
         self.periods += len(on)
-        self._joined.clear()
 
     def table(self, name: str) -> pd.DataFrame:
-        if name not in self._joined:
-            self._joined[name] = pd.concat(self._parts.get(name, [pd.DataFrame()]))
-        return self._joined[name]
+        return self._tables.get(name, pd.DataFrame())
 
 
 class Window:
@@ -187,7 +194,8 @@ class Window:
         hours = hours[names].to_numpy()
         power = self._past.table("power").iloc[-1][names].to_numpy()
         power = np.clip(power, units["p_min"], units["p_max"]) * (hours > 0)
-        return units.assign(initial_hours=list(hours), initial_power=list(power))
+        out = {OUT_BEFORE: [int(n in self._past.out) for n in names]} if self._past.out else {}
+        return units.assign(initial_hours=list(hours), initial_power=list(power), **out)
 
     def moved(self, rule: _R) -> _R:
         """A copy of the rule with the window's data and state, for a rule that holds another."""
@@ -252,6 +260,17 @@ class Window:
         if column is not None and column not in table:
             raise InputError(f"there is no column {column!r}. Use one of {list(table)}.")
         return np.asarray(table.iloc[:, 0] if column is None else table[column])
+
+
+def rows_at(labels: pd.Index, times: pd.Index) -> Array:
+    """Each time's position among the labels, or -1. Without a zone on both, clocks are compared."""
+    if not isinstance(labels, pd.DatetimeIndex) or not isinstance(times, pd.DatetimeIndex):
+        return np.full(len(times), -1)
+    if labels.tz is None or times.tz is None:
+        labels, times = labels.tz_localize(None), times.tz_localize(None)
+    first = np.flatnonzero(~labels.duplicated())
+    found = labels[first].get_indexer(times)
+    return np.where(found < 0, -1, first[found])
 
 
 def as_table(quantity: Quantity, periods: pd.Index) -> pd.DataFrame:

@@ -2,10 +2,12 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
+from numbers import Real
 from typing import Any, ClassVar
 
 import cvxpy as cp
 import numpy as np
+import pandas as pd
 from pandas.api.types import is_list_like
 
 from stochuc._errors import InputError
@@ -15,7 +17,7 @@ from stochuc.model._dispatch import Dispatch
 from stochuc.model._rule import CommitmentRule, Constraints, DispatchRule
 from stochuc.model._saved import PlotLimits
 from stochuc.model._stage import Stage
-from stochuc.model._window import Window
+from stochuc.model._window import Window, rows_at
 from stochuc.rules._ramping import stop_after_window, stop_margins
 from stochuc.rules._reserve import lowest_output
 
@@ -123,12 +125,19 @@ class FixedStatus(CommitmentRule):
 
     off: Mapping[str, Sequence[Any]] = field(default_factory=dict)
     on: Mapping[str, Sequence[Any]] = field(default_factory=dict)
-    when_repeated = "The case's planned outages and fixed runs are repeated on every day."
+
+    @property
+    def when_repeated(self) -> str:  # type: ignore[override]
+        given = [_listed(labels) for labels in (*self.off.values(), *self.on.values())]
+        if all(_are_times(labels) for labels in given if labels):
+            return ""
+        return "The case's planned outages and fixed runs are repeated on every day."
 
     def for_window(self, window: Window) -> Mapping[str, Any]:
         def moved(name: str, labels: Any) -> list[Any]:
-            listed = list(labels) if is_list_like(labels) else [labels]
-            if ((found := window.horizon_periods.get_indexer(listed)) < 0).any():
+            if window.repeats and _are_times(listed := _listed(labels)):
+                return list(window.periods[rows_at(pd.DatetimeIndex(listed), window.periods) >= 0])
+            if ((found := window.horizon_periods.get_indexer(_listed(labels))) < 0).any():
                 raise InputError(f"{name} has a period that the case lacks.")
             return list(window.periods[np.isin(window.positions, found)])
 
@@ -146,13 +155,21 @@ class FixedStatus(CommitmentRule):
     def _marked(stage: Stage, given: Mapping[str, Sequence[Any]]) -> Array:
         fixed = np.zeros(stage.on.shape, bool)
         for unit, name in zip(stage.positions(list(given)), given, strict=True):
-            labels = list(given[name]) if is_list_like(given[name]) else [given[name]]
-            found = stage.periods.get_indexer(labels)
+            found = stage.periods.get_indexer(labels := _listed(given[name]))
             if (found < 0).any():
                 label = labels[int(np.argmin(found))]
                 raise InputError(f"{name}: {label!r} is not one of the forecast's periods.")
             fixed[found, unit] = True
         return fixed
+
+
+def _listed(labels: Any) -> list[Any]:
+    return list(labels) if is_list_like(labels) else [labels]
+
+
+def _are_times(labels: list[Any]) -> bool:
+    """Those apply on their own dates, where hours apply on every day of a backtest."""
+    return bool(labels) and not any(isinstance(label, Real) for label in labels)
 
 
 @dataclass(frozen=True, kw_only=True)

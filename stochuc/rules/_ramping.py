@@ -74,7 +74,8 @@ class Ramping(Rule):
             yield Hard(dispatch.available <= ceiling)
             failing, working = dispatch.with_role("in_service", dispatch.units.names)
             if len(failing):
-                staying = cp.multiply(working, dispatch.previous(working, 1))
+                worked = dispatch.previous(working, dispatch.units._initially_in_service[failing])
+                staying = cp.multiply(working, worked)
                 returning = cp.multiply(dispatch.planned.on, first)[:, failing]
                 most = cp.multiply(staying, ceiling[:, failing])
                 most += cp.multiply(working - staying, returning)

@@ -47,6 +47,11 @@ class RepeatedProgram:
         self.program = replace(self.program, cost=cost)
         self.lp.set_costs(columns, costs)
 
+    def set_column_bounds(self, lower: Array, upper: Array) -> None:
+        """Those of every column."""
+        self.program = replace(self.program, lower=lower, upper=upper)
+        self._lp.set_column_bounds(np.arange(len(lower)), lower, upper)
+
     def set_matrix(self, matrix: sp.csr_array, rows: Array, columns: Array, values: Array) -> None:
         """The new matrix differs from the last in these entries."""
         self.program = replace(self.program, matrix=matrix)

@@ -157,15 +157,15 @@ def test_a_day_without_a_dispatch_is_named_and_left_out():
 @pytest.fixture
 def solves(monkeypatch):
     """The first time of each window that is solved. A function in the list is called first."""
-    solve, seen = _settlement.solve, []
+    solve, seen = _settlement.solve_run, []
 
-    def counted(template, scenarios, *arguments, **options):
+    def counted(run, method):
         if seen and callable(seen[-1]):
             seen.pop()()
-        seen.append(scenarios.forecast.periods[0].day)
-        return solve(template, scenarios, *arguments, **options)
+        seen.append(run.periods[0].day)
+        return solve(run, method)
 
-    monkeypatch.setattr(_settlement, "solve", counted)
+    monkeypatch.setattr(_settlement, "solve_run", counted)
     return seen
 
 

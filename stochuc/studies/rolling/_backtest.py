@@ -3,6 +3,7 @@
 import datetime
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import replace
+from functools import partial
 from typing import Unpack
 
 import numpy as np
@@ -16,12 +17,17 @@ from stochuc.data._periods import period_name
 from stochuc.data._scenario import Scenario
 from stochuc.methods._method import Method
 from stochuc.methods._settings import RunOptions, Settings, takes_run_options
+from stochuc.methods._solve import as_method
 from stochuc.model._soft import firm
 from stochuc.model._template import Template
+from stochuc.model._window import rows_at
 from stochuc.scenarios._inputs import Sizes, capacities, listed, require_choice, require_whole
+from stochuc.scenarios._outages import chains_of
 from stochuc.studies.rolling._days import Calendar, Days, Drawing, daily_profile, fitted
+from stochuc.studies.rolling._failures import Failures
 from stochuc.studies.rolling._result import Backtest
-from stochuc.studies.rolling._roll import Roll
+from stochuc.studies.rolling._rivals import Rival, parse_rivals, tuned, tuning_dates
+from stochuc.studies.rolling._roll import Roll, Strategy
 from stochuc.studies.rolling._window import WindowData, whole_periods
 
 _GENERATORS = ("fitted", "paper")
@@ -44,14 +50,18 @@ def backtest(
     series: Iterable[str] | Mapping[str, str] | None = None,
     capacity: Sizes = None,
     scale: Sizes = None,
+    hourly: bool = False,
+    forced_outages: bool = False,
+    rivals: str | Iterable[str] = (),
+    tuning_days: int | None = None,
     **options: Unpack[RunOptions],
 ) -> Backtest:
     """Day by day: fit on the past, commit, settle against what happened, and carry the state on.
 
     Series that the history has follow it, scaled to the case. The others, and the rules' data by
-    period, repeat the case's first 24 hours. Hours on and off, output, states of charge and
-    whatever else a rule `carries` go on to the next day. Ctrl-C or the time limit ends the run
-    with the days that are finished.
+    period, are the case's own for that date, or else repeat its first 24 hours. Hours on and off,
+    output, outages, states of charge and whatever else a rule `carries` go on to the next day.
+    Ctrl-C or the time limit ends the run with the days that are finished.
 
     Args:
         case: The system, with 24 hours or more of forecast.
@@ -64,10 +74,19 @@ def backtest(
         look_ahead: The hours of the next day that each commitment also sees, as forecast.
         count: The number of scenarios a day.
         generator: "fitted" draws errors as the past showed them; "paper" is the paper's.
-        seed: With the date, fixes each day's scenarios.
+        seed: With the date, fixes each day's scenarios and forced outages.
         series: As for `generate_scenarios`.
         capacity: As for `generate_scenarios`. The scaled history is cut to it.
         scale: As for `generate_scenarios`. It is set once, from the days before `start`.
+        hourly: Settle period by period, knowing the present and a forecast of the rest. By default
+            the dispatch knows the whole day.
+        forced_outages: Let units fail, by their `forced_outage_rate` and `repair_hours`: in what
+            happens, and in the scenarios.
+        rivals: Other schedules to settle on the same days, for `Backtest.comparison`: "all", or
+            any of "forecast", "reserve-share", "reserve-quantile", "paper", "partition" and
+            "foresight". A reserve rule is tuned, unless it is given as in "reserve-share=0.1".
+        tuning_days: The days before `start` on which those are tuned. By default 28, or half of
+            the past if that is less.
         **options: See `RunOptions`.
 
     Returns:
@@ -96,7 +115,8 @@ def backtest(
     settings = Settings(**options)
     forecast, step = case.forecast, case.forecast.step_hours
     rules = case.template() if template is None else template
-    roll = Roll(rules, forecast, method, settings, "day")
+    roll, method = Roll(rules, forecast, settings, "day"), as_method(method)
+    others = parse_rivals(rivals, method, generator)
     profile = daily_profile(forecast)
     if (ahead := whole_periods(look_ahead, step, "look_ahead", 0)) * step > _MOST_LOOK_AHEAD_HOURS:
         raise InputError(
@@ -104,6 +124,7 @@ def backtest(
         )
     calendar = Calendar(history, step)
     dates = calendar.chosen(start, days)
+    earlier = tuning_dates(calendar, dates[0], others, tuning_days)
     try:
         model = fitted(history.between(end=calendar.beginning(dates[0])), step)
     except InputError as error:
@@ -114,37 +135,79 @@ def backtest(
             f"The forecast of {sizeless[0]!r} is zero throughout, in the case or the history, so "
             f"its size is unknown. Give {option('capacity')} or {option('scale')}."
         )
-    ceilings = capacities(forecast, capacity)
-    drawing = None if roll.method.name == "forecast" else Drawing(generator, count, seed)
-    maker = Days(history, calendar, forecast, profile, scaling, ceilings, ahead, drawing)
-    result = roll.run(map(maker.window, dates), len(dates), "day")
+    failures = None
+    if forced_outages:
+        chains = chains_of(rules if isinstance(rules, Template) else case, len(profile), step)
+        last = calendar.number(calendar.beginning(dates[-1]))
+        failures = Failures(chains, last + 2 * len(profile) + ahead, seed)
+    drawing = Drawing(generator, count, seed)
+    maker = Days(
+        history=history,
+        calendar=calendar,
+        case=case,
+        profile=profile,
+        scaling=scaling,
+        ceilings=capacities(forecast, capacity),
+        ahead=ahead,
+        drawing=None if method.name == "forecast" else drawing,
+        hourly=hourly,
+        failures=failures,
+    )
+    others, tuning = _with_levels(others, roll, earlier, maker, drawing)
+    strategies = [Strategy(method.name, method, maker.window)]
+    strategies += [rival.strategy(maker, drawing) for rival in others]
+    result = roll.run(strategies, dates, "day")
     asked = {"start": f"{dates[0]:%Y-%m-%d}", "days": len(dates), "look_ahead": look_ahead}
-    asked |= {} if drawing is None else {"generator": generator, "count": count, "seed": seed}
+    if maker.drawing is not None or others or forced_outages:
+        asked |= {"generator": generator, "count": count, "seed": seed}
+    levels = {rival.name: rival.level for rival in others if rival.level is not None}
+    chosen = {"hourly": hourly, "forced_outages": forced_outages, "reserve_levels": levels}
+    asked |= {name: value for name, value in chosen.items() if value}
     return replace(
         result,
         scaling=scaling,
         settings={**result.settings, **asked},
-        notes=(
-            *result.notes,
-            *_assumptions(rules, scaling, forecast, result.days["filled_hours"].sum()),
-        ),
+        notes=(*result.notes, *tuning, *_assumptions(rules, scaling, forecast, result)),
     )
 
 
+def _with_levels(
+    rivals: list[Rival], roll: Roll, dates: pd.DatetimeIndex, days: Days, drawing: Drawing
+) -> tuple[list[Rival], list[str]]:
+    """The reserve rules are run at each level on the earlier dates, and take the cheapest."""
+    if not (untuned := [rival for rival in rivals if rival.needs_tuning]):
+        return rivals, []
+    tried = [each.strategy(days, drawing) for rival in untuned for each in rival.candidates()]
+    status, ledgers = roll.settle(tried, dates, "day", "days of tuning")
+    if stop := roll.stopped(status):
+        raise stop
+    costs = {e.name: own.days()["realised_cost"] for e, own in zip(tried, ledgers, strict=True)}
+    found = dict(zip(untuned, tuned(untuned, pd.DataFrame(costs)), strict=True))
+    return [found[r][0] if r in found else r for r in rivals], [note for _, note in found.values()]
+
+
 def _assumptions(
-    rules: object, scaling: pd.DataFrame, forecast: Scenario, filled_hours: float
+    rules: object, scaling: pd.DataFrame, forecast: Scenario, result: Backtest
 ) -> list[str]:
     notes = [
         f"The case's {name!r} follows the history's {link.history!r} times {link.scale:.4g} "
         f"({link.basis})."
         for name, link in scaling.iterrows()
     ]
-    if repeated := [name for name in forecast.series if name not in scaling.index]:
-        notes.append(f"The case's day of {listed(repeated)} is repeated, with no forecast error.")
-    if isinstance(rules, Template):
-        said = (getattr(type(firm(rule)), "when_repeated", "") for rule in rules)
+    times = result.commitment.index
+    lacking = times[rows_at(forecast.periods, times) < 0].normalize().nunique()
+    if rest := [name for name in forecast.series if name not in scaling.index]:
+        if lacking < len(result.costs):
+            notes.append(f"The case gives {listed(rest)} for each date, with no forecast error.")
+        else:
+            notes.append(f"The case's day of {listed(rest)} is repeated, with no forecast error.")
+    if 0 < lacking < len(result.costs):
+        notes.append(f"On {lacking} days that the case does not cover, its first day is repeated.")
+    if isinstance(rules, Template) and lacking:
+        stated = (rule for rule in map(firm, rules) if hasattr(type(rule), "when_repeated"))
+        said = (rule.when_repeated for rule in stated)
         notes += dict.fromkeys(note for note in said if isinstance(note, str) and note)
-    if filled_hours:
+    if filled_hours := result.days["filled_hours"].sum():
         notes.append(f"{filled_hours:g} hours that the history lacks were interpolated.")
     return notes
 
@@ -191,10 +254,9 @@ def solve_rolling(
     kept = whole_periods(window, forecast.step_hours, "window", 1)
     ahead = whole_periods(look_ahead, forecast.step_hours, "look_ahead", 0)
     settings = replace(Settings(**options), jobs=1)
-    roll = Roll(template, forecast, "forecast", settings, "window")
-    firsts = range(0, len(forecast), kept)
-    windows = (_window(forecast, first, kept, ahead) for first in firsts)
-    result = roll.run(windows, len(firsts), str(forecast.periods.name))
+    roll = Roll(template, forecast, settings, "window")
+    strategy = Strategy("forecast", as_method("forecast"), partial(_window, forecast, kept, ahead))
+    result = roll.run([strategy], range(0, len(forecast), kept), str(forecast.periods.name))
     if len(failed := np.flatnonzero(result.days["status"] == "infeasible")):
         name, note = period_name(result.days.index, failed[0]), result.days["note"].iloc[failed[0]]
         if failed[0]:
@@ -204,7 +266,7 @@ def solve_rolling(
     return replace(result, settings={**result.settings, **asked})
 
 
-def _window(forecast: Scenario, first: int, kept: int, ahead: int) -> WindowData:
+def _window(forecast: Scenario, kept: int, ahead: int, first: int) -> WindowData:
     positions = np.arange(first, min(first + kept + ahead, len(forecast)))
     seen = Scenario(forecast.table.iloc[positions], step_hours=forecast.step_hours)
     return WindowData(

@@ -1,14 +1,16 @@
 """What a run of windows came to, and how the windows are joined into it."""
 
 from collections.abc import Iterator, Mapping
-from dataclasses import asdict, dataclass, field
-from typing import Any
+from dataclasses import asdict, dataclass, field, replace
+from typing import Any, NoReturn
 
 import numpy as np
 import pandas as pd
+from scipy.special import stdtrit
 
 from stochuc._errors import InfeasibleError, InputError, StochucError
 from stochuc.data._notebook import PlotMethod, headline, shown
+from stochuc.data._arrays import Array
 from stochuc.data._schedule import Plot
 from stochuc.model._window import as_table
 from stochuc.studies.rolling._window import MissingDay, Settled, WindowData
@@ -20,6 +22,8 @@ _TROUBLES = {
     "skipped": "Left out of the totals for a gap in the history:",
 }
 _MOST_NAMED = 5
+_COMPARED = ("energy_not_served", "reserve_not_served", "curtailment")
+_SAME_COST = 0.005
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -36,9 +40,10 @@ class Backtest:
             `reserve_not_served` and `curtailment` in MWh; `starts`; `planned_cost` and `gap`,
             which take in the look-ahead; `filled_hours` of missing history; and `seconds`.
         costs: The realised cost of each settled day, by part.
-        commitment: 1 where a unit ran, as settled periods by units.
+        commitment: 1 where a unit was committed, fast starts included, as settled periods by
+            units. On a forced outage it gives nothing all the same.
         forecast: The load and sources that were planned on, in the case's MW.
-        actual: Those that happened.
+        actual: Those that happened, with the forced outages as `in_service` series.
         quantities: What the rules recorded in the settlement, by name, with a row per period.
         decisions: What else the rules decided beforehand, as in `Schedule.decisions`. A variable
             with a row per period keeps those rows; any other has one at each window's first period.
@@ -48,6 +53,7 @@ class Backtest:
             the case's costs, they are the highest of any window.
         notes: What the user should know about this result.
         plots: How the rules have their quantities drawn.
+        rivals: For each rival's name, its table like `days`.
     """
 
     method: str
@@ -64,6 +70,7 @@ class Backtest:
     settings: Mapping[str, Any] = field(default_factory=dict)
     notes: tuple[str, ...] = ()
     plots: Mapping[str, Plot] = field(default_factory=dict)
+    rivals: Mapping[str, pd.DataFrame] = field(default_factory=dict)
 
     plot_commitment = PlotMethod()
     plot_dispatch = PlotMethod()
@@ -90,6 +97,38 @@ class Backtest:
             )
         return self.quantities[quantity].copy()
 
+    def comparison(self, confidence: float = 0.95) -> pd.DataFrame:
+        """The method and its rivals, over the days that all of them settled.
+
+        Returns:
+            A row for each, the method's first: the `days`; the totals `realised_cost`,
+            `energy_not_served`, `reserve_not_served` and `curtailment`; the method's mean `saving`
+            a day against it, from `saving_low` to `saving_high`; and the `days_cheaper` on which
+            the method cost less. The interval is paired, and allows for correlation between days.
+        """
+        if not 0 < confidence < 1:
+            raise InputError(f"The confidence is {confidence}. Give 0 to 1, as in 0.95.")
+        savings, rows = self._savings, {}
+        for name, days in {self.method: self.days, **self.rivals}.items():
+            totals = days.loc[savings.index, ["realised_cost", *_COMPARED]].sum()
+            rows[name] = {"days": len(savings), **totals}
+        for name, saving in savings.items():
+            mean, margin = saving.mean(), _half_width(saving.to_numpy(), confidence)
+            rows[name] |= {
+                "saving": mean,
+                "saving_low": mean - margin,
+                "saving_high": mean + margin,
+            }
+            rows[name]["days_cheaper"] = (saving > _SAME_COST).sum()
+        return pd.DataFrame.from_dict(rows, orient="index").rename_axis("schedule")
+
+    @property
+    def _savings(self) -> pd.DataFrame:
+        """What each rival cost more than the method, on the days that all of them settled."""
+        own = self.days["realised_cost"]
+        more = {name: days["realised_cost"] - own for name, days in self.rivals.items()}
+        return pd.DataFrame(more, own.dropna().index).dropna()
+
     def summary(self) -> dict[str, Any]:
         """The headline figures as JSON values: what `--json` prints."""
         first, last = (
@@ -108,7 +147,13 @@ class Backtest:
             "scale": {} if self.scaling is None else self.scaling["scale"].to_dict(),
             "seconds": self.seconds,
             "notes": list(self.notes),
-        }
+        } | self._comparison_summary()
+
+    def _comparison_summary(self) -> dict[str, Any]:
+        if not self.rivals:
+            return {}
+        table = self.comparison()
+        return {"comparison": table.astype(object).where(table.notna(), None).to_dict("index")}
 
     def __repr__(self) -> str:
         return (
@@ -120,6 +165,20 @@ class Backtest:
         return shown(headline(self), self.days, *self.notes)
 
 
+def _half_width(values: Array, confidence: float) -> float:
+    """Of the interval for the mean of a time series, by the equal-weighted cosine estimator.
+
+    The slowest cosine waves in the series each estimate its long-run variance, whatever the
+    correlation from one day to the next. Their number is the degrees of freedom.
+    """
+    if (count := len(values)) < 2:
+        return np.nan
+    waves = max(int(0.4 * count ** (2 / 3)), 1)
+    cosines = np.cos(np.pi * np.outer(np.arange(1, waves + 1), np.arange(count) + 0.5) / count)
+    variance = 2 * np.mean((cosines @ values) ** 2) / count
+    return float(stdtrit(waves, (1 + confidence) / 2) * np.sqrt(variance / count))
+
+
 class Ledger:
     """`index_name` is what the table of days calls its labels."""
 
@@ -129,6 +188,8 @@ class Ledger:
         self._paid: list[tuple[WindowData, Settled]] = []
 
     def add(self, window: WindowData | MissingDay, settled: Settled) -> None:
+        if isinstance(window, WindowData):  # whose past would be kept once for every day
+            window = replace(window, scenarios=_no_scenarios, basis=(), views=None, margin=None)
         self._done.append((window, settled))
         if isinstance(window, WindowData) and settled.on is not None:
             self._paid.append((window, settled))
@@ -140,12 +201,15 @@ class Ledger:
     def settled_count(self) -> int:
         return len(self._paid)
 
-    def tables(self) -> dict[str, Any]:
-        """The fields of a `Backtest` that hold tables."""
+    def days(self) -> pd.DataFrame:
         index = pd.Index([window.label for window, _ in self._done], name=self._index_name)
         days = pd.DataFrame([asdict(settled.row) for _, settled in self._done], index)
-        days = days.astype(dict.fromkeys(days.columns.drop(["status", "note"]), float))
-        paid = index[days["realised_cost"].notna()]
+        return days.astype(dict.fromkeys(days.columns.drop(["status", "note"]), float))
+
+    def tables(self) -> dict[str, Any]:
+        """The fields of a `Backtest` that hold tables."""
+        days = self.days()
+        paid = days.index[days["realised_cost"].notna()]
         costs = pd.DataFrame([dict(settled.costs) for _, settled in self._paid], paid)
 
         forecasts, commitments = [], []
@@ -185,6 +249,9 @@ class Ledger:
             if names := [window.name for window, s in self._done if s.row.status == status]:
                 more = f" and {len(names) - _MOST_NAMED} more" if len(names) > _MOST_NAMED else ""
                 yield f"{words} {', '.join(names[:_MOST_NAMED])}{more}."
+        held = pd.DataFrame([dict(settled.limits) for _, settled in self._paid])
+        for label, days in held.items():
+            yield f"{label} held on {int(days.sum())} of {days.count()} settled days."
 
     def why_nothing_settled(self) -> StochucError:
         for window, settled in self._done:
@@ -194,3 +261,7 @@ class Ledger:
         return InputError(
             f"No day could be tested. On {window.name}: {settled.row.note} Choose other days."
         )
+
+
+def _no_scenarios(_: object) -> NoReturn:
+    raise AssertionError("The window is settled.")

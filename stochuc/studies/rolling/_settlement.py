@@ -4,7 +4,7 @@ import copy
 import time
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import suppress
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import cvxpy as cp
@@ -16,16 +16,20 @@ from stochuc.data._commitment import unit_states
 from stochuc.data._scenario import Scenario
 from stochuc.data._scenario_set import ScenarioSet
 from stochuc.data._schedule import SHORTFALL_TOLERANCE, Quantity, Schedule
+from stochuc.methods._first_stage import Choice
 from stochuc.methods._method import Method
+from stochuc.methods._run import RunState
 from stochuc.methods._settings import Settings, shortfall_prices
-from stochuc.methods._solve import evaluate, solve, start_run
+from stochuc.methods._solve import evaluate, solve_run, start_run
 from stochuc.model._dispatch import Dispatch
 from stochuc.model._hooks import carried
 from stochuc.model._rule import Constraints, DispatchRule, Hard, RiskRule, Rule, each_constraint
-from stochuc.model._soft import firm
+from stochuc.model._soft import AcrossScenarios, Chance, ShedLimit, firm
 from stochuc.model._template import Template
 from stochuc.model._window import own_columns
+from stochuc.rules._fast_start import FastStart
 from stochuc.studies._assessment import curtailment
+from stochuc.studies.rolling._real_time import dispatch_in_real_time
 from stochuc.studies.rolling._window import Row, Settled, WindowRules
 
 _BISECTIONS = 4
@@ -35,30 +39,37 @@ _STEERING = "the cost that steers a settlement"
 
 
 def commit_and_settle(
-    rules: WindowRules, method: Method, settings: Settings, deadline: float
+    rules: WindowRules, method: Method, settings: Settings, deadline: float, compiled: RunState
 ) -> Settled:
+    """`compiled` is a run on the window's forecast, whose models may serve again."""
     began, window = time.monotonic(), rules.window
     row = Row(status="settled", filled_hours=window.filled_hours)
-    scenarios = window.scenarios(rules.template)
+    scenarios = rules.lean(window.scenarios(rules.template))
 
-    def plan(leeway: float, settings: Settings = settings) -> Schedule:
-        return _plan(rules.made(leeway=leeway), scenarios, method, settings, deadline)
+    def plan(leeway: float, *, is_last_resort: bool = False) -> Schedule:
+        template, asked = rules.planning(leeway, settings), settings
+        if is_last_resort:
+            template = Template(*(rule for rule in template if not isinstance(rule, ShedLimit)))
+            asked = replace(settings, allow_shortfall=True)
+        return _plan(template, scenarios, method, asked, deadline, compiled)
 
     try:
         try:
             leeway, planned = _least_leeway(plan) if rules.has_interim_targets else (0, plan(0))
         except InfeasibleError as error:
-            if settings.allow_shortfall:
+            if settings.allow_shortfall and ShedLimit not in rules.template:
                 raise
             row = replace(row, status="shortfall_allowed", note=str(error))
             leeway = float(rules.has_interim_targets)
-            planned = plan(leeway, replace(settings, allow_shortfall=True))
-        realised = _settle(rules, leeway, planned)
+            planned = plan(leeway, is_last_resort=True)
+        realised, limits = _settle(rules, leeway, planned)
     except InfeasibleError as error:
         seconds = time.monotonic() - began
         return Settled(replace(row, status="infeasible", note=str(error), seconds=seconds))
 
-    on = realised.commitment.to_numpy()
+    on = realised.commitment.to_numpy(copy=True)
+    if (fast := realised.quantities.get("committed")) is not None and FastStart in rules.template:
+        on[:, realised.commitment.columns.get_indexer(fast.columns)] = np.round(fast.values[0])
     costs = {part: float(cost) for part, cost in realised.costs.items() if part != _Steering.label}
     row = replace(
         row,
@@ -76,7 +87,7 @@ def commit_and_settle(
         n: Quantity(np.array(q.values), q.columns) for n, q in realised.quantities.items()
     }
     prices = {name: float(price) for name, price in shortfall_prices(realised).items()}
-    return Settled(row, on, costs, quantities, realised.decisions, prices)
+    return Settled(row, on, costs, quantities, realised.decisions, prices, limits)
 
 
 def _least_leeway(plan: Callable[[float], Schedule]) -> tuple[float, Schedule]:
@@ -106,23 +117,20 @@ def _least_leeway(plan: Callable[[float], Schedule]) -> tuple[float, Schedule]:
 
 def _plan(
     template: Template,
-    scenarios: Scenario | ScenarioSet,
+    scenarios: ScenarioSet,
     method: Method,
     settings: Settings,
     deadline: float,
+    compiled: RunState,
 ) -> Schedule:
     if (left := deadline - time.monotonic()) <= 0:
         raise OutOfTimeError
-    planned = solve(
-        template,
-        scenarios,
-        method,
-        time_limit=left if left < np.inf else None,
-        jobs=settings.jobs,
-        scheduler=settings.scheduler,
-        solver_log=settings.solver_log,
-        **settings.affecting_the_answer(),
+    limit = left if left < np.inf else None
+    run = start_run(
+        template, scenarios, replace(settings, time_limit=limit, checkpoint=None, progress=None)
     )
+    run.reuse_models(compiled)
+    planned = solve_run(run, method)
     # A search that was cut short is not kept, so that a resumed run gives the same answer.
     if planned.status == "interrupted":
         raise KeyboardInterrupt
@@ -131,33 +139,59 @@ def _plan(
     return planned
 
 
-def _settle(rules: WindowRules, leeway: float, planned: Schedule) -> Schedule:
-    """The kept periods of the planned first stage, dispatched against what happened."""
-    window, on = rules.window, planned.commitment.to_numpy()
+def _settle(
+    rules: WindowRules, leeway: float, planned: Schedule
+) -> tuple[Schedule, dict[str, bool]]:
+    """The kept periods of the planned first stage, dispatched against what happened.
 
-    def dispatched(periods: int, steering: _Steering, **options: Any) -> Schedule:
-        made = rules.made(periods, steer=steering.attached, **options)
-        template = Template(*(rule for rule in made if not isinstance(rule, RiskRule)), steering)
-        outcome, decisions = window.outcome(periods), planned.decisions
+    Also whether each limit across scenarios held in them.
+    """
+    window, on, prices = rules.window, planned.commitment.to_numpy(), shortfall_prices(planned)
+    is_planned_outcome = window.remaining is not None
+
+    def steered(periods: int, steering: _Steering, **options: Any) -> Template:
+        made = list(rules.made(periods, steer=steering.attached, **options))
+        is_costing = "dispatched" in options
+        if is_costing or not is_planned_outcome or planned.settings["allow_shortfall"]:
+            made = [rule for rule in made if not isinstance(rule, ShedLimit)]
+        if is_costing:  # the whole window's dispatch has kept them where it could
+            made = [Chance(r.rule, 0) if isinstance(r, AcrossScenarios) else r for r in made]
+        return Template(*(rule for rule in made if not isinstance(rule, RiskRule)), steering)
+
+    def dispatched(template: Template, periods: int) -> Schedule:
+        outcome, decisions = rules.lean(window.outcome(periods)), planned.decisions
         if decisions and periods < len(on):
-            decisions = _cut_to_fit(decisions, template, outcome)
-        prices = shortfall_prices(planned)
+            decisions = _cut_to_fit(decisions, template, outcome.forecast)
         return evaluate(template, on[:periods], outcome, decisions=decisions, jobs=1, **prices)
 
     marginal = np.abs(rules.template.units["marginal_cost"])
     usual = float(np.median(marginal[marginal > 0])) if marginal.any() else 1.0
     price = 0.0 if window.kept == window.remaining else _TIE_BREAK * usual
-    whole = dispatched(
-        len(on), _TieBreak(planned.quantities, price, window.kept - 1), leeway=leeway
-    )
-    if window.kept == len(on) and not rules.has_interim_targets:
-        return whole
+    tie_break = _TieBreak(planned.quantities, price, window.kept - 1)
+    template, limits = steered(len(on), tie_break, leeway=leeway), dict[str, bool]()
+    is_hourly = window.views is not None and len(window.views) > 1
+    if is_hourly or (
+        not is_planned_outcome and (AcrossScenarios in template or FastStart in template)
+    ):
+        outcome = window.outcome(len(on))
+        views = rules.lean(ScenarioSet(outcome, window.views))
+        settings = Settings(gap=planned.settings["gap"], jobs=1, **prices)
+        with start_run(template, views, settings) as run:
+            choice = Choice(on, decisions=planned.decisions)
+            outturn = dispatch_in_real_time(run, choice, window.kept)
+        whole, limits = outturn.quantities, outturn.limits
+    else:
+        schedule = dispatched(template, len(on))
+        if window.kept == len(on) and not rules.has_interim_targets:
+            return schedule, limits
+        whole = dict(schedule.quantities)
     # Costs are totals over a horizon, so the kept periods are costed on their own.
-    kept = {"leeway": 1.0, "dispatched": whole.quantities}
+    kept: dict[str, Any] = {"leeway": 1.0, "dispatched": whole}
     with suppress(InfeasibleError):
-        return dispatched(window.kept, _AsDispatched(whole.quantities), **kept)
+        return dispatched(steered(window.kept, _AsDispatched(whole), **kept), window.kept), limits
     # A rule with no `for_window` holds on these periods alone, which may rule that dispatch out.
-    return dispatched(window.kept, _Handover(whole.quantities, whole.settings["voll"]), **kept)
+    near = _Handover(whole, planned.settings["voll"], slice(None) if is_hourly else slice(-1, None))
+    return dispatched(steered(window.kept, near, **kept), window.kept), limits
 
 
 def _cut_to_fit(
@@ -274,13 +308,18 @@ class _AsDispatched(_Steering):
 
 @dataclass(frozen=True, eq=False)
 class _Handover(_Steering):
-    """The last kept period comes as near as it can to where the look-ahead needs it."""
+    """The last kept period comes as near as it can to where the look-ahead needs it.
+
+    After an hourly settlement all `periods` do, since they were not dispatched with hindsight.
+    """
+
+    periods: slice = field(default_factory=lambda: slice(-1, None))
 
     def on_quantity(
         self, dispatch: Dispatch, name: str, x: cp.Expression, columns: Sequence[str]
     ) -> Constraints:
-        off_by = x[-1] - self.values(name, columns)[x.shape[0] - 1]
-        distance = cp.Variable(len(columns), nonneg=True)
+        off_by = (x - self.values(name, columns)[: x.shape[0]])[self.periods]
+        distance = cp.Variable(off_by.shape, nonneg=True)
         self.charge(dispatch, distance * dispatch.step_hours)
         yield Hard(off_by <= distance)
         if name != "available":  # less of which never hinders a stop

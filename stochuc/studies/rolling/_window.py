@@ -15,8 +15,10 @@ from cvxpy.constraints import Inequality
 from stochuc._errors import InputError
 from stochuc.data._arrays import Array
 from stochuc.data._scenario import Scenario
-from stochuc.data._scenario_set import ScenarioSet
+from stochuc.data._scenario_set import ScenarioSet, as_scenario_set
 from stochuc.data._schedule import Quantity
+from stochuc.methods._settings import Settings
+from stochuc.model._dispatch import Dispatch
 from stochuc.model._horizon import Horizon
 from stochuc.model._rule import (
     CommitmentRule,
@@ -27,6 +29,8 @@ from stochuc.model._rule import (
     Rule,
     each_constraint,
 )
+from stochuc.model._shortfalls import dearest_unit, prices_above
+from stochuc.model._soft import Soft
 from stochuc.model._stage import Stage
 from stochuc.model._template import Template
 from stochuc.model._window import Limit, Past, Window
@@ -47,6 +51,10 @@ class WindowData:
         remaining: The periods from its first to the horizon's end, if there is one.
         scenarios: Makes what the commitment is chosen on, given the window's rules.
         basis: All that `scenarios` depends on, as arrays and JSON values.
+        views: What the settlement knows in each kept period, or once for them all, as tables like
+            the forecast's. By default what happened, and the forecast beyond.
+        drawn: The `in_service` series of the forced outages.
+        margin: Gives the MW of reserve that the plan holds beyond what the rules ask.
     """
 
     label: Hashable
@@ -58,6 +66,9 @@ class WindowData:
     scenarios: Callable[[Template], Scenario | ScenarioSet]
     basis: tuple[object, ...] = ()
     filled_hours: float = 0.0
+    views: Array | None = None
+    drawn: tuple[str, ...] = ()
+    margin: Callable[[Template], Array] | None = None
 
     @property
     def kept(self) -> int:
@@ -67,6 +78,8 @@ class WindowData:
         """The first periods as the settlement sees them: what happened, and the forecast beyond."""
         table = self.forecast.table.iloc[:periods].copy()
         table.iloc[: self.kept] = self.actual
+        if self.views is not None:
+            table.iloc[:] = self.views[-1, :periods]
         return Scenario(table, step_hours=self.forecast.step_hours, name="actual")
 
 
@@ -74,7 +87,7 @@ class WindowRules:
     """The user's rules, moved onto one window.
 
     Attributes:
-        template: Those that the window is planned with.
+        template: Those of the whole window.
         has_interim_targets: Whether a target for the horizon's end applies at the window's end
             too, only to pace the run.
     """
@@ -82,6 +95,7 @@ class WindowRules:
     def __init__(self, rules: Rules, horizon: Scenario, window: WindowData, past: Past):
         self._rules, self._horizon, self.window, self._past = rules, horizon, window, past
         self._given: dict[int, Template] = {}
+        self._planning: dict[float, Template] = {}
         self._paced = False
         self.template = self.made()
         self.has_interim_targets = self._paced and len(window.forecast) < (window.remaining or 0)
@@ -92,6 +106,30 @@ class WindowRules:
                 f"{label} does not start its units where the last window left them. Use "
                 "Generators, or return window.initial_state(units) from its for_window."
             )
+
+    def planning(self, leeway: float, settings: Settings) -> Template:
+        """The rules that the commitment is chosen under."""
+        if leeway not in self._planning:
+            template = self.made(leeway=leeway) if leeway else self.template
+            if (margin := self.window.margin) is not None:
+                _, price = prices_above(dearest_unit(template.units), settings.voll, settings.vrns)
+                template += Soft(_ReserveMargin(margin(template)), float(price))
+            self._planning[leeway] = template
+        return self._planning[leeway]
+
+    def lean(self, given: Scenario | ScenarioSet) -> ScenarioSet:
+        """Without the series of units that never fail in it, which would only slow the model."""
+        scenarios = as_scenario_set(given)
+        forecast, values = scenarios.forecast, scenarios.values
+        varies = (values != 1).any(axis=(0, 1)) | (forecast.values != 1).any(axis=0)
+        needed = {f"in_service:{name}" for name in self._past.out}
+        needed |= {name for name, used in zip(forecast.series, varies, strict=True) if used}
+        if not (idle := set(self.window.drawn) - needed):
+            return scenarios
+        values = values[:, :, [name not in idle for name in forecast.series]]
+        return ScenarioSet(
+            forecast._without(idle), values, scenarios.probabilities, names=scenarios.names
+        )
 
     def made(
         self,
@@ -122,6 +160,20 @@ class WindowRules:
         template = Template(*map(window.moved, given))
         self._paced |= window._paced
         return template
+
+
+@dataclass(frozen=True, eq=False)
+class _ReserveMargin(DispatchRule):
+    """Spinning reserve on top of the requirement. The units may lack it, so it is softened."""
+
+    mw: Array
+    label = "ReserveMargin"
+    measure = "MW"
+
+    def constraints(self, dispatch: Dispatch) -> Constraints:
+        dispatch.offer_reserve(-(held := dispatch.variable()))
+        yield Hard(dispatch.reserve >= 0)
+        yield held >= self.mw
 
 
 @dataclass(frozen=True)
@@ -155,7 +207,8 @@ class Row:
 class Settled:
     """What a window came to. Without a settlement, `on` is None.
 
-    `prices` are the `voll` and `vrns` that it was settled at.
+    `prices` are the `voll` and `vrns` that it was settled at, and `limits` says which limits across
+    scenarios held.
     """
 
     row: Row
@@ -164,13 +217,15 @@ class Settled:
     quantities: Mapping[str, Quantity] = field(default_factory=dict)
     decisions: Mapping[str, Array] = field(default_factory=dict)
     prices: Mapping[str, float] = field(default_factory=dict)
+    limits: Mapping[str, bool] = field(default_factory=dict)
 
     def as_arrays(self) -> dict[str, Any]:
         columns = {name: quantity.columns for name, quantity in self.quantities.items()}
         arrays = {f"quantity_{n}": q.values for n, q in enumerate(self.quantities.values())}
         arrays |= {f"decision_{n}": values for n, values in enumerate(self.decisions.values())}
-        stored = {"row": asdict(self.row), "costs": self.costs, "columns": columns}
-        text = json.dumps(stored | {"decisions": list(self.decisions), "prices": self.prices})
+        stored: dict[str, Any] = {"row": asdict(self.row), "costs": self.costs, "columns": columns}
+        stored |= {"decisions": list(self.decisions), "prices": self.prices, "limits": self.limits}
+        text = json.dumps(stored)
         return {"text": np.array(text), **arrays} | ({} if self.on is None else {"on": self.on})
 
     @staticmethod
@@ -185,7 +240,8 @@ class Settled:
             for number, name in enumerate(stored.get("decisions", ()))
         }
         row, on = Row(**stored["row"]), arrays.get("on")
-        return Settled(row, on, stored["costs"], quantities, decisions, stored.get("prices", {}))
+        prices, limits = (stored.get(name, {}) for name in ("prices", "limits"))
+        return Settled(row, on, stored["costs"], quantities, decisions, prices, limits)
 
 
 def whole_periods(hours: float, step_hours: float, option: str, least: int) -> int:
