@@ -78,7 +78,11 @@ def _ending(error: BaseException) -> tuple[int, str, str]:
             place = f"{error.filename}: " if error.filename else ""
             return BAD_INPUT, "bad_input", f"{place}{error.strerror or error}."
         case MemoryError():
-            return NO_SCHEDULE, "no_schedule", "Out of memory. Use fewer scenarios or --jobs."
+            return (
+                NO_SCHEDULE,
+                "no_schedule",
+                f"Out of memory. Use fewer scenarios or --jobs. {_console.TRY_WINDOWS}",
+            )
     return (
         FAULT,
         "fault",

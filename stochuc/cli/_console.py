@@ -13,6 +13,8 @@ from typing import TextIO
 from stochuc._errors import InputError, StochucWarning
 from stochuc.report._text import printable
 
+TRY_WINDOWS = "A long forecast can be solved in parts: stochuc solve --window 24 --look-ahead 12."
+
 
 def prepare_streams(*, as_json: bool) -> None:
     for name in ("stdout", "stderr"):

@@ -81,6 +81,10 @@ Confidence = Annotated[float, sampling("Of the intervals.", default="0.95", meta
 ScenarioFile = Annotated[
     str | None, sampling("Read the scenarios, in place of generating them.", metavar="FILE")
 ]
+ForcedOutages = Annotated[
+    bool,
+    sampling("Let units fail, by their forced_outage_rate and repair_hours.", "--forced-outages"),
+]
 Reserve = Annotated[
     float | None,
     pricing(
@@ -275,12 +279,7 @@ class Sampling(Drawing):
         list[str] | None,
         fitting("Of the history's plant; or SERIES=MW.", default="its peak", metavar="MW"),
     ] = None
-    forced_outages: Annotated[
-        bool,
-        sampling(
-            "Let units fail, by their forced_outage_rate and repair_hours.", "--forced-outages"
-        ),
-    ] = False
+    forced_outages: ForcedOutages = False
 
     @property
     def scenario_count(self) -> int:

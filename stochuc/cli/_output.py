@@ -24,6 +24,8 @@ from stochuc.cli._progress import seconds_to_price
 
 T = TypeVar("T")
 REPORT = "report.html"
+# What a rolling run leaves of its time limit, for the report and the files.
+SECONDS_TO_SAVE = 2.0
 
 
 def claimed(out: str | None, *files: str) -> AbstractContextManager[Path | None]:
@@ -85,6 +87,28 @@ def save_schedule(
         check = optional("the check", lambda: su.check(template, schedule))
     page = report_page(schedule, template=template, prices=prices, title=title, check=check)
     return save(lambda report: write_schedule(schedule, folder, report), page)
+
+
+def save_backtest(
+    result: su.Backtest, title: str, folder: Path | None, progress: Callable[[su.Progress], None]
+) -> str | None:
+    """Save it with its report, as `save` does."""
+    from stochuc.io.results._backtest import write_backtest
+
+    if folder is None:
+        return None
+    progress(su.Progress("saving"))
+    page = report_page(result, title=title)
+    return save(lambda report: write_backtest(result, folder, report), page)
+
+
+def conclude_backtest(
+    result: su.Backtest, name: str, as_json: bool, out: str | None, unsaved: str | None
+) -> None:
+    from stochuc.report._terminal import backtest_lines
+
+    lines = backtest_lines(result, name)
+    conclude(result.summary(), lines, as_json=as_json, saved_to=out, unsaved=unsaved)
 
 
 def report_page(result: su.Schedule | su.Backtest, **options: Any) -> str | None:

@@ -1,4 +1,6 @@
 from ._page import write_report as write_report
+from .plots._backtest import plot_cost_and_shortfall as plot_cost_and_shortfall
+from .plots._backtest import plot_cumulative_saving as plot_cumulative_saving
 from .plots._backtest import plot_daily_costs as plot_daily_costs
 from .plots._backtest import plot_daily_shortfalls as plot_daily_shortfalls
 from .plots._backtest import plot_forecast_errors as plot_forecast_errors

@@ -16,6 +16,7 @@ from stochuc.studies.rolling._result import Backtest
 
 _MOST_NAMES = 5
 _MOST_UNITS = 12
+_DECISIVE_DAYS = 10
 _STANDARD_LABELS = {kind.__name__ for kind in STANDARD_RULES}
 STATUS_WORDS = {
     "optimal": "the wanted gap is proved",
@@ -195,6 +196,60 @@ def total_facts(backtest: Backtest) -> list[Fact]:
         energy("Curtailment", "curtailment"),
         Fact("Starts", number(backtest.totals["starts"], 0)),
     ]
+
+
+def rival_caption(backtest: Backtest) -> str:
+    return (
+        f"What {backtest.method} saves a day against each, on the "
+        f"{counted(len(backtest._savings), 'day')} that all settled."
+    )
+
+
+def rival_rows(backtest: Backtest) -> list[tuple[str, ...]]:
+    """The first row is the head."""
+    rows: list[tuple[str, ...]] = [
+        ("Schedule", "Realised cost", "ENS, MWh", "RNS, MWh", "Saving", "95% interval")
+    ]
+    for name, row in backtest.comparison().iterrows():
+        span = f"{number(row.saving_low, 0)} to {number(row.saving_high, 0)}"
+        rows.append(
+            (
+                str(name),
+                number(row.realised_cost, 0),
+                number(row.energy_not_served, 1),
+                number(row.reserve_not_served, 1),
+                "" if pd.isna(row.saving) else number(row.saving, 0),
+                "" if pd.isna(row.saving_low) else span,
+            )
+        )
+    return rows
+
+
+def decisive_days(backtest: Backtest) -> tuple[str, list[tuple[str, ...]]]:
+    """A caption, and the days on which the method differed most from its strongest real rival."""
+    savings = backtest._savings
+    real = savings.drop(columns="foresight", errors="ignore")
+    name = str((savings if real.empty else real).sum().idxmin())
+    saving, other = savings[name], backtest.rivals[name]
+    days = saving.abs().nlargest(_DECISIVE_DAYS).index
+    head = ("Day", "Saving", "ENS, MWh", "Rival's ENS", "RNS, MWh", "Rival's RNS")
+    rows = [
+        (
+            f"{day:%Y-%m-%d}",
+            number(saving[day], 0),
+            *(
+                number(table.loc[day, column], 1)
+                for column in ("energy_not_served", "reserve_not_served")
+                for table in (backtest.days, other)
+            ),
+        )
+        for day in days
+    ]
+    caption = (
+        f"Against {name}. These days make {number(saving[days].sum(), 0)} of the whole saving of "
+        f"{number(saving.sum(), 0)}."
+    )
+    return caption, [head, *rows]
 
 
 def day_rows(days: pd.DataFrame) -> list[tuple[str, ...]]:

@@ -24,6 +24,8 @@ from stochuc.report import _facts
 from stochuc.report._facts import Fact, cost_rows
 from stochuc.report._text import counted, number, printable
 from stochuc.report.plots._backtest import (
+    plot_cost_and_shortfall,
+    plot_cumulative_saving,
     plot_daily_costs,
     plot_daily_shortfalls,
     plot_forecast_errors,
@@ -301,6 +303,7 @@ def backtest_page(backtest: Backtest, title: str) -> Page:
         facts=_facts.total_facts(backtest),
         caution="" if whole else "The totals cover only the days that were settled: see the notes.",
         sections=[
+            *_rivals(backtest),
             Section("Cost by day", "Settled against what happened.", plot_daily_costs(backtest)),
             Section("Shortfall by day", "Of load and of reserve.", plot_daily_shortfalls(backtest)),
             Section("Forecast and outcome", plot=plot_forecast_errors(backtest), wide=True),
@@ -316,6 +319,21 @@ def backtest_page(backtest: Backtest, title: str) -> Page:
             run_section(backtest.settings, [*backtest.notes, *troubles]),
         ],
     )
+
+
+def _rivals(backtest: Backtest) -> Iterator[Section]:
+    if not backtest.rivals:
+        return
+    rows = _facts.rival_rows(backtest)
+    yield Section("Rivals", _facts.rival_caption(backtest), rows=rows, wide=True)
+    if backtest._savings.empty:
+        return
+    caption = "Penalties included. Lower and further left is better."
+    yield Section("Cost against shortfall", caption, plot_cost_and_shortfall(backtest))
+    caption = f"Of {backtest.method} against each rival. Below zero, the rival is cheaper."
+    yield Section("Cumulative saving", caption, plot_cumulative_saving(backtest))
+    caption, rows = _facts.decisive_days(backtest)
+    yield Section("The days that made the difference", caption, rows=rows, wide=True)
 
 
 def _day_notes(backtest: Backtest) -> list[tuple[str, str]]:

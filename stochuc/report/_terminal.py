@@ -134,6 +134,10 @@ def backtest_lines(backtest: Backtest, name: str) -> list[str]:
         *note_section(backtest.notes),
         *section("Costs", aligned(cost_rows(backtest.costs.sum()))),
         *fact_section("Result", _facts.total_facts(backtest)),
+        *section(
+            f"Rivals. {_facts.rival_caption(backtest)}",
+            aligned(_facts.rival_rows(backtest)) if backtest.rivals else [],
+        ),
     ]
 
 

@@ -1,17 +1,41 @@
 """`stochuc solve`."""
 
+import os
 import time
-from dataclasses import replace
+from contextlib import suppress
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import Annotated
 
 import typer
 
 import stochuc as su
-from stochuc.cli import _inputs, _options, _output, _progress
-from stochuc.cli._groups import warn_ignored
+from stochuc._errors import InputError, warn
+from stochuc._spelling import flag
+from stochuc.cli import _console, _inputs, _options, _output, _progress
+from stochuc.cli._groups import Group, Options, warn_ignored
 from stochuc.cli._rule_files import RuleFiles
 from stochuc.cli._source import Source
+
+# Measured on ten-unit with the forecast alone. Scenarios and a long search take more.
+_BYTES_PER_UNIT_PERIOD = 50_000
+
+
+@dataclass(frozen=True)
+class Windows(Group):
+    window: Annotated[
+        float | None,
+        _options.choosing(
+            "Roll through a long forecast, committing so many hours at a time, with no scenarios.",
+            metavar="HOURS",
+        ),
+    ] = None
+    look_ahead: Annotated[
+        float | None,
+        _options.choosing(
+            "For --window: the further hours that each solve sees.", default="0", metavar="HOURS"
+        ),
+    ] = None
 
 
 def solve(
@@ -27,6 +51,7 @@ def solve(
         bool,
         _options.choosing("For threshold: add cost and risk at the paper's gammas.", "--sweep"),
     ] = False,
+    windows: Windows,
     rule_files: _options.RuleFiles = None,
     rules: _options.Rules,
     scenarios: _options.ScenarioFile = None,
@@ -51,7 +76,18 @@ def solve(
         sweep = False
     system = _inputs.read_case(case, day, reading, scenarios, sampling.history, own=own)
     template = _inputs.make_template(system, rules)
+    if windows.window is not None:
+        drawing = sampling.given() | generator.given() | reduction.given() | fitting.given()
+        _refuse_scenarios([*["scenarios"] * bool(scenarios), *drawing], method)
+        if system.scenarios is not None:
+            warn("--window uses no scenarios, so of the case's files only the mean is used.")
+        warn_ignored(running.given(), "--window solves one window after another")
+        options = {k: v for k, v in options.items() if k not in running.given()} | windows.given()
+        asked = _inputs.case_settings(case, day, rules, template, own) | {"time_limit": time_limit}
+        return _roll(system, template, options, asked, own, began, out, as_json)
+    warn_ignored(windows.given(), "it applies to --window")
     source = Source(system, sampling, generator, fitting, reading, reduction)
+    _warn_if_too_large(system)
     with _output.claimed(out) as folder:
         with _progress.progress_display("scenarios") as progress:
             if (
@@ -91,6 +127,56 @@ def solve(
             progress(su.Progress("saving"))
             unsaved = _output.save_schedule(schedule, template, system.name, folder, running, left)
         _print(schedule, system.name, source.findings, as_json, out, unsaved)
+
+
+def _refuse_scenarios(given: list[str], method: str) -> None:
+    if given or method not in ("partition", "forecast"):
+        raise InputError(
+            f"--window commits on the forecast alone, so it takes no "
+            f"{flag(given[0]) if given else f'--method {method}'}. Leave that out, or use "
+            "`stochuc backtest` to roll with scenarios."
+        )
+
+
+def _roll(
+    system: "su.Case",
+    template: "su.Template",
+    options: Options,
+    asked: Options,
+    own: RuleFiles,
+    began: float,
+    out: str | None,
+    as_json: bool,
+) -> None:
+    from stochuc.io.results._backtest import BACKTEST_FILES
+
+    with _output.claimed(out, *BACKTEST_FILES) as folder:
+        with _progress.progress_display("windows") as progress:
+            options |= {"progress": progress, "checkpoint": folder and folder / "checkpoint"}
+            to_save = _output.SECONDS_TO_SAVE if folder else 0
+            with _progress.time_left(asked["time_limit"], began, to_save) as left:
+                result = su.solve_rolling(template, system.forecast, time_limit=left, **options)
+            result = replace(
+                result,
+                settings={**result.settings, **asked},
+                notes=(*result.notes, *own.notes),
+                seconds=time.monotonic() - began,
+            )
+            unsaved = _output.save_backtest(result, system.name, folder, progress)
+        _output.conclude_backtest(result, system.name, as_json, out, unsaved)
+
+
+def _warn_if_too_large(system: "su.Case") -> None:
+    """A system that runs out of memory often ends the process without a word, so say it first."""
+    periods = len(system.forecast)
+    needed = _BYTES_PER_UNIT_PERIOD * periods * len(system.units)
+    with suppress(AttributeError, ValueError, OSError):  # Not every system tells.
+        memory = os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE")
+        if needed > memory / 2 > 0 and periods * system.forecast.step_hours > 48:
+            warn(
+                f"{periods:,} periods of {len(system.units):,} units need {needed / 1e9:,.1f} GB "
+                f"or more, and this machine has {memory / 1e9:,.1f} GB. {_console.TRY_WINDOWS}"
+            )
 
 
 def _with_sweep(

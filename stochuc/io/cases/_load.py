@@ -99,7 +99,7 @@ def load_case(
             f"load_case got {type(source).__name__}. Give a path, the name of a built-in case "
             "or a PyPSA network."
         )
-    elif not _has_units(path := as_path(source)) and (rts := find_source_data(path)):
+    elif rts := rts_tables(path := as_path(source)):
         case = read_rts(rts, date, hours, options)
     else:
         case = _read_path(source, path, options, declared)
@@ -153,6 +153,11 @@ def _read_path(
     near = difflib.get_close_matches(str(source), BUILTIN_CASES, n=1)
     remedy = f"Did you mean {near[0]}?" if near else f"Built in: {', '.join(BUILTIN_CASES)}."
     raise InputError(f"{source} is not a file, a folder or a built-in case. {remedy}")
+
+
+def rts_tables(path: Path) -> Path | None:
+    """Where a folder keeps the RTS-GMLC tables, if it is such a case."""
+    return None if _has_units(path) else find_source_data(path)
 
 
 def _has_units(path: Path) -> bool:

@@ -73,6 +73,10 @@ def write_backtest(backtest: Backtest, folder: FilePath, report: str | None) -> 
         for name, frame in backtest.decisions.items():
             file = contents.add_quantity(f"decided {name}", ".csv", frame_csv(frame))
             decisions[name], frames[file] = file, frame
+        rivals = {}
+        for name, frame in backtest.rivals.items():
+            file = contents.add_table(f"days {name}", ".csv", frame_csv(frame))
+            rivals[name], frames[file] = file, frame
         types = {file: frame_types(frame) for file, frame in frames.items()}
         summary = backtest.summary() | {
             "settings": backtest.settings,
@@ -81,6 +85,8 @@ def write_backtest(backtest: Backtest, folder: FilePath, report: str | None) -> 
         }
         if decisions:
             summary["decisions"] = decisions
+        if rivals:
+            summary["rivals"] = list(rivals.items())
         write_result(folder, summary, contents.files)
 
 
@@ -121,6 +127,7 @@ def load_backtest(folder: FilePath) -> Backtest:
         **tables | {"days": frames["days.csv"].fillna({"note": ""})},
         quantities={name: frames[file] for name, file in summary["backtest"]["quantities"].items()},
         decisions={name: frames[file] for name, file in summary.get("decisions", {}).items()},
+        rivals={n: frames[file].fillna({"note": ""}) for n, file in summary.get("rivals", ())},
         plots=stored_plots(summary),
         method=summary["method"],
         status=summary["status"],

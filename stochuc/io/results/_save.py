@@ -113,6 +113,10 @@ def _npy(quantity: Quantity) -> Iterator[bytes]:
         yield scenario.astype("<f8").tobytes()
 
 
+def _slug(title: str) -> str:
+    return re.sub(r"[^a-z0-9]+", "_", title.lower())[:60].strip("_")
+
+
 class Contents:
     """What is to be written into a claimed folder.
 
@@ -125,8 +129,11 @@ class Contents:
 
     def add_quantity(self, quantity: str, suffix: str, chunks: Iterable[bytes]) -> str:
         """Returns the file's name, for the summary to record."""
-        slug = re.sub(r"[^a-z0-9]+", "_", quantity.lower())[:60].strip("_") or "quantity"
-        return self._add("dispatch" if quantity == "power" else f"dispatch_{slug}", suffix, chunks)
+        stem = "dispatch" if quantity == "power" else f"dispatch_{_slug(quantity) or 'quantity'}"
+        return self._add(stem, suffix, chunks)
+
+    def add_table(self, title: str, suffix: str, chunks: Iterable[bytes]) -> str:
+        return self._add(_slug(title), suffix, chunks)
 
     def add_report(self, page: str) -> None:
         if (name := self._add("report", ".html", [page.encode()])) != _REPORT:

@@ -3,11 +3,13 @@
 import plotly.graph_objects as go
 
 from stochuc._errors import InputError
+from stochuc.data._roles import is_power
 from stochuc.report.plots import _figure
 from stochuc.report.plots._figure import (
     Layer,
     add_line,
     label,
+    new_figure,
     period_figure,
     require_kind,
     with_gaps,
@@ -15,6 +17,7 @@ from stochuc.report.plots._figure import (
 from stochuc.studies.rolling._result import Backtest
 
 _PENALTIES = (".shortfall", ".surplus")
+_SYMBOLS = ("star", "circle", "square", "diamond", "triangle-up", "cross", "x")
 
 
 def plot_daily_costs(backtest: Backtest) -> go.Figure:
@@ -81,7 +84,7 @@ def plot_forecast_errors(backtest: Backtest, *, series: str | None = None) -> go
     """
     require_kind(backtest, Backtest)
     forecast, actual = backtest.forecast, backtest.actual
-    differing = forecast.columns[(forecast != actual).any()]
+    differing = list(filter(is_power, forecast.columns[(forecast != actual).any()]))
     if series is None and len(differing) == 1:
         series = differing[0]
     if series is not None and series not in forecast:
@@ -96,6 +99,74 @@ def plot_forecast_errors(backtest: Backtest, *, series: str | None = None) -> go
     add_line(figure, x, planned, "Forecast", _figure.INK, "dot", line_width=1.2)
     add_line(figure, x, happened, "Actual", _figure.ORANGE, line_width=1.5)
     return figure
+
+
+def plot_cost_and_shortfall(backtest: Backtest) -> go.Figure:
+    """The method and each rival, by realised cost and by the energy and reserve not served.
+
+    Returns:
+        A Plotly figure with a point for each, over the days that all of them settled.
+
+    Example:
+        >>> import pandas as pd, stochuc as su
+        >>> unit = dict(name=["G"], p_min=0, p_max=90, no_load_cost=0, marginal_cost=10)
+        >>> hours = pd.date_range("2025-01-01", periods=48, freq="h")
+        >>> load = pd.DataFrame({"load": [40, 60] * 24}, hours)
+        >>> case, history = su.Case(unit, load[:24]), su.History(load, load + 5)
+        >>> result = su.backtest(case, history, "forecast", rivals="foresight", scale=1, jobs=1)
+        >>> figure = su.report.plot_cost_and_shortfall(result)
+    """
+    _require_rivals(backtest)
+    figure = new_figure("Energy and reserve not served (MWh)", f"Realised cost ({_figure.MONEY})")
+    for at, (name, row) in enumerate(backtest.comparison().iterrows()):
+        figure.add_scatter(
+            x=[row.energy_not_served + row.reserve_not_served],
+            y=[row.realised_cost],
+            name=label(name),
+            mode="markers",
+            marker={"size": 14, "color": _colour(at), "symbol": _SYMBOLS[at % len(_SYMBOLS)]},
+            customdata=[[row.energy_not_served, row.reserve_not_served]],
+            hovertemplate="%{y:,.0f}<br>energy not served %{customdata[0]:,.1f} MWh"
+            "<br>reserve not served %{customdata[1]:,.1f} MWh",
+        )
+    return figure.update_layout(hovermode="closest").update_xaxes(rangemode="tozero")
+
+
+def plot_cumulative_saving(backtest: Backtest) -> go.Figure:
+    """What the method has saved against each rival, day after day.
+
+    Returns:
+        A Plotly figure with a line for each rival. Below zero, the rival is cheaper.
+
+    Example:
+        >>> import pandas as pd, stochuc as su
+        >>> unit = dict(name=["G"], p_min=0, p_max=90, no_load_cost=0, marginal_cost=10)
+        >>> hours = pd.date_range("2025-01-01", periods=48, freq="h")
+        >>> load = pd.DataFrame({"load": [40, 60] * 24}, hours)
+        >>> case, history = su.Case(unit, load[:24]), su.History(load, load + 5)
+        >>> result = su.backtest(case, history, "forecast", rivals="foresight", scale=1, jobs=1)
+        >>> figure = su.report.plot_cumulative_saving(result)
+    """
+    _require_rivals(backtest)
+    saved = backtest._savings.cumsum()
+    figure, x = period_figure(saved.index, f"Cumulative saving ({_figure.MONEY})")
+    for at, (name, values) in enumerate(saved.items(), 1):
+        dash = _figure.DASHES[(at - 1) % len(_figure.DASHES)]
+        add_line(figure, x, values, label(name), _colour(at), dash)
+    if len(x) <= 4:
+        figure.update_xaxes(tickvals=x, tickformat="%b %d")
+    return figure.update_xaxes(title_text="Day").update_layout(showlegend=True)
+
+
+def _require_rivals(backtest: Backtest) -> None:
+    require_kind(backtest, Backtest)
+    if not backtest.rivals:
+        raise InputError("This backtest has no rivals. Run it with rivals='all'.")
+
+
+def _colour(row: int) -> str:
+    """For a row of the comparison, whose first is the method."""
+    return _figure.PALETTE[(row - 1) % len(_figure.PALETTE)] if row else _figure.INK
 
 
 def _by_day(backtest: Backtest, y_title: str, layers: list[Layer]) -> go.Figure:

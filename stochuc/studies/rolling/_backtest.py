@@ -26,11 +26,12 @@ from stochuc.scenarios._outages import chains_of
 from stochuc.studies.rolling._days import Calendar, Days, Drawing, daily_profile, fitted
 from stochuc.studies.rolling._failures import Failures
 from stochuc.studies.rolling._result import Backtest
-from stochuc.studies.rolling._rivals import Rival, parse_rivals, tuned, tuning_dates
+from stochuc.studies.rolling._rivals import Rival, rivals_of, tuned, tuning_dates
 from stochuc.studies.rolling._roll import Roll, Strategy
 from stochuc.studies.rolling._window import WindowData, whole_periods
 
 _GENERATORS = ("fitted", "paper")
+LOOK_AHEAD_HOURS = 6.0
 _MOST_LOOK_AHEAD_HOURS = 168
 
 
@@ -43,7 +44,7 @@ def backtest(
     template: Template | Callable[[Scenario], Template] | None = None,
     start: str | datetime.date | None = None,
     days: int | None = None,
-    look_ahead: float = 6.0,
+    look_ahead: float = LOOK_AHEAD_HOURS,
     count: int = 100,
     generator: str = "fitted",
     seed: int = 0,
@@ -116,7 +117,7 @@ def backtest(
     forecast, step = case.forecast, case.forecast.step_hours
     rules = case.template() if template is None else template
     roll, method = Roll(rules, forecast, settings, "day"), as_method(method)
-    others = parse_rivals(rivals, method, generator)
+    others = rivals_of(rivals, method, generator)
     profile = daily_profile(forecast)
     if (ahead := whole_periods(look_ahead, step, "look_ahead", 0)) * step > _MOST_LOOK_AHEAD_HOURS:
         raise InputError(

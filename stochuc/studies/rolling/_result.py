@@ -9,8 +9,8 @@ import pandas as pd
 from scipy.special import stdtrit
 
 from stochuc._errors import InfeasibleError, InputError, StochucError
-from stochuc.data._notebook import PlotMethod, headline, shown
 from stochuc.data._arrays import Array
+from stochuc.data._notebook import PlotMethod, headline, shown
 from stochuc.data._schedule import Plot
 from stochuc.model._window import as_table
 from stochuc.studies.rolling._window import MissingDay, Settled, WindowData
@@ -78,6 +78,8 @@ class Backtest:
     plot_daily_costs = PlotMethod()
     plot_daily_shortfalls = PlotMethod()
     plot_forecast_errors = PlotMethod()
+    plot_cost_and_shortfall = PlotMethod()
+    plot_cumulative_saving = PlotMethod()
 
     @property
     def realised_cost(self) -> float:
@@ -162,7 +164,8 @@ class Backtest:
         )
 
     def _repr_html_(self) -> str:
-        return shown(headline(self), self.days, *self.notes)
+        tables = [self.comparison(), self.days] if self.rivals else [self.days]
+        return shown(headline(self), *tables, *self.notes)
 
 
 def _half_width(values: Array, confidence: float) -> float:

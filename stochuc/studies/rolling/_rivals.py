@@ -49,20 +49,27 @@ class Rival:
         return Strategy(self.name, as_method(method), days.window)
 
 
-def parse_rivals(given: str | Iterable[str], method: Method, generator: str) -> list[Rival]:
-    """Names, which commas may separate. "all" stands for those that differ from the method."""
+def named_rivals(given: str | Iterable[str]) -> list[Rival]:
+    """From names, which commas may separate, or "all"."""
     texts = [given] if isinstance(given, str) else given
     if not isinstance(texts, Iterable) or isinstance(texts, Mapping):
         raise InputError(f"{option('rivals')} is {given!r}. Give a list of names, or 'all'.")
-    own = {method.name} if method.name == "forecast" or generator == "fitted" else set()
-    if method == as_method("threshold") and generator == "paper":
-        own = {"paper"}
     names = [name.strip() for text in texts for name in str(text).split(",")]
     names = [each for name in names for each in (RIVALS if name == "all" else [name])]
-    rivals = [_rival(name) for name in dict.fromkeys(names) if name not in own]
-    if names and not rivals:
-        raise InputError(f"The rival {names[0]!r} is the method itself. Choose another.")
-    return [replace(r, name=f"{r.name} (fitted)") if r.name == method.name else r for r in rivals]
+    return [_rival(name) for name in dict.fromkeys(names)]
+
+
+def rivals_of(given: str | Iterable[str], method: Method, generator: str) -> list[Rival]:
+    """Those that are named, and that differ from the method."""
+    own = {
+        "forecast": method == as_method("forecast"),
+        "partition": method == as_method("partition") and generator == "fitted",
+        "paper": method == as_method("threshold") and generator == "paper",
+    }
+    named = named_rivals(given)
+    if not (rivals := [rival for rival in named if not own.get(rival.kind)]) and named:
+        raise InputError(f"The rival {named[0].name!r} is the method itself. Choose another.")
+    return [replace(r, name=f"{r.name} (rival)") if r.name == method.name else r for r in rivals]
 
 
 def _rival(name: str) -> Rival:
