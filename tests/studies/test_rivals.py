@@ -14,7 +14,7 @@ from tests.systems import base, unit
 # N alone covers the forecast of 90 MW. Beyond 100 MW it takes S, which costs 100 an hour to run.
 SPARE = unit("S", 0, 100, 20, no_load_cost=100, initial_hours=-9)
 CASE = case_of([base(), SPARE], load=90)
-HISTORY = loads([90, 104, 90, 90], forecast=90, past=(12, -12) * 8)
+HISTORY = loads([90, 104, 90, 90], forecast=90, past=(12, -12) * 16)
 ENERGY = STEP * 10 * 370
 RIVALS = ["reserve-share=0.2", "foresight"]
 
@@ -79,9 +79,9 @@ def test_no_rival_but_foresight_sees_the_future(monkeypatch):
     monkeypatch.setitem(_rivals.LEVELS, "reserve-share", (0.0, 0.2))
     monkeypatch.setitem(_rivals.LEVELS, "reserve-quantile", (0.1, 0.9))
     case = replace(CASE, forecast=su.Scenario({"load": [120] * 4, "wind": 30}, step_hours=STEP))
-    times = pd.date_range("2021-03-01", periods=24, freq=f"{STEP}h")
-    forecast = pd.DataFrame({"wind": 30 + np.arange(24) % 3}, times)
-    actual = forecast + np.array([[15], [-15]] * 12)
+    times = pd.date_range("2021-03-01", periods=40, freq=f"{STEP}h")
+    forecast = pd.DataFrame({"wind": 30 + np.arange(40) % 3}, times)
+    actual = forecast + np.array([[15], [-15]] * 20)
 
     def outcome(future):
         history = su.History(forecast, actual.mask(actual.index.to_series() >= DAY, future, axis=0))
@@ -101,7 +101,7 @@ def test_no_rival_but_foresight_sees_the_future(monkeypatch):
 def test_an_hours_dispatch_does_not_depend_on_later_hours():
     case = case_of([base(ramp_up=2), SPARE | {"must_run": 1}], su.Storage("B", 100, 20))
     calm, peak = (
-        run(case, loads([50, 70, *rest], past=np.linspace(-8, 8, 16)), hourly=True).dispatch()
+        run(case, loads([50, 70, *rest], past=np.linspace(-8, 8, 32)), hourly=True).dispatch()
         for rest in ([60, 60], [150, 150])
     )
     pd.testing.assert_frame_equal(calm[:2], peak[:2])
@@ -125,7 +125,7 @@ def test_the_interval_covers_the_mean_of_correlated_days():
         ({"rivals": "reserve-share=ten"}, "as in reserve-share=0.1"),
         ({"rivals": "reserve-quantile=1"}, "less than 1"),
         ({"rivals": 3}, "Give a list of names"),
-        ({"rivals": "all", "tuning_days": 4}, "only 3 have a past"),
+        ({"rivals": "all", "tuning_days": 8}, "only 7 have a past"),
         ({"forced_outages": True}, "needs a unit with a forced_outage_rate"),
     ],
 )

@@ -13,7 +13,7 @@ from stochuc.studies.rolling._failures import Failures
 from tests.studies.schedules import joined
 from tests.systems import base, system, unit
 
-DAY = pd.Timestamp("2021-03-05")
+DAY = pd.Timestamp("2021-03-09")
 # Periods of six hours keep the models small.
 STEP = 6
 
@@ -27,8 +27,8 @@ def case_of(units, *rules, load=60):
     return su.Case(units, forecast, rules=(su.SpinningReserve(0), *rules))
 
 
-def loads(actual, forecast=60.0, past=(3, -3) * 8):
-    """Four days whose errors are `past`, and then `actual`. By default no error persists."""
+def loads(actual, forecast=60.0, past=(3, -3) * 16):
+    """Eight days whose errors are `past`, and then `actual`. By default no error persists."""
     values = np.r_[forecast + np.array(past), actual]
     times = pd.date_range("2021-03-01", periods=len(values), freq=f"{STEP}h")
     happened = pd.DataFrame({"load": values}, times)
@@ -88,8 +88,8 @@ def test_an_hourly_settlement_expects_an_error_to_last_as_past_ones_did():
     def first_output(past):
         return run(case, loads([30] * 4, past=past), hourly=True).dispatch()["N"].iloc[0]
 
-    assert first_output((3, -3) * 8) == pytest.approx(54)
-    assert first_output(np.linspace(-8, 8, 16)) < 35
+    assert first_output((3, -3) * 16) == pytest.approx(54)
+    assert first_output(np.linspace(-8, 8, 32)) < 35
 
 
 @pytest.mark.slow

@@ -180,19 +180,19 @@ class Audit:
 
     @cached_property
     def plan(self) -> Status:
-        return self._status(np.ones(1, bool))
+        return self._status(np.ones(1, bool), np.ones(1, bool))
 
     @cached_property
     def actual(self) -> Status:
-        return self._status(self.in_service)
+        return self._status(self.in_service, self.data.units._initially_in_service)
 
     @cached_property
     def in_service(self) -> Array:
         return self.with_role("in_service", self.data.names, 1.0) > 0.5
 
-    def _status(self, in_service: Array) -> Status:
+    def _status(self, in_service: Array, before: Array) -> Status:
         on = self.data.stated_on[self.block if self.data.fast_starts else slice(None)]
-        return Status(on > 0.5, self.data.units["initial_hours"] > 0, in_service)
+        return Status(on > 0.5, (self.data.units["initial_hours"] > 0) & before, in_service)
 
     def with_role(self, role: str, names: Sequence[object], default: Array | float) -> Array:
         """Each name's series `role:NAME`, or else the default, which is by period and name."""

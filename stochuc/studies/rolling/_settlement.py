@@ -42,7 +42,7 @@ def commit_and_settle(
     rules: WindowRules, method: Method, settings: Settings, deadline: float, compiled: RunState
 ) -> Settled:
     """`compiled` is a run on the window's forecast, whose models may serve again."""
-    began, window = time.monotonic(), rules.window
+    began, window = compiled.began, rules.window
     row = Row(status="settled", filled_hours=window.filled_hours)
     scenarios = rules.lean(window.scenarios(rules.template))
 

@@ -13,6 +13,7 @@ import scipy.sparse as sp
 from cvxpy.constraints import Inequality
 
 from stochuc._errors import InputError
+from stochuc._spelling import option
 from stochuc.data._arrays import Array
 from stochuc.data._scenario import Scenario
 from stochuc.data._scenario_set import ScenarioSet, as_scenario_set
@@ -244,12 +245,12 @@ class Settled:
         return Settled(row, on, stored["costs"], quantities, decisions, prices, limits)
 
 
-def whole_periods(hours: float, step_hours: float, option: str, least: int) -> int:
-    """The periods in the `hours` that the user gave as `option`."""
+def whole_periods(hours: float, step_hours: float, name: str, least: int) -> int:
+    """The periods in the `hours` that the user gave as the option `name`."""
     periods = hours / step_hours if isinstance(hours, int | float | np.number) else np.nan
     if not least <= periods + 1e-6 < np.inf or abs(periods - round(periods)) > 1e-6:
         raise InputError(
-            f"{option} is {hours!r}. Give hours that make {least} or more whole periods of "
+            f"{option(name)} is {hours!r}. Give hours that make {least} or more whole periods of "
             f"{step_hours:g} h."
         )
     return round(periods)
