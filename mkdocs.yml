@@ -21,7 +21,8 @@ nav:
       - Methods: methods.md
       - Solvers: solvers.md
       - Long runs: long-runs.md
-      - Checks, prices and backtests: studies.md
+      - Checks, comparisons and prices: studies.md
+      - Backtests and rolling runs: backtest.md
       - The report: report.md
   - Reference:
       - Command line: cli.md
