@@ -62,6 +62,7 @@ from .model._template import Template as Template
 from .model._window import Window as Window
 from .rules._budgets import Budget as Budget
 from .rules._budgets import Emissions as Emissions
+from .rules._combined_cycle import CombinedCycle as CombinedCycle
 from .rules._cvar import CVaR as CVaR
 from .rules._demand_response import DemandResponse as DemandResponse
 from .rules._fast_start import FastStart as FastStart
@@ -88,6 +89,7 @@ from .rules._reserve import Reserve as Reserve
 from .rules._spinning_reserve import SpinningReserve as SpinningReserve
 from .rules._startup_costs import StartupCosts as StartupCosts
 from .rules._storage import Storage as Storage
+from .rules._trajectory import Trajectory as Trajectory
 from .rules._varying_costs import VaryingCosts as VaryingCosts
 from .scenarios._generate import draw_scenarios as draw_scenarios
 from .scenarios._generate import generate_scenarios as generate_scenarios

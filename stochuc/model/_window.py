@@ -167,7 +167,7 @@ class Window:
     def first(self, quantity: str, column: str | None = None) -> float | None:
         """A quantity in the run's first period, or None before that is dispatched."""
         values = self._column(self.past(quantity), column)
-        values = values if self.settled else self._kept_values(quantity, column)
+        values = values if self.settled else self.dispatched(quantity, column)
         return float(values[0]) if len(values) else None
 
     def cap(self, total: float, quantity: str, column: str | None = None) -> float:
@@ -241,12 +241,12 @@ class Window:
         left = 0.0 if abs(left) < _NOISE * abs(total) else left
         if np.isinf(left) or len(self.periods) == self.remaining:
             return float(sign * left)
-        loosest = max(left, 0.0, sign * self._kept_values(quantity, column).sum())
+        loosest = max(left, 0.0, sign * self.dispatched(quantity, column).sum())
         paced = left * len(self.periods) / self.remaining
         return float(sign * (paced + self.leeway * (loosest - paced)))
 
-    def _kept_values(self, quantity: str, column: str | None) -> Array:
-        """What the window's dispatch gave in the kept periods, once they are being costed."""
+    def dispatched(self, quantity: str, column: str | None = None) -> Array:
+        """A quantity in the kept periods, once they are costed on their own. Until then, empty."""
         if self._dispatched is None or quantity not in self._dispatched:
             return np.empty(0)
         return self._column(as_table(self._dispatched[quantity], self.periods), column)

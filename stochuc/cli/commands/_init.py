@@ -39,7 +39,8 @@ forecast.csv has a row per period: hour or time, then load. Every other column
 is a renewable source, in MW.
 
 Optional tables go beside them: storage, outages, cost_curves, startup_costs,
-sources, buses and lines. See "Further tables" in docs/files.md.
+trajectories, combined_cycles, sources, buses and lines. See "Further tables" in
+docs/files.md.
 
 """
 

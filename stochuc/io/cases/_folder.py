@@ -10,12 +10,14 @@ import numpy as np
 from stochuc._case import Case
 from stochuc._errors import InputError
 from stochuc._spelling import either, shell_word
+from stochuc.data._roles import is_power
 from stochuc.data._scenario import Scenario
 from stochuc.io._arguments import FilePath, as_path, require_type
 from stochuc.io._files import cannot_write, write_new_file
 from stochuc.io.cases._outages import outages_csv
 from stochuc.io.cases._rule_columns import declares_table, rule_tables
 from stochuc.io.cases._rule_rows import rules_csv
+from stochuc.io.cases._version import VERSION_FILE, refuse_newer, version_file
 from stochuc.io.inputs._forecast import forecast_csv, read_forecast
 from stochuc.io.inputs._units import read_units, units_csv
 from stochuc.io.mapping._lines import MAPPING_FILE
@@ -28,6 +30,7 @@ from stochuc.model._horizon import Horizon
 from stochuc.rules._fast_start import FastStart, named_or_marked
 from stochuc.rules._output_limits import FixedStatus
 
+_FIRST_TABLES = {"units", "forecast", "outages", "storage"}
 _USUAL_STEMS = {
     "units": "unit|gen|plant|thermal|fleet",
     "forecast": "forecast|load|demand|series|profile",
@@ -35,6 +38,7 @@ _USUAL_STEMS = {
 
 
 def read_case_folder(folder: Path, options: ReadOptions) -> Case:
+    refuse_newer(folder)
     units, forecast = find_table(folder, "units"), find_table(folder, "forecast")
     if units is None or forecast is None:
         raise _incomplete(folder, {"units": units, "forecast": forecast})
@@ -131,7 +135,11 @@ def save_case(case: Case, folder: FilePath) -> None:
     for declared in rule_tables(map(type, listed)).values():
         if rows := [rule for rule in listed if type(rule) is declared.rule]:
             tables |= rules_csv(declared, rows, case, forecast.periods)
-    write_case_files(folder, {f"{stem}.csv": text for stem, text in tables.items()})
+    files: dict[str, Iterable[bytes]] = {f"{stem}.csv": text for stem, text in tables.items()}
+    # Version 1 knows of no role, and refuses a column of its own tables that it does not know.
+    if set(tables) - _FIRST_TABLES or not all(map(is_power, forecast.series)):
+        files |= version_file()
+    write_case_files(folder, files)
 
 
 def write_case_files(folder: Path, files: Mapping[str, Iterable[bytes]]) -> None:
@@ -144,6 +152,9 @@ def write_case_files(folder: Path, files: Mapping[str, Iterable[bytes]]) -> None
             if taken := find_table(folder, name.partition(".")[0]):
                 raise InputError(f"{taken} exists, and is left as it is. Choose another folder.")
         for name, text in files.items():
+            if name == VERSION_FILE and (folder / name).is_file():
+                refuse_newer(folder)
+                continue
             write_new_file(folder / name, text)
             written.append(folder / name)
     except OSError as error:

@@ -19,7 +19,7 @@ from stochuc.model._rule import Rule
 
 BY_PERIOD = "_by_period"
 # "any" is a number or text, as the cells show. "other" is what no cell can hold.
-Holds = Literal["text", "names", "flag", "whole", "number", "any", "other"]
+Holds = Literal["text", "names", "numbers", "flag", "whole", "number", "any", "other"]
 _BY_ANNOTATION: tuple[tuple[str, Holds], ...] = (
     (r"\b(Mapping|[dD]ict|Callable|DataFrame|Rule)\b", "other"),
     (r"\b([lL]ist|[tT]uple|Sequence|Collection|Iterable|set|frozenset)\[str\b", "names"),
@@ -176,4 +176,6 @@ def _column(argument: inspect.Parameter, by_period: bool) -> RuleColumn:
         holds = "text" if is_name else _BY_DEFAULT.get(type(argument.default), "any")
     if holds == "other" and by_period:
         holds = "number"
+    if re.search(r"\b([lL]ist|[tT]uple|Sequence)\[float\b", stated) and not by_period:
+        holds = "numbers" if holds == "number" else holds
     return RuleColumn(argument.name, holds, argument.default, words, by_period)

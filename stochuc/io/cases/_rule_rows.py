@@ -26,7 +26,7 @@ from stochuc.model._rule import Rule
 from stochuc.model._template import clash
 
 # None stands for an empty cell, which leaves the class's default.
-Cell = str | bool | int | float | tuple[str, ...] | Array | None
+Cell = str | bool | int | float | tuple[str, ...] | tuple[float, ...] | Array | None
 
 
 class PeriodData:
@@ -153,11 +153,25 @@ class _Reader:
             values = table.flags(name).tolist()
         elif wanted.holds == "names":
             values = [tuple(filter(None, re.split(r"\s*[,;|]\s*", cell))) for cell in text]
+        elif wanted.holds == "numbers":
+            values = [self._number_list(name, at, cell) for at, cell in enumerate(text)]
         elif wanted.words:
             table.among(name, ("", *wanted.words), f"one of {', '.join(wanted.words)}")
         elif name == "unit":
             table.among(name, {"", *self._case.units.names}, "a unit")
         return [value if cell else None for cell, value in zip(text, values, strict=True)]
+
+    def _number_list(self, name: str, at: int, cell: str) -> tuple[float, ...]:
+        """A comma may be a decimal mark, a thousands mark or a separator, so it is refused."""
+        table, column = self._table.table, self._table.column(name)
+        parts = re.split(r"\s*[;|]\s*", cell.strip(" ;|")) if cell else []
+        if not all(re.fullmatch(r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?", p) for p in parts):
+            raise table.fault(at, column, "which is no list of numbers. Write it as 20; 45.5; 70")
+        if _measures.factor(column.unit) != 1:
+            raise table.fault(
+                at, column, f"but a list is not converted from {column.unit}. Give MW"
+            )
+        return tuple(map(float, parts))
 
     def _numeric(self, wanted: RuleColumn) -> list[Cell]:
         table, column = self._table.table, self._table.column(wanted.name)
@@ -263,6 +277,8 @@ def _cell(rule: Rule, column: RuleColumn, horizon: Horizon) -> Cell:
     elif column.holds == "names":
         if value and not any(re.search("[,;|]", str(name)) for name in value):
             return "; ".join(map(str, value))
+    elif column.holds == "numbers" and value is not None and len(value):
+        return "; ".join(repr(float(number)).removesuffix(".0") for number in value)
     elif column.by_period and value is not None:
         try:
             if (values := horizon.per_period(value)).ndim == 1:

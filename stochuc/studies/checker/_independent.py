@@ -10,6 +10,7 @@ from stochuc.data._schedule import NotRecordedError
 from stochuc.model._soft import Chance, OnAverage, ShedLimit, Soft
 from stochuc.model._template import Template
 from stochuc.rules._budgets import Budget, Emissions
+from stochuc.rules._combined_cycle import CombinedCycle
 from stochuc.rules._cvar import CVaR
 from stochuc.rules._demand_response import DemandResponse
 from stochuc.rules._fast_start import FastStart, NonSpinningReserve
@@ -27,9 +28,11 @@ from stochuc.rules._reserve import Reserve
 from stochuc.rules._spinning_reserve import SpinningReserve
 from stochuc.rules._startup_costs import StartupCosts
 from stochuc.rules._storage import Storage
+from stochuc.rules._trajectory import Trajectory
 from stochuc.rules._varying_costs import VaryingCosts
 from stochuc.studies.checker import (
     _network,
+    _plants,
     _requirements,
     _resources,
     _status,
@@ -49,6 +52,8 @@ _ONCE: Checks = {
     LiteralStartupCosts: _status.check_start_costs,
     FixedStatus: _status.check_fixed_status,
     VaryingCosts: _status.check_varying_costs,
+    Trajectory: _plants.check_trajectory_times,
+    CombinedCycle: _plants.check_modes,
     FastStart: _status.check_fast_starts,
     CVaR: _totals.check_cvar,
 }
@@ -64,6 +69,7 @@ _PER_SCENARIO: Checks = {
     InitialOutput: _units.check_initial_output,
     Budget: _units.check_budget,
     Emissions: _units.check_budget,
+    Trajectory: _plants.check_trajectory,
     Renewables: _resources.check_renewables,
     Storage: _resources.check_storage,
     DemandResponse: _resources.check_demand_response,
