@@ -17,6 +17,7 @@ nav:
       - Writing a rule: writing-rules.md
       - Scenarios: scenarios.md
       - Scenarios from a history: history.md
+      - Outages, fast starts and limits: uncertainty.md
   - Solve and judge:
       - Methods: methods.md
       - Solvers: solvers.md

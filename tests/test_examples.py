@@ -10,13 +10,18 @@ EXAMPLES = Path(__file__).parents[1] / "examples"
 RUNS = {
     "backtest": ("--days 1 --count 3", r"SYNTHETIC(.|\n)*forecast +partition"),
     "benchmark_case": ("--gap 0.01", r"optimal(.|\n)*No violation"),
+    "chance_constraint": ("", r"90% of days +costs .* holds in (8\d|90)% .*\non average +costs"),
     "cluster": ("--count 2", r"Expected cost 5\d\d,\d{3}"),
     # Two more hours of gas at its minimum, and one start fewer: 2 (500 + 30 * 20) - 200.
     "commitment_rule": ("", r"The limit costs 2,000\."),
     "compose_formulation": ("", r"with demand response +5\d\d,\d{3} +5\d\d,\d{3}"),
     "dispatch_rule": ("", r"free: at most 1,[1-9](.|\n)*firm: at most 1,000 m3"),
+    # Coal leaves 400 MWh to gas, which costs 14,000 + 400 * 50, and 400 * 2 more when hedged.
+    "fuel_hedge": ("", r"0 +0 +34,000 +58,000\n +0\.5 +400 +34,800 +34,800"),
     "history_to_schedule": ("--count 10", r"SYNTHETIC(.|\n)*Expected cost: 5\d\d,\d{3}"),
     "new_resource": ("", r"Flexibility saves [1-9]"),
+    # The turbine runs when coal is out, which is 5% of the time.
+    "outages_and_fast_starts": ("", r"fast start(.|\n)*\[0\.0[4-6], "),
     "paper_method": ("--count 2", r"eq\. 28(.|\n)*reserve_met_probability"),
     "progressive_hedging": ("", r"hedging +\w+ +cost ([\d,]+),.*\npartition +optimal +cost \1,"),
     "quick_start": ("--count 30", r"Expected cost 5\d\d,\d{3}, within 0\.(0\d\d|100)%"),
