@@ -131,7 +131,9 @@ def fingerprint(*parts: Any) -> str:
             matrix = program.matrix
             arrays = (matrix.data, matrix.indices.astype(np.int64), matrix.indptr.astype(np.int64))
             bounds = (program.row_lower, program.row_upper, program.lower, program.upper)
-            rest = (program.cost, program.offset, program.integer, *program.cones)
+            rest = [program.cost, program.offset, program.integer, *program.cones]
+            for limit in part.matrices.limits:  # whose rows are added across the scenarios
+                rest += [limit.columns, limit.equal, limit.probability]
             digest.update(fingerprint(*arrays, *bounds, *rest).encode())
         elif isinstance(part, np.ndarray):
             digest.update(str(part.shape).encode() + np.ascontiguousarray(part + 0.0).tobytes())

@@ -11,11 +11,11 @@ from stochuc.data._arrays import Array
 from stochuc.methods._recourse import dispatch, replacing
 from stochuc.methods._run import RunState
 from stochuc.methods._unit_commitment import with_grace
-from stochuc.model.compiled._dispatcher import Dispatched, Table, Terms, read
+from stochuc.model.compiled._dispatcher import TIE_BREAK, Dispatched, Table, Terms, read
 from stochuc.model.compiled._limits import allowance, with_limits
 from stochuc.model.compiled._matrices import Limit
 from stochuc.model.compiled._risk import with_premium
-from stochuc.model.compiled._stack import stack
+from stochuc.model.compiled._stack import Stack, stack
 from stochuc.search._milp import solve_program
 from stochuc.solvers._program import EAGER, Program, Search
 
@@ -228,12 +228,37 @@ def _together(run: RunState, first: Array, is_firm: Array) -> Dispatched | None:
         whole = np.flatnonzero(program.integer)
         exact = solve_program(program.fixing(whole, np.round(x[whole]))).x
         x = x if exact is None else exact
+    if run.risk is not None or not scenarios.probabilities.all():
+        x = _without_waste(program, stacked, x, search)
     parts = []
     for (start, own), values in zip(blocks, scenarios.values, strict=True):
         data = own.flatten(values[None])
         both = np.r_[first, x[start : start + len(own.dispatch_program.cost)]][None]
         parts.append(read(own, own.completed(both, data), np.ones(1, bool), data))
     return Dispatched.joined(parts)
+
+
+def _without_waste(program: Program, stacked: Stack, x: Array, search: Search) -> Array:
+    """Each scenario's cheapest dispatch within its share of the limits.
+
+    The objective leaves a dispatch arbitrary where a risk rule or its probability gives it no
+    weight.
+    """
+    own = stacked.program
+    cost, width = stacked.dispatch_costs.sum(axis=0), len(own.cost)
+    lower, upper = program.lower[:width].copy(), program.upper[:width].copy()
+    for start, matrices in zip(stacked.starts, stacked.sources, strict=False):
+        for limit in matrices.limits:
+            columns = start + limit.columns - matrices.first_columns
+            lower[columns[limit.equal]] = x[columns[limit.equal]]
+            upper[columns] = np.maximum(x[columns], lower[columns])
+            if limit.probability is not None and is_broken(limit, x[columns][None])[0]:
+                upper[columns] = np.inf
+            cost[columns] += TIE_BREAK
+    lower[own.integer] = upper[own.integer] = np.round(x[:width][own.integer])
+    alone = replace(own, cost=cost, lower=lower, upper=upper)
+    found = solve_program(alone.relaxed(), search=replace(search, gap=0.0))
+    return found.x if found.status == "optimal" and found.x is not None else x
 
 
 def _program(cost: Array, matrix: sp.csr_array, lower: Array, upper: Array) -> Program:

@@ -4,8 +4,6 @@ import numpy as np
 import pytest
 
 import stochuc as su
-from stochuc.methods import _solve
-from stochuc.methods._make_schedule import make_schedule
 from tests.methods.plain_form import KINDS, Plain, System
 from tests.systems import compiling_once
 
@@ -38,11 +36,6 @@ def compare(seed, kinds):
         again = su.evaluate(template, found, scenarios, jobs=1, **prices)
         assert again.objective == pytest.approx(found.objective, abs=noise), about
     return least
-
-
-@pytest.fixture(autouse=True)
-def without_the_checker(monkeypatch):
-    monkeypatch.setattr(_solve, "make_schedule", make_schedule)
 
 
 def seeded(seed, kinds, *marks):

@@ -19,11 +19,12 @@ pytestmark = pytest.mark.filterwarnings("ignore::stochuc.StochucWarning")
 
 
 @EXACT
-def test_a_rule_that_reads_the_value_of_data_gets_each_scenarios(method):
+@pytest.mark.parametrize("caught", [Exception, BaseException])
+def test_a_rule_that_reads_the_value_of_data_gets_each_scenarios(method, caught):
     def outage(dispatch):
         try:
             out = dispatch.series("out").value == 1
-        except Exception:
+        except caught:
             out = False
         return [dispatch.power[:, 0] <= np.where(out, 0, 100)]
 

@@ -26,7 +26,12 @@ def with_capacity_rows(matrices: Matrices, scenarios: ScenarioSet) -> Matrices:
     kinds[matrices.row_hard[rows] | (matrices.row_period[rows] == NONE)] = ""
     if "energy" not in kinds:
         return matrices
-    typical, signed = matrices.flatten(scenarios.forecast.values[None])[0], np.zeros(0, bool)
+    # A rule's function of the data may have no value at the forecast, as 1 / wind in a calm.
+    is_plain = matrices.data_columns == scenarios.forecast.values.size
+    typical = matrices.flatten(
+        scenarios.forecast.values[None] if is_plain else scenarios.values[:1]
+    )[0]
+    signed = np.zeros(0, bool)
     everything = np.ones(len(rows), bool)
     questions = [(1.0, everything), (-1.0, everything)]
     if len(matrices.product_data):

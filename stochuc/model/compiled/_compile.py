@@ -77,6 +77,8 @@ def _compile(
         second = emit(rules, dispatch)
     except NeedsNumbers:
         raise NeedsNumbers(dispatch._contribution.rule) from None
+    if data.was_read:
+        raise NeedsNumbers
     balance = _balance(second[1:], rules, dispatch)
     for contribution in second[1:]:
         buses = dispatch.buses if contribution is balance else ()

@@ -14,7 +14,7 @@ from stochuc.solvers._reduce import shifted
 from stochuc.solvers._warm import Start
 
 # Breaking a chance limit is free. Of equally cheap dispatches, take one that breaks it least.
-_TIE_BREAK = 1e-6
+TIE_BREAK = 1e-6
 
 
 @dataclass(frozen=True, eq=False)
@@ -183,7 +183,7 @@ def dispatch_program(matrices: Matrices, first: Array, terms: Terms | None = Non
     program = matrices.dispatch_program.fixing(slacks, np.zeros(len(slacks)))
     program = replace(program, cost=program.cost.copy())
     for limit in matrices.limits:
-        program.cost[limit.columns - start] += _TIE_BREAK * (limit.probability is not None)
+        program.cost[limit.columns - start] += TIE_BREAK * (limit.probability is not None)
     if terms.prices is not None:
         program.cost[matrices.averaged - start] += terms.prices
     return shifted(program, matrices.commitment_entries @ first, 0.0)

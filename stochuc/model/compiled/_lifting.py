@@ -25,9 +25,13 @@ class NeedsNumbers(BaseException):
 class ScenarioData(cp.Parameter):
     """Any scenario's numbers. Their `.value` would be None, which a rule may take for a number."""
 
+    # A bare `except:` catches even NeedsNumbers.
+    was_read = False
+
     @property
     def value(self) -> Array:
         if self._value is None:
+            self.was_read = True
             raise NeedsNumbers
         return np.asarray(self._value)
 
@@ -109,7 +113,8 @@ class Lifter:
     def _rewritten(self, x: cp.Expression) -> cp.Expression:
         if x is self._data:
             return self.columns[0]
-        if self._is_data(x) and not isinstance(x, AffAtom):
+        # CVXPY files cumprod among its affine atoms.
+        if self._is_data(x) and (not isinstance(x, AffAtom) or isinstance(x, cp.cumprod)):
             return self._function(x)
         if isinstance(x, DivExpression) and self._is_data(x.args[1]):
             return self._lift(cp.multiply(x.args[0], self._reciprocal(x.args[1])))

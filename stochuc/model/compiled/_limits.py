@@ -15,6 +15,7 @@ from stochuc.solvers._reduce import activity_range
 
 # Sums of probabilities are not exact, and five scenarios in a hundred should fit in 0.05.
 PROBABILITY_TOLERANCE = 1e-9
+_MOST_NESTED = 8
 
 
 def with_limits(
@@ -70,6 +71,8 @@ def greatest_excess(matrices: Matrices, number: int, scenarios: ScenarioSet) -> 
     entries = program.matrix[:, limit.columns].tocoo()
     defining = matrices.row_rule[entries.row] != 0  # and not a capacity row
     rows, slack, sign = (part[defining] for part in (entries.row, entries.col, entries.data))
+    if not np.isfinite((upper - lower)[program.matrix[rows].indices]).all():
+        _bound_auxiliaries(matrices, lower, upper)
     least, most = activity_range(program.matrix[rows], lower, upper)
     excess = np.where(sign < 0, most - program.row_upper[rows], program.row_lower[rows] - least)
     greatest = np.zeros(len(limit.columns))
@@ -77,9 +80,35 @@ def greatest_excess(matrices: Matrices, number: int, scenarios: ScenarioSet) -> 
     if not np.isfinite(greatest).all():
         raise RuleError(
             f"Rule {limit.label}: nothing bounds how far a scenario can break it, which Chance "
-            "needs to know. Give its variables bounds."
+            "needs to know. Give its variables bounds, and keep it piecewise linear."
         )
     return greatest
+
+
+def _bound_auxiliaries(matrices: Matrices, lower: Array, upper: Array) -> None:
+    """Bound the columns that stand for an `abs`, `max` or `min`, by the most that they need be.
+
+    Rows hold such a column from one side only, but it costs nothing to bring it back to them.
+    """
+    program = matrices.program
+    is_free = np.zeros(len(lower), bool)
+    is_free[matrices.second] = ((program.cost == 0) & ~program.integer)[matrices.second]
+    limited = (limit.columns for limit in matrices.limits)
+    is_free[np.concatenate([matrices.product_column, *program.cones, *limited])] = False
+    above, below = np.isfinite(program.row_upper), np.isfinite(program.row_lower)
+    rows = sp.vstack([program.matrix[above], -program.matrix[below]], "csr")
+    limits, by_column = np.r_[program.row_upper[above], -program.row_lower[below]], rows.tocsc()
+    for _ in range(_MOST_NESTED):
+        before = np.isfinite([lower, upper]).sum()
+        for column in np.flatnonzero(is_free & (np.isinf(lower) != np.isinf(upper))):
+            sign, near, far = (1, lower, upper) if np.isinf(upper[column]) else (-1, upper, lower)
+            own = slice(*by_column.indptr[column : column + 2])
+            pushing = sign * by_column.data[own] < 0
+            row, size = by_column.indices[own][pushing], np.abs(by_column.data[own][pushing])
+            excess = activity_range(rows[row], lower, upper)[1] - limits[row]
+            far[column] = near[column] + sign * (excess / size).max(initial=0)
+        if np.isfinite([lower, upper]).sum() == before:
+            break
 
 
 def _with_mean(program: Program, limit: Limit, columns: list[Array], weights: Array) -> Program:
