@@ -8,7 +8,7 @@ import numpy as np
 from stochuc._errors import InputError, warn
 from stochuc.data._arrays import Array
 from stochuc.data._notebook import headline, shown
-from stochuc.data._roles import as_known, is_power, role_of
+from stochuc.data._roles import as_known, is_power, is_source, role_of
 from stochuc.data._scenario import Scenario
 from stochuc.data._scenario_set import ScenarioSet
 from stochuc.data._units import Units
@@ -92,6 +92,7 @@ class Case:
             return series
         if found[0] in ("in_service", "p_max", "marginal_cost"):
             names = [*self.units.names, *self.units._table.get("fuel", ())]
+            names += filter(is_source, self.forecast.series if found[0] == "in_service" else ())
         else:
             rules = list(map(firm, self.rules))
             parts = [
@@ -112,6 +113,17 @@ class Case:
                 if name in series and is_power(name):
                     floors[:, series.index(name)] = horizon.per_period(least)
         return floors
+
+    @property
+    def _failing_sources(self) -> dict[str, tuple[float, float]]:
+        """By source, its forced outage rate and its mean time to repair in hours."""
+        return {
+            name: (rate, rule.repair_hours[name])
+            for rule in map(firm, self.rules)
+            if isinstance(rule, Renewables)
+            for name, rate in rule.forced_outage_rate.items()
+            if rate
+        }
 
     def __repr__(self) -> str:
         title = "case" if self.name == "case" else f"case {self.name}"

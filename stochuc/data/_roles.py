@@ -1,8 +1,11 @@
 """Series that are not power. `ROLE:NAME` says what a series is, and whose."""
 
 import re
-from collections.abc import Collection
+from collections.abc import Collection, Sequence
 
+import numpy as np
+
+from stochuc.data._arrays import Array
 from stochuc.data._column_names import kind_in_name, misspelt, plain_name
 
 # What follows the colon.
@@ -50,6 +53,22 @@ def is_power(series: str) -> bool:
 
 def is_source(series: str) -> bool:
     return series != "load" and is_power(series)
+
+
+def outages_of_sources(series: Sequence[str], known: Sequence[str]) -> tuple[list[int], list[int]]:
+    """The positions of the sources among `series` that can be out, and of their `in_service`."""
+    flags = {name: at for at, name in enumerate(known) if name.startswith("in_service:")}
+    found = [at for at, n in enumerate(series) if f"in_service:{n}" in flags and is_source(n)]
+    return found, [flags[f"in_service:{series[at]}"] for at in found]
+
+
+def as_offered(values: Array, known: Sequence[str]) -> Array:
+    """Values whose last axis is the `known` series, with each source at 0 while it is out."""
+    sources, flags = outages_of_sources(known, known)
+    if sources:
+        values = np.array(values, float)
+        values[..., sources] *= values[..., flags]
+    return values
 
 
 def has_role(series: str, *roles: str) -> bool:

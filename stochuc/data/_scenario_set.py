@@ -12,7 +12,7 @@ from stochuc.data._arrays import Array, TableLike, read_only
 from stochuc.data._limits import refuse_oversized_set
 from stochuc.data._notebook import PlotMethod, headline, shown
 from stochuc.data._periods import is_unlabelled
-from stochuc.data._roles import is_source
+from stochuc.data._roles import as_offered, is_source
 from stochuc.data._scenario import Scenario, check_values
 from stochuc.data._scenario_tables import values_and_names
 
@@ -239,4 +239,4 @@ def net_load(scenarios: ScenarioSet, sources: Sequence[str] | None = None) -> Ar
     taken = set(filter(is_source, series if sources is None else sources))
     signs = np.array([1.0 if name == "load" else -float(name in taken) for name in series])
     # Unlike a matrix product, this gives the same last digit on any number of threads.
-    return np.einsum("spk,k->sp", scenarios.values, signs)
+    return np.einsum("spk,k->sp", as_offered(scenarios.values, series), signs)

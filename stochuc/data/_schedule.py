@@ -11,6 +11,7 @@ import pandas as pd
 from stochuc._errors import InputError
 from stochuc.data._arrays import Array
 from stochuc.data._notebook import PlotMethod, headline, shown
+from stochuc.data._roles import as_offered
 from stochuc.data._scenario_set import ScenarioSet
 from stochuc.data._units import Units
 
@@ -234,7 +235,8 @@ class Schedule:
             series = self.scenarios.forecast.series
             own = [at for at, column in enumerate(used.columns) if column in series]
             sources = tuple(used.columns[at] for at in own)
-            offered = self.scenarios.values[:, :, [series.index(source) for source in sources]]
+            offered = as_offered(self.scenarios.values, series)
+            offered = offered[:, :, [series.index(source) for source in sources]]
             return Quantity(np.maximum(offered - used.values[:, :, own], 0), sources)
         if name in self.scenarios.names:
             raise InputError(

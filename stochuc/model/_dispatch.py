@@ -12,7 +12,7 @@ from cvxpy.atoms.affine.wraps import nonneg_wrap
 
 from stochuc._errors import InputError, warn
 from stochuc.data._arrays import Array
-from stochuc.data._roles import ROLES, is_signed, is_source, role_of
+from stochuc.data._roles import ROLES, is_signed, is_source, outages_of_sources, role_of
 from stochuc.data._scenario import Scenario
 from stochuc.model._commitment import Commitment
 from stochuc.model._stage import Contribution, Stage, as_labels
@@ -104,6 +104,7 @@ class Dispatch(Stage):
         """The scenario's values of one series, or of several as periods by names.
 
         `default` stands in for one series that the scenarios lack: a number, or one per period.
+        A source is 0 while its `in_service` is.
         """
         known, listed = self._forecast.series, as_labels(names)
         self._asked.update(listed)
@@ -118,6 +119,13 @@ class Dispatch(Stage):
             signed = any(map(is_signed, listed))
         # Whether a rule is convex may rest on the sign.
         values = self._data[:, at]
+        failing, flags = outages_of_sources(listed, known)
+        if failing:
+            self._asked.update(known[flag] for flag in flags)
+            placing = sp.eye_array(len(listed), format="csr")[failing]
+            own = self._data[:, [known.index(listed[n]) for n in failing]]
+            lost = cp.multiply(1 - self._data[:, flags], own) @ placing
+            values = values - (lost[:, 0] if isinstance(names, str) else lost)
         return values if signed or values.is_nonneg() else nonneg_wrap(values)
 
     def with_role(self, role: str, names: Sequence[str]) -> tuple[Array, cp.Expression]:
@@ -224,8 +232,9 @@ class Dispatch(Stage):
                 warn(f"No rule reads the series {series!r}, so it has no effect.")
                 continue
             near = difflib.get_close_matches(found[1], names, 5, 0)
+            whose += {"marginal_cost": " or fuel", "in_service": " or source"}.get(role, "")
             raise InputError(
-                f"The series {series!r} names no {whose}{' or fuel' * (role == 'marginal_cost')} "
+                f"The series {series!r} names no {whose} "
                 f"of the case. Correct it: the nearest are {', '.join(near)}."
             )
         return super()._close()

@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 from stochuc._errors import InputError
 from stochuc.data._arrays import Array, ByUnit, read_only
 from stochuc.data._commitment import unit_states
-from stochuc.data._roles import is_source
+from stochuc.data._roles import as_offered, is_source
 from stochuc.data._schedule import NotRecordedError, Schedule, committed
 from stochuc.data._units import Units
 from stochuc.model._horizon import Horizon
@@ -92,7 +92,7 @@ class _Dispatched(_Committed):
             and names not in scenarios.forecast.series
         ):
             return self.per_period(default)
-        table = scenarios.values[self._scenario]
+        table = as_offered(scenarios.values[self._scenario], scenarios.forecast.series)
         return _picked(table, scenarios.forecast.series, names, "the schedule's scenarios have")
 
     def recorded(self, name: str, columns: _Names | None = None) -> Array:

@@ -20,6 +20,8 @@ from stochuc.model._saved import Market
 class Renewables(DispatchRule):
     """Each source gives up to what the scenario makes available: eq. 19.
 
+    A source gives nothing, and owes no minimum, while its series `in_service:SOURCE` is 0.
+
     Args:
         sources: The series that are sources. By default, all but the load.
         minimum: For any source, the MW that must be taken: a number, or one per period. No
@@ -29,6 +31,9 @@ class Renewables(DispatchRule):
         curtailment_cost: Per MWh not taken: a number, or a mapping by source.
         marginal_cost: Per MWh taken, for any source: a number, or one per period.
         buses: Each source's bus, where there is a network.
+        forced_outage_rate: For any source, the share of the time that all of it is out, as when
+            its cable fails. It acts where scenarios are drawn for a case with `forced_outages`.
+        repair_hours: For each of those, the mean time to repair.
     """
 
     sources: Sequence[str] | None = None
@@ -38,9 +43,26 @@ class Renewables(DispatchRule):
     curtailment_cost: float | Mapping[str, ByPeriod] = 0.0
     marginal_cost: Mapping[str, ByPeriod] = field(default_factory=dict)
     buses: Mapping[str, str] = field(default_factory=dict)
+    forced_outage_rate: Mapping[str, float] = field(default_factory=dict)
+    repair_hours: Mapping[str, float] = field(default_factory=dict)
     measure = "MW"
     repeatable = False
     by_unit_and_period = ("minimum", "must_take", "curtailment_cost", "marginal_cost")
+
+    def __post_init__(self) -> None:
+        if not all(isinstance(x, Mapping) for x in (self.forced_outage_rate, self.repair_hours)):
+            raise InputError("Renewables: give forced_outage_rate and repair_hours by source.")
+        for name, rate in self.forced_outage_rate.items():
+            if not 0 <= rate < 1:
+                raise InputError(
+                    f"The forced_outage_rate of {name} is {rate:g}. Give a share below 1, as in "
+                    "0.04 for 4%."
+                )
+            if rate and not 0 < self.repair_hours.get(name, 0) < np.inf:
+                raise InputError(
+                    f"{name} has a forced_outage_rate and no repair_hours. Give the mean time to "
+                    "repair."
+                )
 
     def constraints(self, dispatch: Dispatch) -> Constraints:
         sources = sources_among([self], dispatch.sources)
@@ -55,9 +77,14 @@ class Renewables(DispatchRule):
         if not sources:
             return
         available, used = dispatch.series(sources), dispatch.variable(sources)
+        failing, working = dispatch.with_role("in_service", sources)
         yield Hard(used <= available)
         if (floored := np.flatnonzero(minimum.any(axis=0))).size:
-            yield used[:, floored] >= minimum[:, floored]
+            due = minimum[:, floored]
+            if len(failing):
+                placing = np.eye(len(sources))[failing][:, floored]
+                due = cp.multiply(due, 1 - (1 - working) @ placing)
+            yield used[:, floored] >= due
         if (taken := np.flatnonzero(share.any(axis=0))).size:
             yield used[:, taken] >= cp.multiply(available, share)[:, taken]
         if len(dispatch.buses) > 1 and (lost := [n for n in sources if n not in self.buses]):

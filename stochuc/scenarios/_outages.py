@@ -10,6 +10,7 @@ from stochuc._process_state import single_threaded
 from stochuc._spelling import option
 from stochuc.data._arrays import Array
 from stochuc.data._limits import refuse_oversized_set
+from stochuc.data._roles import is_source
 from stochuc.data._scenario_set import ScenarioSet, net_load
 from stochuc.data._scenario_tables import with_roles
 from stochuc.data._units import Units
@@ -69,12 +70,18 @@ class Chain:
 
 
 def chains_of(case: object, periods: int, step_hours: float) -> list[Chain]:
-    """Of the units that can fail."""
+    """Of the units and sources that can fail. A source's capacity is its mean forecast."""
     asked = option("forced_outages", True)
     if not isinstance(units := getattr(case, "units", None), Units):
         raise InputError(f"{asked} needs the units' rates. Pass the case, not only its forecast.")
     rates, hours = units._outage_rates()
-    if not rates.any():
+    failing = list(zip(units.names, units["p_max"], rates, hours, strict=True))
+    for name, outages in getattr(case, "_failing_sources", {}).items():
+        forecast = case.forecast  # type: ignore[attr-defined]
+        if name not in forecast.series or not is_source(name):
+            raise InputError(f"{name!r} has a forced_outage_rate, and is no source. Correct it.")
+        failing.append((name, float(forecast[name].mean()), *outages))
+    if not any(rate for _, _, rate, _ in failing):
         raise InputError(
             f"{asked} needs a unit with a forced_outage_rate above 0, and the case has none. Add "
             "the columns forced_outage_rate, such as 0.04, and repair_hours to its units."
@@ -82,7 +89,7 @@ def chains_of(case: object, periods: int, step_hours: float) -> list[Chain]:
     # An outage lasts a period at least, and so does the time between two.
     return [
         Chain(name, size, rate, min(step_hours / repair, 1, (1 - rate) / rate), periods)
-        for name, size, rate, repair in zip(units.names, units["p_max"], rates, hours, strict=True)
+        for name, size, rate, repair in failing
         if rate
     ]
 

@@ -75,7 +75,6 @@ def test_an_outage_is_given_as_the_forecast_is_labelled_and_is_saved_again(
     ("labels", "rows", "message"),
     [
         ("hours", "C,8,14", "unit is 'C', which is not a unit"),
-        ("hours", "B,8,14", "must_run is 1"),
         ("hours", "A,8,8", "end is '8', which is not after the start"),
         ("hours", "A,25,30", "none of the forecast's periods, hour 1 to hour 24"),
         ("hours", "A,0,1", "none of the forecast's periods"),

@@ -48,7 +48,7 @@ def with_optional_tables(
     files = _find_tables(path, options, [*kinds, *(stem + BY_PERIOD for stem in declared)])
     tables = dict(_read_tables(path, files, kinds))
     warn_of_unread_tables(path, files, kinds)
-    units, buses = case.units, None
+    units, forecast, buses = case.units, case.forecast, None
     rules: list[Rule] = []
     if ("buses" in tables) != ("lines" in tables):
         raise InputError(f"{path}: a network needs both the tables buses and lines. Add the other.")
@@ -86,13 +86,14 @@ def with_optional_tables(
     if "startup_costs" in tables:
         rules.append(_tiers(tables["startup_costs"], units))
     if "outages" in tables:
-        rules.append(read_outages(tables["outages"], units, case.forecast))
+        planned, forecast = read_outages(tables["outages"], units, case.forecast)
+        rules += [planned] if planned.off else []
     if "fast_starts" in tables:
         names = tables["fast_starts"].among("unit", set(units.names), "a unit")
         rules.append(FastStart(list(dict.fromkeys(map(str, names)))))
     for table in tables.values():
         table.finish(*_REMARKS)
-    return replace(case, units=units, rules=(*case.rules, *rules))
+    return replace(case, units=units, forecast=forecast, rules=(*case.rules, *rules))
 
 
 def _find_tables(path: Path, options: ReadOptions, stems: list[str]) -> Files:
@@ -178,6 +179,10 @@ def _renewables(table: Columns, sources: list[str], buses: list[str] | None) -> 
     values = {name: table.numbers(name, 0.0, measure=m) for name, m in SOURCE_MEASURES.items()}
     share = values["must_take"]
     table.refuse((share < 0) | (share > 1), "must_take", "which is not a share. Give 0 to 1")
+    rate = values["forced_outage_rate"]
+    table.refuse((rate < 0) | (rate >= 1), "forced_outage_rate", "which is no share. Give below 1")
+    unknown = (rate > 0) & ~((values["repair_hours"] > 0) & np.isfinite(values["repair_hours"]))
+    table.refuse(unknown, "forced_outage_rate", "but the row has no repair_hours. Give them")
     settings: dict[str, Any] = {
         setting: {name: value for name, value in zip(names, column, strict=True) if value}
         for setting, column in (values | {"buses": _places(table, buses)}).items()

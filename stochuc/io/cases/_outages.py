@@ -1,6 +1,6 @@
 """The table of planned outages: a unit is off from `start` until, but not including, `end`."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -8,8 +8,9 @@ import pandas as pd
 from pandas.api.types import is_list_like
 
 from stochuc._errors import InputError
-from stochuc.data._arrays import Array
+from stochuc.data._arrays import Array, read_only
 from stochuc.data._periods import HOUR, LocalClock, period_name
+from stochuc.data._roles import as_known, is_source
 from stochuc.data._scenario import Scenario
 from stochuc.data._units import Units
 from stochuc.io.inputs._periods import clock_of, hours_into
@@ -26,10 +27,11 @@ _ENDS = ("start", "end")
 _ROUNDING = 0.02
 
 
-def read_outages(table: Columns, units: Units, forecast: Scenario) -> FixedStatus:
-    names = table.among("unit", set(units.names), "a unit")
-    must_run = np.isin(names, np.array(units.names, object)[units["must_run"] > 0])
-    table.refuse(must_run, "unit", "whose must_run is 1. Set that to 0, or remove the outage")
+def read_outages(table: Columns, units: Units, forecast: Scenario) -> tuple[FixedStatus, Scenario]:
+    """What has no commitment to change, a source or a must-run unit, is out by its `in_service`."""
+    sources = set(filter(is_source, forecast.series))
+    names = table.among("unit", {*units.names, *sources}, "a unit" + " or a source" * bool(sources))
+    committed = set(np.array(units.names, object)[units["must_run"] == 0])
     start, end = _hours_from_first_period(table, forecast) / forecast.step_hours
     start, end = np.where(np.isnan(start), -np.inf, start), np.where(np.isnan(end), np.inf, end)
     table.refuse(
@@ -47,7 +49,19 @@ def read_outages(table: Columns, units: Units, forecast: Scenario) -> FixedStatu
     off = {name: np.zeros(len(periods), bool) for name in names}
     for name, low, high in zip(names, first, back, strict=True):
         off[name][low:high] = True
-    return FixedStatus(off={name: list(periods[marks]) for name, marks in off.items()})
+    planned = {name: list(periods[off.pop(name)]) for name in list(off) if name in committed}
+    return FixedStatus(off=planned), _taken_out(forecast, off) if off else forecast
+
+
+def _taken_out(forecast: Scenario, out: Mapping[str, Array]) -> Scenario:
+    series, columns = list(forecast.series), list(forecast.values.T)
+    for name, marks in out.items():
+        title = f"in_service:{name}"
+        if own := [at for at, known in enumerate(series) if as_known(known, [title]) == title]:
+            columns[own[0]] = columns[own[0]] * ~marks
+        else:
+            series, columns = [*series, title], [*columns, 1.0 * ~marks]
+    return forecast._changed(_series=tuple(series), _values=read_only(np.column_stack(columns)))
 
 
 def outages_csv(

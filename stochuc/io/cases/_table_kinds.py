@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from stochuc.data._column_names import Needed
 
 SOURCE_MEASURES = {"must_take": "", "marginal_cost": "currency", "curtailment_cost": "currency"}
+SOURCE_MEASURES |= {"forced_outage_rate": "", "repair_hours": "hours"}
 _UNIT = Needed("the unit's name", "name generator")
 
 

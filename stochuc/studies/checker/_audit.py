@@ -239,6 +239,10 @@ class Audit:
             raise NotRecordedError(f"the schedule's scenarios have no series {missing[0]!r}")
         return scenarios.values[self.block][:, :, [known[name] for name in names]]
 
+    def offered(self, sources: Sequence[str]) -> Array:
+        """The sources' series, less what their outages take."""
+        return self.series(sources) * self.with_role("in_service", sources, 1.0)
+
     def require(
         self,
         entry: CheckedRule,

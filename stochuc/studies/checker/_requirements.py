@@ -141,7 +141,7 @@ def check_reserve(audit: Audit, entry: CheckedRule) -> None:
     shares = rule.renewable_share
     if not isinstance(shares, Mapping):
         shares = dict.fromkeys(_sources(audit.data), shares)
-    needed += (audit.series(list(shares)) * list(shares.values())).sum(axis=2, keepdims=True)
+    needed += (audit.offered(list(shares)) * list(shares.values())).sum(axis=2, keepdims=True)
     if rule.largest_unit:
         needed += (audit.power + counted)[:, :, in_zone].max(axis=2, keepdims=True)
     covered = counted.sum(axis=2, keepdims=True) + counted_from_stores(audit, entry)

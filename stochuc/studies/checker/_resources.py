@@ -33,11 +33,12 @@ def check_renewables(audit: Audit, entry: CheckedRule) -> None:
             for setting in (rule.minimum, rule.must_take, rule.curtailment_cost, rule.marginal_cost)
         ],
     )
-    used, offered = audit.recorded("renewable_power", sources), audit.series(sources)
+    used, offered = audit.recorded("renewable_power", sources), audit.offered(sources)
     audit.require(entry, "output passes what the scenario makes available", used - offered, sources)
     audit.require(entry, "output is below 0", -used, sources)
     if minimum.any():
-        audit.limit(entry, "output is below its minimum", minimum - used, sources)
+        due = minimum * audit.with_role("in_service", sources, 1.0)
+        audit.limit(entry, "output is below its minimum", due - used, sources)
     if share.any():
         audit.limit(entry, "output is below its must_take share", share * offered - used, sources)
     audit.inject(entry, used, [rule.buses.get(name) for name in sources])

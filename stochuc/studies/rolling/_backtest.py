@@ -81,8 +81,8 @@ def backtest(
         scale: As for `generate_scenarios`. It is set once, from the days before `start`.
         hourly: Settle period by period, knowing the present and a forecast of the rest. By default
             the dispatch knows the whole day.
-        forced_outages: Let units fail, by their `forced_outage_rate` and `repair_hours`: in what
-            happens, and in the scenarios.
+        forced_outages: Let units and sources fail, by their `forced_outage_rate` and
+            `repair_hours`: in what happens, and in the scenarios.
         rivals: Other schedules to settle on the same days, for `Backtest.comparison`: "all", or
             any of "forecast", "reserve-share", "reserve-quantile", "paper", "partition" and
             "foresight". A reserve rule is tuned, unless it is given as in "reserve-share=0.1".
@@ -138,7 +138,8 @@ def backtest(
         )
     failures = None
     if forced_outages:
-        chains = chains_of(rules if isinstance(rules, Template) else case, len(profile), step)
+        owned = {"units": rules.units, "rules": tuple(rules)} if isinstance(rules, Template) else {}
+        chains = chains_of(replace(case, **owned), len(profile), step)
         last = calendar.number(calendar.beginning(dates[-1]))
         failures = Failures(chains, last + 2 * len(profile) + ahead, seed)
     drawing = Drawing(generator, count, seed)
