@@ -12,7 +12,9 @@ nav:
   - Start:
       - Tutorial: tutorial.md
       - Your own system: your-system.md
+      - Your own tables: your-tables.md
   - Model:
+      - The two-stage program: model.md
       - Built-in rules: rules.md
       - Writing a rule: writing-rules.md
       - Scenarios: scenarios.md
@@ -30,6 +32,7 @@ nav:
       - Files: files.md
       - Other tools' cases: formats.md
       - Python API: api.md
+      - Glossary: glossary.md
   - Evidence:
       - Benchmarks: benchmarks.md
       - The paper's results: paper.md
@@ -42,7 +45,9 @@ validation:
   unrecognized_links: warn
   anchors: warn
 
-exclude_docs: hooks/
+exclude_docs: |
+  hooks/
+  illustrate.py
 hooks: [docs/hooks/mathml.py]
 
 markdown_extensions:

@@ -88,6 +88,8 @@ def timing_figure(
     lines = [go.Scatter(x=table.index, y=table[method], name=method) for method in table]
     save_figure(out / "figure7.html", "Computing time", "Scenarios", "Seconds", lines)
     print(f"\nfigure7: seconds; the extensive form is given {limit:g}\n{table.round(1)}")
+    relative = table / table["threshold"].iloc[0]
+    print(f"as multiples of the threshold method's first time\n{relative.round(1)}")
 
 
 def main() -> None:

@@ -2,6 +2,7 @@ import re
 import shlex
 import subprocess
 import sys
+from itertools import pairwise
 from pathlib import Path
 
 import pytest
@@ -23,6 +24,23 @@ def python_of(page):
         if block[1] == "python":
             code += "\n" * (text.count("\n", 0, block.start(2)) - code.count("\n")) + block[2]
     return code
+
+
+def outputs_of(page):
+    blocks = FENCE.findall(page.read_text(encoding="utf-8"))
+    return [b[1] for a, b in pairwise(blocks) if (a[0], b[0]) == ("python", "output")]
+
+
+def is_printed(shown, printed):
+    """The same words, and numbers within 1%, as solvers may differ within their gaps."""
+
+    def tokens(text):
+        found = re.findall(r"(-?\d(?:[\d,]*\d)?(?:\.\d+)?)|([^\s\d])", text)
+        return [mark or float(number.replace(",", "")) for number, mark in found]
+
+    wanted = [x if isinstance(x, str) else pytest.approx(x, 0.01, 0.02) for x in tokens(shown)]
+    given = tokens(printed)
+    return bool(wanted) and any(given[at : at + len(wanted)] == wanted for at in range(len(given)))
 
 
 def command_lines(text):
@@ -62,11 +80,19 @@ def test_the_code_of_a_page_runs(page, tmp_path):
     script.write_text(python_of(page), encoding="utf-8")
     done = subprocess.run([sys.executable, script], capture_output=True, text=True, cwd=tmp_path)
     assert done.returncode == 0, done.stderr
+    stale = [text for text in outputs_of(page) if not is_printed(text, done.stdout)]
+    assert not stale, f"Run python docs/illustrate.py {page}. It now prints:\n{done.stdout}"
+
+
+def test_stale_output_is_noticed():
+    printed = "Plan\ncost 41,645.34, optimal\n"
+    shown = ("cost  41,650.00, optimal", "cost 45,000.00, optimal", "cost 41,645.34, feasible", "")
+    assert [is_printed(text, printed) for text in shown] == [True, False, False, False]
 
 
 def test_command_lines_use_real_commands_and_flags():
     shown = [(p.name, words) for p in PAGES for words in command_lines(p.read_text("utf-8"))]
-    assert ("README.md", ["solve", "ten-unit"]) in shown
+    assert ("README.md", ["solve", "ten-unit", "--proportional", "--out", "result"]) in shown
     assert [(page, wrong) for page, words in shown if (wrong := unknown_words(words))] == []
 
 
