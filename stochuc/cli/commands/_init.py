@@ -172,12 +172,13 @@ def init(
     own = own and (start.lies_in(as_path(folder)) or not start.may_replace(as_path(folder)))
     keeps = own and not (series.load or series.history or series.peak)
     start.write(as_path(folder), None if keeps else draft.read(start.capacity))
+    out = shell_word(Path(folder, "result"))
+    command = f"{solve}{draft.flags or ' --method forecast'} --out {out}"
     print_lines(
         [
             *_written(start, folder),
             *draft.lines(),
-            f"{_next_step(start, folder)}{solve}{draft.flags or ' --method forecast'}"
-            f" --out {shell_word(Path(folder, 'result'))}",
+            *f"{_next_step(start, folder)}{command}".split("\n"),
         ]
     )
 
