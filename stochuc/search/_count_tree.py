@@ -6,6 +6,8 @@ more than many on single units.
 """
 
 import heapq
+import time
+from collections.abc import Callable
 from dataclasses import dataclass, field
 
 import highspy
@@ -18,6 +20,8 @@ from stochuc.solvers._warm import WarmLP
 
 # A class holds the units down to this share of its largest.
 _SIMILAR_SIZE = 0.8
+# With this many units, each is too small a part of the cost for branching to pay.
+MOST_UNITS_TO_BRANCH = 200
 
 
 def size_classes(sizes: Array, periods: int) -> tuple[sp.csr_array, Array]:
@@ -62,20 +66,27 @@ class CountTree:
         """The relaxed solution that gives the bound."""
         return self._open[0].x
 
-    def grow(self, branchings: int, cost: float) -> bool:
+    def grow(self, branchings: int, cost: float, deadline: float) -> bool:
         """Branch at the lowest bound, until it proves `cost`. Returns whether it can go on."""
         for _ in range(branchings):
             if not self._open or self._search.is_met(cost, self.bound):
                 return False
             if (choice := self._choose(self._open[0])) is None:
                 return False
-            children = [self._child(self._open[0], *choice, up) for up in (False, True)]
-            if not self._search.seconds_left:
+            children = [self._child(self._open[0], *choice, up, deadline) for up in (False, True)]
+            if time.monotonic() >= deadline:
                 return False
             heapq.heappop(self._open)
             for child in filter(None, children):
                 heapq.heappush(self._open, child)
         return bool(self._open)
+
+    def tighten(self, with_cuts: Callable[[Outcome], Outcome], deadline: float) -> None:
+        """Have cuts that hold in every branch added to the LP, at the lowest bound."""
+        if self._open:
+            node = heapq.heappop(self._open)
+            if tighter := self._solved(node, node.lower, node.upper, deadline, with_cuts):
+                heapq.heappush(self._open, tighter)
 
     def _choose(self, node: _Node) -> tuple[int, float] | None:
         """The middle of the stretch of equal counts with the most MW in doubt."""
@@ -90,18 +101,32 @@ class CountTree:
         middle = starts[best] + lengths[best] // 2
         return (middle, counts[middle]) if scores[best] > 0 else None
 
-    def _child(self, node: _Node, count: int, value: float, up: bool) -> _Node | None:
+    def _child(
+        self, node: _Node, count: int, value: float, up: bool, deadline: float
+    ) -> _Node | None:
         lower, upper = node.lower.copy(), node.upper.copy()
         if up:
             lower[count] = np.ceil(value)
         else:
             upper[count] = np.floor(value)
+        return self._solved(node, lower, upper, deadline)
+
+    def _solved(
+        self,
+        node: _Node,
+        lower: Array,
+        upper: Array,
+        deadline: float,
+        with_cuts: Callable[[Outcome], Outcome] | None = None,
+    ) -> _Node | None:
         self._lp.restore(node.basis)
         self._lp.set_row_bounds(self._rows, lower, upper)
-        outcome = self._lp.solve(self._search.deadline, duals=False)
+        outcome = self._lp.solve(deadline, duals=False)
         if outcome.status == "infeasible":
             return None
         if outcome.x is None:
             return _Node(node.bound, node.x, lower, upper, node.basis)
+        outcome = outcome if with_cuts is None else with_cuts(outcome)
+        assert outcome.x is not None
         commitment = outcome.x[: self._search.on_columns].copy()
         return _Node(max(outcome.bound, node.bound), commitment, lower, upper, self._lp.basis())

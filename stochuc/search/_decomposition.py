@@ -28,13 +28,17 @@ _SHARE_OF_TIME = 0.55
 _SHARED, _LONG = -1, -2
 
 
+def suits_decomposition(program: Program, search: Search) -> bool:
+    return bool(search.shape[1] >= _LEAST_UNITS and program.matrix.nnz >= _LEAST_ENTRIES)
+
+
 def relax_by_units(program: Program, search: Search) -> Outcome | None:
     """A solution of the relaxation and a bound close to it, or None where this does not suit.
 
     With the status "time_limit", the bound holds but `x` is only a guide: it may miss long rows.
     """
     enough_at = time.monotonic() + _SHARE_OF_TIME * search.seconds_left
-    if search.shape[1] < _LEAST_UNITS or program.matrix.nnz < _LEAST_ENTRIES:
+    if not suits_decomposition(program, search):
         return None
     units = _Units(program.keeping_rows(program.lazy == EAGER), search.shape[1])
     if units.count < _LEAST_UNITS or (centre := units.sampled_prices(search.deadline)) is None:

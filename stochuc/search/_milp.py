@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from stochuc.search._branch_and_cut import branch_and_cut, with_incumbent
-from stochuc.search._count_tree import CountTree
+from stochuc.search._count_tree import MOST_UNITS_TO_BRANCH, CountTree
 from stochuc.search._decomposition import relax_by_units
 from stochuc.search._neighbourhoods import Neighbourhoods
 from stochuc.search._rounding import Rounder
@@ -19,8 +19,6 @@ _MOST_ROUNDS = 10
 _FIRST_BRANCHINGS = 8
 # Each stage branches three times as often as the last, and must close this share of the gap.
 _LEAST_PROGRESS = 0.15
-# With this many units, each is too small a part of the cost for branching to pay.
-_MOST_UNITS_TO_BRANCH = 200
 
 
 def solve_program(
@@ -105,14 +103,14 @@ def _search_from_root(root: _Root, solver: Solver, search: Search) -> Outcome:
     assert relaxed is not None
     found = Neighbourhoods(root.program, solver, search)
     try:
-        if root.lp is None or search.shape[1] > _MOST_UNITS_TO_BRANCH:
+        if root.lp is None or search.shape[1] > MOST_UNITS_TO_BRANCH:
             found.round_off(relaxed, bound)
         else:
             sizes = Rounder(root.program, search.on_columns).unit_sizes(search.shape)
             tree, branchings = CountTree(root.lp, root.outcome, sizes, search), _FIRST_BRANCHINGS
             while True:
                 before = found.incumbent.objective - bound
-                growing = tree.grow(branchings, found.incumbent.objective)
+                growing = tree.grow(branchings, found.incumbent.objective, search.deadline)
                 if not np.isfinite(tree.bound):
                     break
                 relaxed, bound = tree.x, tree.bound

@@ -38,13 +38,28 @@ class Neighbourhoods:
             self._within(np.floor(on + 1e-6), self._table(self._program.upper), bound)
 
     def sweep(self, relaxed: Array, bound: float) -> None:
-        """Free the incumbent where it differs from a relaxed one, then window by window."""
-        periods = np.arange(self._search.shape[0])
-        differing = np.abs(self._table(relaxed) - self._incumbent_on()) > 1e-6
-        self._free(self._incumbent_on(), _widened(differing, 1), bound)
-        for begin in range(0, len(periods) - _WINDOW_PERIODS + _WINDOW_STRIDE, _WINDOW_STRIDE):
-            window = (begin <= periods) & (periods < begin + _WINDOW_PERIODS)
-            self._free(self._incumbent_on(), window, bound)
+        """Try each kind of move once."""
+        for move in range(count_moves(self._search.shape[0])):
+            self.improve(move, relaxed, bound)
+
+    def improve(self, move: int, relaxed: Array, bound: float) -> None:
+        """Free the incumbent where it differs from a relaxed one or switches, or in a window."""
+        on, periods = self._incumbent_on(), np.arange(self._search.shape[0])
+        if move == 0:
+            free = _widened(np.abs(self._table(relaxed) - on) > 1e-6, 1)
+        elif move == 1:
+            free = _around_switches(on, 1)
+        else:
+            begin = (move - 2) * _WINDOW_STRIDE
+            free = (begin <= periods) & (periods < begin + _WINDOW_PERIODS)
+        self._free(on, free, bound)
+
+    def repair(self, failed: Array, periods: Array, bound: float) -> None:
+        """Change a commitment that falls short in some `periods`, by as little as will do."""
+        on = np.round(self._table(failed))
+        self._free(on, _around_switches(on, 2) & _widened(periods[None], 2), bound)
+        if self.incumbent.x is None:
+            self._within(np.where(periods, 0, on), self._table(self._program.upper), bound)
 
     def _free(self, on: Array, free: Array, bound: float) -> None:
         lower, upper = self._table(self._program.lower), self._table(self._program.upper)
@@ -80,6 +95,17 @@ class Neighbourhoods:
     def _table(self, columns: Array) -> Array:
         """The commitment's columns, as units by periods."""
         return columns[: self._search.on_columns].reshape(self._search.shape[::-1])
+
+
+def count_moves(periods: int) -> int:
+    return 2 + len(range(0, periods - _WINDOW_PERIODS + _WINDOW_STRIDE, _WINDOW_STRIDE))
+
+
+def _around_switches(on: Array, periods: int) -> Array:
+    """So many periods on either side of each start and stop."""
+    switches = np.diff(on, axis=1) != 0
+    beside = np.pad(switches, ((0, 0), (1, 0))) | np.pad(switches, ((0, 0), (0, 1)))
+    return _widened(beside, periods - 1)
 
 
 def _widened(marked: Array, periods: int) -> Array:

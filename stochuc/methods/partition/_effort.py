@@ -14,6 +14,9 @@ from stochuc.solvers._program import Search
 _ROUNDS_OF_CUTS = 3
 _QUICK_ROUNDS = 2
 _FIRST_SAMPLE = 400
+_FEW_SCENARIOS = 100
+_LEAST_MOVES = 12
+_LEAST_NARROWING = 0.9
 MOST_REPAIRS = 3
 MOST_RISK_GROUPS = 4
 MOST_UNSERVED = 20
@@ -31,6 +34,7 @@ class Effort:
         self._run, self._bounds, self._gap = run, bounds, run.settings.gap
         self.is_large = is_large(run.choice.matrices.program)
         self.round = 0
+        self._gaps: list[float] = []
 
     @property
     def relaxation(self) -> tuple[float, float]:
@@ -61,6 +65,25 @@ class Effort:
     @property
     def repair(self) -> Search:
         return Search(gap=max(self._gap / 4, 1e-4), deadline=self._share_of_time(0.2), quick=True)
+
+    @property
+    def move(self) -> Search:
+        return Search(gap=self._gap, deadline=self._share_of_time(0.3))
+
+    @property
+    def is_dispatch_slow(self) -> bool:
+        """Whether it takes far longer than a round of cuts."""
+        return len(self._run.scenarios) > _FEW_SCENARIOS
+
+    def has_stalled(self) -> bool:
+        """Called in each round of moves. The later half of them must narrow the gap."""
+        self._gaps.append(self._bounds.gap)
+        halfway = self._gaps[len(self._gaps) // 2]
+        return len(self._gaps) > _LEAST_MOVES and not self._gaps[-1] < _LEAST_NARROWING * halfway
+
+    def is_sample_too_coarse(self, by_cuts: float, cost: float) -> bool:
+        """Whether what the cuts miss of a schedule's cost is most of the gap that is left."""
+        return bool(cost - by_cuts > max(self._gap, self._bounds.gap) / 2 * abs(cost))
 
     @property
     def sample_size(self) -> int:

@@ -15,15 +15,11 @@ from stochuc.model.compiled._recourse import with_tangents
 from stochuc.model.compiled._risk import with_premium
 from stochuc.model.compiled._stack import stack_groups, with_windows
 from stochuc.rules._cvar import CVaR
-from stochuc.solvers._program import Outcome, Program
+from stochuc.solvers._program import Program
 from stochuc.solvers._reduce import activity_range
-from stochuc.solvers._scaling import in_larger_money
-from stochuc.solvers._warm import WarmLP
 
 _BANDS = 16
 _WINDOW_SHARE = 0.25
-_MOST_RELAXED_ROUNDS = 20
-_RELAXED_SAMPLE = 50
 _MOST_TANGENTS = 256
 # At a whole commitment, idle units have many optimal duals. A step inward picks the useful ones.
 _STEP_INWARD = 1e-4
@@ -91,33 +87,27 @@ class Master:
         ]
         return with_windows(program, self.matrices, windows)
 
-    def relax(self, tolerance: float, deadline: float) -> Outcome:
-        """Solve without integers, adding cuts while they raise the cost by `tolerance` of it."""
-        if in_larger_money(program := self.program) is not None:
-            return Outcome("time_limit")  # Only the MILP's path rescales such sums of money.
-        lp = WarmLP(program.relaxed())
-        outcome = lp.solve(deadline)
-        if outcome.x is None:
-            return outcome
-        sample = self.sampler.clustered(self.sampler.stress, _RELAXED_SAMPLE)
-        for _ in range(_MOST_RELAXED_ROUNDS):
-            assert outcome.x is not None
-            first = outcome.x[self.matrices.first]
-            cuts = self._violated(outcome.x, self._cost_cuts(first, sample, deadline))
-            lp.add_rows(*self._rows(cuts))
-            tighter = lp.solve(deadline)
-            if tighter.x is None:
-                break
-            self._add(cuts)
-            gain, outcome = tighter.objective - outcome.objective, tighter
-            if gain <= tolerance * abs(outcome.objective):
-                break
-        assert outcome.x is not None
-        self._inside = outcome.x[self.matrices.first]
-        # Cuts that are far from binding would only slow the search.
-        near = 10 * tolerance * abs(outcome.objective) / self.matrices.shape[0]
-        self._cuts = self._cuts[self._excess(self._cuts, outcome.x) > -near]
-        return outcome
+    @property
+    def base_rows(self) -> int:
+        """How many of the program's rows come before the cuts."""
+        return len(self._base.lazy)
+
+    @property
+    def cut_count(self) -> int:
+        return len(self._cuts)
+
+    def cut_rows(self, since: int) -> tuple[sp.csr_array, Array, Array]:
+        """The rows of the cuts that came after so many, without the columns of any window."""
+        return self._rows(self._cuts[np.arange(since, len(self._cuts))])
+
+    def separate(self, x: Array, sample: Sample, deadline: float) -> None:
+        """Add the optimality cuts that a relaxed solution breaks."""
+        self._add(self._violated(x, self._cost_cuts(x[self.matrices.first], sample, deadline)))
+
+    def settle(self, x: Array, margin: float) -> None:
+        """Take note of the relaxation's optimum. Cuts far from it would only slow the search."""
+        self._inside = x[self.matrices.first]
+        self._cuts = self._cuts[self._excess(self._cuts, x) > -margin / self.matrices.shape[0]]
 
     def cut_off(self, x: Array, sample: Sample, deadline: float) -> float:
         """Add optimality cuts at a solution. Returns how far they raise its cost, at least."""

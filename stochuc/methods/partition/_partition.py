@@ -1,6 +1,7 @@
 """The adaptive partition method: a proved schedule from a few mean scenarios."""
 
 import time
+from contextlib import closing
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -18,10 +19,14 @@ from stochuc.methods._settings import GAP_TOLERANCE
 from stochuc.methods._unit_commitment import split_counts
 from stochuc.methods.partition._effort import MOST_REPAIRS, MOST_RISK_GROUPS, MOST_UNSERVED, Effort
 from stochuc.methods.partition._master import Master
+from stochuc.methods.partition._moves import Moves, MoveSearch, completed_start
+from stochuc.methods.partition._relaxation import Relaxation
 from stochuc.methods.workers._backlog import KeepsFailingError
 from stochuc.model.compiled._risk import premium_slopes
 from stochuc.search._milp import solve_program
-from stochuc.solvers._program import Outcome, Search, Status
+from stochuc.solvers._program import Outcome, Status
+
+_POLL_SECONDS = 0.05
 
 
 @dataclass(frozen=True)
@@ -61,9 +66,11 @@ class _Loop:
         bounds, effort = self._bounds, self._effort
         bounds.resume(self._master.regroup)
         if not bounds.are_closed:
-            if (relaxed := self._master.relax(*effort.relaxation)).status == "infeasible":
-                return "infeasible"
-            bounds.raise_lower(relaxed.bound)
+            relaxation, status = self._relax()
+            if status == "infeasible":
+                return status
+            if effort.is_large:
+                self._search_beside(relaxation)
         while not bounds.are_closed:
             if time.monotonic() >= self._run.search_deadline:
                 return "time_limit"
@@ -119,11 +126,92 @@ class _Loop:
     def _is_extensive_form(self) -> bool:
         return self._master is self._by_unit and self._master.is_exact
 
+    def _relax(self) -> tuple[Relaxation, Status]:
+        effort, (tolerance, deadline) = self._effort, self._effort.relaxation
+        relaxation = Relaxation(self._master, self._run.settings.gap, tolerance, effort.is_large)
+        status = relaxation.solve(deadline).status
+        self._bounds.raise_lower(relaxation.bound)
+        return relaxation, status
+
+    def _search_beside(self, relaxation: Relaxation) -> None:
+        """Raise the bound here, while the workers look for schedules, for as long as that pays.
+
+        A large master is too slow to be solved afresh in each round.
+        """
+        run, bounds, effort = self._run, self._bounds, self._effort
+        moves, growing = Moves(self._master.matrices.shape[0]), True
+
+        def goes_on() -> bool:
+            return not bounds.are_closed and time.monotonic() < run.search_deadline
+
+        def grow() -> bool:
+            more = relaxation.grow(bounds.upper, run.search_deadline)
+            bounds.raise_lower(relaxation.bound)
+            return more
+
+        while goes_on() and relaxation.x is not None and (growing or not moves.are_used_up):
+            if effort.has_stalled():
+                return
+            taken = moves.take(run.workers.spare, np.isfinite(bounds.upper))
+            names, found = ["a search for schedules"] * len(taken), []
+            with closing(run.workers.beside(self._move_search(relaxation), taken, names)) as work:
+                waited = False
+                for result in work:
+                    if result is not None:
+                        found.append(result[1])
+                    elif bounds.are_closed:
+                        return
+                    elif growing and goes_on():
+                        growing, waited = grow(), True
+                    else:
+                        time.sleep(_POLL_SECONDS)
+            best = min(found, key=lambda outcome: outcome.objective)
+            if best.x is not None and not bounds.are_closed:
+                self._try(best, relaxation, moves)
+            if growing and not waited and goes_on():
+                growing = grow()
+
+    def _move_search(self, relaxation: Relaxation) -> MoveSearch:
+        assert relaxation.x is not None
+        search = replace(self._effort.move, shape=self._master.matrices.shape)
+        ends_at, relaxed = time.time() + search.seconds_left, relaxation.x[: search.on_columns]
+        program, bound = relaxation.program, self._bounds.lower
+        return MoveSearch(program, self._run.solver, search, ends_at, relaxed, bound, self._best)
+
+    def _try(self, outcome: Outcome, relaxation: Relaxation, moves: Moves) -> None:
+        """Dispatch a move's solution, unless its cuts show that it cannot win."""
+        master, bounds, x = self._master, self._bounds, outcome.x
+        assert x is not None
+        upper, deadline, least = bounds.upper, self._run.search_deadline, None
+        if np.isfinite(upper):
+            least = outcome.objective + master.cut_off(x, relaxation.sample, deadline)
+            if least >= upper and self._effort.is_dispatch_slow:
+                return
+        if (candidate := self._dispatch(outcome)) is None or bounds.are_closed:
+            return
+        if bounds.upper < upper:
+            moves.succeeded()
+        if len(candidate.unserved):
+            self._require_serving(x, candidate)
+            if outcome.objective < upper:
+                moves.failed = x, candidate.failing_periods
+        elif not np.isfinite(candidate.cost):
+            self._require_limits(x, candidate)
+        else:
+            master.limit_prices = candidate.evaluation.limits.prices
+            if least is None:
+                least = outcome.objective + master.cut_off(x, relaxation.sample, deadline)
+            if self._effort.is_sample_too_coarse(least, candidate.cost):
+                size = 4 * len(relaxation.sample.weights)
+                relaxation.sample = master.sampler.clustered(self._features(candidate), size)
+
     def _solve_master(self) -> tuple[Outcome, bool]:
         """Its outcome, and whether that is proved to the run's own gap."""
         run, master = self._run, self._master
-        search = replace(self._effort.master, shape=master.matrices.shape, start=self._incumbent())
-        outcome = solve_program(master.program, run.solver, search)
+        program, search = master.program, replace(self._effort.master, shape=master.matrices.shape)
+        if (best := self._best) is not None:
+            search = replace(search, start=completed_start(program, best, search))
+        outcome = solve_program(program, run.solver, search)
         if outcome.status == "unbounded" and not self._is_extensive_form:
             # On means, or without its cones and integers, a bounded problem can be unbounded.
             self._master = self._by_unit
@@ -132,18 +220,16 @@ class _Loop:
         is_close = search.gap <= max(run.settings.gap, GAP_TOLERANCE)
         return outcome, outcome.status == "optimal" and is_close
 
-    def _incumbent(self) -> Array | None:
-        """The best commitment so far, as a solution of the master to start from."""
+    @property
+    def _best(self) -> Array | None:
+        """The best commitment so far, as the master's leading columns."""
         run, master, best = self._run, self._master, self._bounds.best
         if best is None or not np.isfinite(best.cost):
             return None
         first = best.evaluation.first
         if run.folding is not None and master is not self._by_unit:
             first = run.folding.summing @ first
-        columns, program = np.arange(master.matrices.derived_columns), master.program
-        values = np.clip(np.round(first[columns]), program.lower[columns], program.upper[columns])
-        search = Search(gap=self._effort.master.gap, deadline=run.search_deadline)
-        return solve_program(program.fixing(columns, values), search=search).x
+        return first[: master.matrices.derived_columns]
 
     def _dispatch(self, outcome: Outcome) -> Candidate | None:
         """Dispatch a master's solution in every scenario, and keep it if it is the best."""
@@ -169,7 +255,6 @@ class _Loop:
         progress = effort.is_progress(understated, outcome.objective)
         if candidate is None or np.isfinite(candidate.cost):
             return progress
-        self._suspects += [int(n) for n in candidate.unserved[:1] if n not in self._suspects]
         if not len(candidate.unserved):
             return self._require_limits(x, candidate) or progress
         if (progress := self._require_serving(x, candidate)) and effort.is_large:
@@ -190,7 +275,7 @@ class _Loop:
             # Counts hide a ramp limit that binds here, so go on with the units themselves.
             self._by_unit.regroup(master.group)
             self._master = self._by_unit
-            self._master.relax(*effort.relaxation)
+            self._relax()
         elif effort.is_done_with_cuts_alone if progress else not master.add_tangents():
             unserved = np.zeros(0, int) if candidate is None else candidate.unserved
             master.refine(self._features(candidate), unserved[:MOST_UNSERVED])
@@ -214,6 +299,7 @@ class _Loop:
 
     def _require_serving(self, x: Array, candidate: Candidate) -> bool:
         master, unserved = self._master, candidate.unserved[:MOST_UNSERVED]
+        self._suspects += [int(n) for n in unserved[:1] if n not in self._suspects]
         deadline = self._run.search_deadline
         added = master.require_serving(x[master.matrices.first], unserved, deadline)
         if master is not self._by_unit:

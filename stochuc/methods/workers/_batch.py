@@ -51,8 +51,8 @@ class Pool(Protocol):
     def submit(self, items: Sequence[Any]) -> Hashable:
         """Start a batch of the task that was last shared, and return its ticket."""
 
-    def collect(self) -> list[tuple[Hashable, Answer]]:
-        """Wait for a batch to end. It may return early, with none."""
+    def collect(self, waits: bool) -> list[tuple[Hashable, Answer]]:
+        """The batches that have ended. If it `waits` for one, it may still return with none."""
 
     def interrupt(self) -> None:
         """Pass Ctrl-C on to the running batches, which then answer with what they have."""

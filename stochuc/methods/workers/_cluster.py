@@ -43,6 +43,11 @@ class Cluster:
     def slots(self) -> int:
         return _BATCHES_PER_THREAD * max(self._threads, 1)
 
+    @property
+    def threads(self) -> int:
+        with self._connected():
+            return max(int(sum(self._client.nthreads().values())), 1)
+
     def share(self, task: PackedTask) -> None:
         self._staffed_at = time.monotonic()
         self._count_threads()
@@ -58,12 +63,12 @@ class Cluster:
         future.add_done_callback(self._ended.put)
         return future
 
-    def collect(self) -> list[tuple[Any, Answer]]:
+    def collect(self, waits: bool) -> list[tuple[Any, Answer]]:
         if time.monotonic() > self._counted_at + _COUNT_WORKERS_EVERY_SECONDS:
             self._count_threads()
         ended = []
         with suppress(queue.Empty):
-            ended.append(self._ended.get(timeout=0.25))
+            ended.append(self._ended.get(waits, 0.25))
             while True:
                 ended.append(self._ended.get_nowait())
         ended = [future for future in ended if future in self._running]

@@ -52,10 +52,10 @@ class Processes:
         worker.send(self._task, items)
         return worker
 
-    def collect(self) -> list[tuple[Any, Answer]]:
+    def collect(self, waits: bool) -> list[tuple[Any, Answer]]:
         busy = {worker.pipe: worker for worker in self._workers if worker.busy}
         # On Windows, Ctrl-C is seen only between waits.
-        return [(busy[pipe], busy[pipe].receive()) for pipe in wait(list(busy), 0.5)]
+        return [(busy[pipe], busy[pipe].receive()) for pipe in wait(list(busy), 0.5 * waits)]
 
     def interrupt(self) -> None:
         for worker in self._workers:

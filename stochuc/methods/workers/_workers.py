@@ -3,10 +3,10 @@
 import math
 import multiprocessing
 import time
-from collections.abc import Callable, Hashable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Generator, Hashable, Iterable, Iterator, Sequence
 from contextlib import nullcontext
 from functools import cached_property
-from typing import TYPE_CHECKING, Any, TypeVar
+from typing import TYPE_CHECKING, Any, TypeVar, cast
 
 from stochuc._errors import InputError, warn
 from stochuc._interrupt import finishing, was_interrupted
@@ -52,6 +52,25 @@ class Workers:
             KeepsFailingError: An item fails, or kills its worker, whenever it is tried.
             StochucError: As the task raised it.
         """
+        return cast(Iterator[tuple[int, Result]], self._results(task, items, names, long, True))
+
+    @property
+    def spare(self) -> int:
+        """How many items `beside` can run at once."""
+        if self._scheduler is not None:
+            self._cluster = self._cluster or Cluster(self._scheduler, self._deadline)
+            return self._cluster.threads
+        return max(self._most_processes - 1, 1)
+
+    def beside(
+        self, task: Callable[[Item], Result], items: Sequence[Item], names: Sequence[str]
+    ) -> Generator[tuple[int, Result] | None, None, None]:
+        """As a long `map` that never waits: None means that there is time for other work here."""
+        return self._results(task, items, names, True, False)
+
+    def _results(
+        self, task: Task, items: Sequence[Any], names: Sequence[str], long: bool, waits: bool
+    ) -> Generator[tuple[int, Any] | None, None, None]:
         if not len(items):
             return
         backlog, running = Backlog(names), dict[Hashable, list[int]]()
@@ -59,7 +78,7 @@ class Workers:
         pool: Pool = here
         if self._scheduler is not None:
             pool = self._on_cluster(task)
-        elif long and len(items) > 1:
+        elif long and (len(items) > 1 or not waits):
             pool = self._in_processes(task, len(items)) or here
 
         def fill() -> None:
@@ -67,12 +86,14 @@ class Workers:
                 running[pool.submit([items[position] for position in batch])] = batch
 
         watching = long and not was_interrupted()
-        nothing_to_show = watching and pool is not here
+        nothing_to_show = watching and waits and pool is not here
         try:
             fill()
             while running:
                 with finishing() if nothing_to_show else nullcontext():
-                    answers = pool.collect()
+                    answers = pool.collect(waits)
+                if not (answers or waits):
+                    yield None
                 if nothing_to_show and was_interrupted():
                     yield from _wound_down(pool, running, answers)
                     raise KeyboardInterrupt
@@ -149,7 +170,7 @@ def _wound_down(
             yield from zip(running.pop(ticket), answer.results, strict=False)
         if not running or time.monotonic() > ends_at:
             return
-        answers = pool.collect()
+        answers = pool.collect(True)
 
 
 def _packed(task: Task) -> PackedTask:
@@ -174,7 +195,7 @@ class _Here:
         self._items = items
         return self
 
-    def collect(self) -> list[tuple[Hashable, Answer]]:
+    def collect(self, waits: bool) -> list[tuple[Hashable, Answer]]:
         return [(self, run_batch(self._task, self._items))]
 
     def interrupt(self) -> None:
