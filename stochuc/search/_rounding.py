@@ -35,10 +35,11 @@ class Rounder:
         self.has_slack = bool(slacks[rows].any())
 
     def unit_sizes(self, shape: tuple[int, int]) -> Array:
-        """What each unit weighs in the rows of a typical period, and at least 1."""
-        sizes = np.ones(len(self._program.cost))
+        """What each unit weighs in the rows of a typical period, and more than zero."""
+        sizes = np.zeros(len(self._program.cost))
         np.maximum.at(sizes, self._matrix.indices, np.abs(self._matrix.data))
-        return np.median(sizes[: shape[0] * shape[1]].reshape(shape[::-1]), axis=1)
+        sizes = np.median(sizes[: shape[0] * shape[1]].reshape(shape[::-1]), axis=1)
+        return np.maximum(sizes, sizes.max() / 1000 or 1)
 
     def cuts(self, x: Array) -> tuple[sp.csr_array, Array]:
         """Rows `matrix @ x <= upper` that every integer solution keeps, and `x` breaks."""
