@@ -1,12 +1,14 @@
 """Solve one case with the peer: Egret's tight formulation, mpi-sppy's extensive form, and HiGHS.
 
 `speed.py` runs this in a process of its own. The last line printed is JSON. Load and reserve are
-firm, as in stochuc. It needs the `peer` extra.
+firm, as in stochuc, unless an Egret file prices them. It needs the `peer` extra.
 """
 
 import argparse
 import copy
+import gzip
 import json
+import time
 from pathlib import Path
 
 import pandas as pd
@@ -14,8 +16,10 @@ import pyomo.environ as pyomo
 from egret.data.model_data import ModelData
 from egret.models.unit_commitment import create_tight_unit_commitment_model, solve_unit_commitment
 from egret.parsers.pglib_uc_parser import create_model_data_dict
+from egret.parsers.rts_gmlc import parser as rts_gmlc
 from pyomo.contrib.solver.common.base import LegacySolverWrapper
 
+BEGAN = time.monotonic()
 RESERVE = 0.1
 SLACKS = (
     "posLoadGenerateMismatch",
@@ -78,11 +82,17 @@ def from_folder(folder: Path) -> dict:
     }
 
 
-def read_case(path: Path) -> dict:
+def read_case(path: Path, date: str | None) -> dict:
+    if date:
+        end = pd.Timestamp(date) + pd.Timedelta(days=1)
+        return rts_gmlc.create_model_data_dict(str(path / "SourceData"), date, str(end.date()))
     if path.is_dir():
         return from_folder(path)
-    data = json.loads(path.read_text())
-    return data if "elements" in data else create_model_data_dict(str(path))
+    data = json.loads((gzip.decompress if path.suffix == ".gz" else bytes)(path.read_bytes()))
+    if "elements" not in data:
+        data = create_model_data_dict(str(path))
+        del data["system"]["load_mismatch_cost"]  # the parser's own, and not the file's
+    return data
 
 
 def firm_model(data: ModelData, **options):
@@ -93,16 +103,26 @@ def firm_model(data: ModelData, **options):
     return model
 
 
-def extensive_form(case: dict, table: pd.DataFrame):
+def extensive_form(case: dict, table: pd.DataFrame, build):
     from mpisppy.utils import sputils
+
+    network = "btheta" if case["elements"].get("branch") else "copperplate"
 
     def scenario(name: str):
         data, rows = copy.deepcopy(case), table[table.scenario.astype(str) == name]
-        for source in rows.columns.difference(["scenario", "hour"]):
-            data["elements"]["generator"][f"{source}_R"]["p_max"] = series(rows[source])
-        model = firm_model(ModelData(data), network_constraints="copperplate_power_flow")
+        generators = data["elements"]["generator"]
+        for column in rows.columns.difference(["scenario", "hour", "time", "probability"]):
+            if column == "load":
+                (load,) = data["elements"]["load"].values()
+                load["p_load"] = series(rows.load)
+            else:
+                (generators.get(f"{column}_R") or generators[column])["p_max"] = series(
+                    rows[column]
+                )
+        model = build(ModelData(data), network_constraints=f"{network}_power_flow")
         sputils.attach_root_node(model, model.StageCost["Stage_1"], [model.UnitOn])
-        model._mpisppy_probability = 1 / table.scenario.nunique()
+        equal = 1 / table.scenario.nunique()
+        model._mpisppy_probability = rows.probability.iloc[0] if "probability" in rows else equal
         return model
 
     return sputils.create_EF(list(table.scenario.astype(str).unique()), scenario)
@@ -114,13 +134,22 @@ def main() -> None:
     parser.add_argument("--scenarios", type=Path)
     parser.add_argument("--gap", type=float, required=True)
     parser.add_argument("--time-limit", type=float, default=600)
+    parser.add_argument("--date", help="the day of an RTS-GMLC folder")
     arguments = parser.parse_args()
 
-    case = read_case(arguments.case)
+    case = read_case(arguments.case, arguments.date)
+    build = (
+        create_tight_unit_commitment_model if "load_mismatch_cost" in case["system"] else firm_model
+    )
     options = {"mip_rel_gap": arguments.gap, "time_limit": arguments.time_limit, "threads": 1}
     solver = pyomo.SolverFactory("appsi_highs")
     solver.highs_options = options
-    if case["elements"].get("branch"):
+    if arguments.scenarios:
+        model = extensive_form(case, pd.read_csv(arguments.scenarios), build)
+        spent = time.monotonic() - BEGAN
+        options["time_limit"] = max(arguments.time_limit - spent, 1)
+        results = solver.solve(model, load_solutions=False)
+    elif case["elements"].get("branch"):
         # Egret adds violated line limits in a loop of its own, which wants a solver by name.
         # Pyomo's interface to HiGHS takes neither of the warm starts that the loop tries.
         solve = LegacySolverWrapper.solve
@@ -130,15 +159,12 @@ def main() -> None:
             "highs",
             solver_tee=False,
             solver_options=options,
-            uc_model_generator=firm_model,
+            uc_model_generator=build,
             return_results=True,
             ptdf_options={"pre_lp_iteration_limit": 0, "lp_iteration_limit": 0},
         )
-    elif arguments.scenarios:
-        model = extensive_form(case, pd.read_csv(arguments.scenarios))
-        results = solver.solve(model, load_solutions=False)
     else:
-        model = firm_model(ModelData(case), network_constraints="copperplate_power_flow")
+        model = build(ModelData(case), network_constraints="copperplate_power_flow")
         results = solver.solve(model, load_solutions=False)
     problem = results.problem[0]
     print(json.dumps({"expected_cost": problem.upper_bound, "lower_bound": problem.lower_bound}))

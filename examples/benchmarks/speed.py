@@ -1,225 +1,203 @@
-"""Time stochuc beside Egret with mpi-sppy, on the same data and in one run.
+"""Time stochuc beside Egret with mpi-sppy, and beside an earlier release, on the same work.
 
     pip install ".[peer]"
-    python examples/benchmarks/speed.py [GROUP ...]
+    python examples/benchmarks/speed.py [WORD ...] [--release CHECKOUT] [--tools stochuc peer]
 
-Every figure is a whole process: imports, reading, building, solving and, for stochuc, dispatch.
-The groups `days`, `large` and `stochastic` read public cases from $STOCHUC_DATA/outside. It exits
-with 1 if one tool's lower bound is above the other's cost.
+A word selects the rows whose name holds it. Every figure is a whole process: imports, reading,
+building, solving and, for stochuc, dispatch. The real systems are read from $STOCHUC_DATA/outside.
+It exits with 1 if one tool's lower bound is above another's cost.
 """
 
 import argparse
 import json
+import math
 import os
-import statistics
 import subprocess
 import sys
 import tempfile
 import time
 import warnings
-from dataclasses import dataclass
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import stochuc as su
 
-DATA = Path(os.environ["STOCHUC_DATA"]) if os.environ.get("STOCHUC_DATA") else None
-DAYS = {
-    "rts-2020-07-06": 1e-3,
-    "rts-2020-08-12": 1e-3,
-    "rts-2020-06-09": 1e-3,
-    "rts-2020-01-27": 5e-3,
-}
+DATA = Path(os.environ["STOCHUC_DATA"]).resolve() if os.environ.get("STOCHUC_DATA") else None
+TOOLS = ("stochuc", "release", "peer")
+DAYS = {"07-06": 1e-3, "08-12": 1e-3, "06-09": 1e-3, "01-27": 5e-3}
 # A child inherits its parent's peak memory, so each is started from a process that holds nothing.
 LAUNCHER = """
 import resource, subprocess, sys
-limit = float(sys.argv[1])
 try:
-    status = subprocess.run(sys.argv[2:], timeout=limit if limit < 1e9 else None).returncode
+    status = subprocess.run(sys.argv[2:], timeout=float(sys.argv[1])).returncode
 except subprocess.TimeoutExpired:
     status = 1
 print(f"\\n{status} {resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss}")
 """
 HEADER = (
-    "| Work | Peer s | Peer MB | stochuc s | stochuc MB | Ratio | Cost | Proved gap |\n"
-    "|---|--:|--:|--:|--:|--:|--:|--:|"
+    "| Work | Tool | Seconds | MB | Cost | Proved gap | Times stochuc's |\n"
+    "|---|---|--:|--:|--:|--:|--:|"
 )
 
 
 @dataclass(frozen=True)
+class Work:
+    """`options` mean the same to every tool. Those in `own` are for stochuc alone."""
+
+    name: str
+    case: Path | str
+    gap: float
+    options: tuple[object, ...] = ()
+    own: tuple[object, ...] = ()
+    has_peer: bool = True
+
+
+@dataclass(frozen=True)
 class Timed:
-    """`cost` and `bound` are infinite where the run found none."""
+    """`cost` is infinite where a run found no schedule that serves what it was asked to."""
 
     seconds: float
     megabytes: float
     cost: float
     bound: float
-    finished: bool
+
+    @property
+    def gap(self) -> float:
+        return 1 - self.bound / self.cost if self.cost < math.inf else math.inf
 
 
-def timed(*command: object, limit: float = float("inf")) -> Timed:
-    words = [sys.executable, *map(str, command)]
+def timed(*command: object, limit: float, source: Path | None = None) -> Timed:
+    """A run is killed a fifth past its limit. `python -m` takes its package from `source`."""
+    words = [sys.executable, *map(str, command), "--time-limit", str(limit)]
     began = time.perf_counter()
-    run = subprocess.run(
-        [sys.executable, "-S", "-c", LAUNCHER, str(limit), *words], capture_output=True, text=True
-    )
+    launch = [sys.executable, "-S", "-c", LAUNCHER, str(1.2 * limit), *words]
+    run = subprocess.run(launch, capture_output=True, text=True, cwd=source)
     seconds = time.perf_counter() - began
     text, _, last = run.stdout.rstrip().rpartition("\n")
     status, peak = map(int, last.split())
-    killed = seconds >= limit
-    if status and not killed:
+    if status and seconds < 0.8 * limit:
         sys.exit(f"{' '.join(words)} failed:\n{run.stderr[-2000:]}")
-    result = {} if killed else json.loads(text[text.rindex("\n{") if "\n{" in text else 0 :])
-    cost, bound = result.get("expected_cost"), result.get("lower_bound")
+    result = {} if status else json.loads(text[text.rindex("\n{") if "\n{" in text else 0 :])
+    cost = None if "keeps load and reserve firm" in text else result.get("expected_cost")
     megabytes = peak / (2**20 if sys.platform == "darwin" else 2**10)
-    return Timed(seconds, megabytes, cost or float("inf"), bound or -float("inf"), not killed)
-
-
-def ours(case: object, *options: object) -> Timed:
-    return timed("-m", "stochuc", "solve", case, "--json", *options)
+    return Timed(seconds, megabytes, cost or math.inf, result.get("lower_bound") or -math.inf)
 
 
 class Benchmark:
-    def __init__(self, folder: Path, peer_limit: float):
-        self.folder, self.peer_limit = folder, peer_limit
+    def __init__(self, folder: Path, tools: list[str], release: Path | None, limit: float):
+        self.folder, self.release, self.limit = folder, release, limit
+        self.tools = [tool for tool in TOOLS if tool in tools and (release or tool != "release")]
         self.disagreements: list[str] = []
-        self.days: dict[str, Timed] = {}
         self.case = su.load_case("ten-unit")
         su.save_case(self.case, folder / "ten-unit")
-        if DATA is None:
-            self.scenarios = su.generate_scenarios(self.case, 300, weights="equal")
-        else:
-            self.scenarios = su.load_scenarios(DATA / "cases/ten-unit/scenarios-300.csv", self.case)
 
-    def peer(self, case: Path, gap: float, *options: object) -> Timed:
-        script = Path(__file__).with_name("peer.py")
-        return timed(script, case, "--gap", gap, *options, limit=self.peer_limit)
+    def run(self, tool: str, work: Work) -> Timed:
+        options = (work.case, "--gap", work.gap, *work.options)
+        if tool == "peer":
+            return timed(Path(__file__).with_name("peer.py"), *options, limit=self.limit)
+        source = self.release if tool == "release" else None
+        command = ("-m", "stochuc", "solve", *options, *work.own, "--json")
+        return timed(*command, limit=self.limit, source=source)
 
-    def row(self, work: str, peer: Timed, own: Timed, *, same_problem: bool = True) -> float:
-        if same_problem and max(peer.bound, own.bound) > min(peer.cost, own.cost) * (1 + 1e-6):
-            self.disagreements.append(f"{work}: {peer} against {own}")
-        ratio, over = peer.seconds / own.seconds, "" if peer.finished else "over "
-        print(
-            f"| {work} | {over}{peer.seconds:.1f} | {peer.megabytes:.0f} | {own.seconds:.2f} "
-            f"| {own.megabytes:.0f} | {over}{ratio:.1f} | {own.cost:,.0f} "
-            f"| {1 - own.bound / own.cost:.4%} |",
-            flush=True,
-        )
-        return ratio
+    def compare(self, work: Work) -> None:
+        """Times are set against each other only where both runs proved the gap."""
+        runs: dict[str, Timed] = {}
+        for tool in (tool for tool in self.tools if work.has_peer or tool != "peer"):
+            run = runs[tool] = self.run(tool, work)
+            own = runs.get("stochuc", run)
+            is_same = own is not run and max(own.gap, run.gap) <= work.gap * 1.001
+            found = "No schedule | " if run.cost == math.inf else f"{run.cost:,.0f} | {run.gap:.3%}"
+            print(
+                f"| {work.name}, {100 * work.gap:g}% | {tool} | {run.seconds:.1f} "
+                f"| {run.megabytes:,.0f} | {found} "
+                f"| {f'{run.seconds / own.seconds:.1f}' if is_same else ''} |",
+                flush=True,
+            )
+        bound = max((run.bound for run in runs.values()), default=0)
+        if any(bound > run.cost * (1 + 1e-6) for run in runs.values()):
+            self.disagreements.append(f"{work.name}: {runs}")
+
+    def threshold(self) -> None:
+        """Seconds for a scenario's unit commitment. The peer solves the first few of the set."""
+        case, count, few = self.case, 100, 5
+        scenarios = su.generate_scenarios(case, count, seed=3, load_error=0.01, weights="equal")
+        options = ("--scenarios", self.saved(scenarios))
+        work = Work("`threshold`, per scenario", self.folder / "ten-unit", 1e-4, options)
+        for tool in self.tools:
+            if tool == "peer":
+                seconds = 0.0
+                for position in range(few):
+                    folder = self.folder / f"scenario-{position}"
+                    su.save_case(su.Case(case.units, scenarios[position]), folder)
+                    seconds += self.run(tool, replace(work, case=folder, options=())).seconds
+                print(f"| {work.name} | {tool} | {seconds / few:.2f} | | | | |", flush=True)
+                continue
+            for jobs in (1, 2):
+                run = self.run(tool, replace(work, own=("--method", "threshold", "--jobs", jobs)))
+                cells = f"{tool}, `--jobs {jobs}` | {run.seconds / count:.2f} | {run.megabytes:.0f}"
+                print(f"| {work.name} | {cells} | | | |", flush=True)
 
     def saved(self, scenarios: su.ScenarioSet) -> Path:
         path = self.folder / f"scenarios-{len(list(self.folder.iterdir()))}.csv"
         su.save_scenarios(scenarios, path)
         return path
 
-    def partition(self) -> None:
-        """Every row is set against the peer's time for only five scenarios."""
-        five, case = self.folder / "five.csv", self.case
-        self.scenarios[:5].table.drop(columns="load").to_csv(five)
-        peer = self.peer(self.folder / "ten-unit", 1e-4, "--scenarios", five)
-        self.row("`ten-unit`, 5 scenarios", peer, ours("ten-unit", "--scenarios", five))
-        sets = {
-            "300 scenarios": self.scenarios,
-            "300, seed 1, equal weights": su.generate_scenarios(case, seed=1, weights="equal"),
-            "300, seed 2, cluster weights": su.generate_scenarios(case, seed=2, weights="cluster"),
-            "300, seed 3, 1% load error": su.generate_scenarios(case, seed=3, load_error=0.01),
-            "10,000, seed 4": su.generate_scenarios(case, 10_000, seed=4, weights="equal"),
-            "10,000, seed 5": su.generate_scenarios(case, 10_000, seed=5, weights="equal"),
-        }
-        runs = {name: ["--scenarios", self.saved(scenarios)] for name, scenarios in sets.items()}
-        runs["300, generated in the run"] = []
-        runs["300, `--solver highs`"] = [*runs["300 scenarios"], "--solver", "highs"]
-        runs["300, `--allow-shortfall`"] = [*runs["300 scenarios"], "--allow-shortfall"]
+    def real_systems(self, outside: Path) -> Iterator[Work]:
+        wecc, pglib, rts = outside / "wecc-240", outside / "pglib-uc", outside / "rts-gmlc"
+        for series, count, gap in (("wind", 1000, 5e-4), ("load", 50, 3e-4)):
+            options = ("--scenarios", wecc / f"{series}-scenarios-{count}.csv")
+            name = f"WECC-240, {count:,} {series} scenarios"
+            yield Work(name, wecc / f"{series}.json.gz", gap, options)
+        options = ("--date", "2020-04-15", "--scenarios", rts / "2020-04-15-scenarios-50.csv")
+        yield Work("RTS-GMLC 04-15 whole, 50 scenarios", rts, 3e-3, options)
+        for day, gap in (("rts-2020-01-27", 3e-3), ("rts-2020-07-06", 1e-3)):
+            options = ("--scenarios", pglib / f"{day}-scenarios-50.csv")
+            yield Work(f"`{day}`, 50 scenarios", pglib / f"{day}.json", gap, options)
+        ferc = pglib / "ferc-2015-01-01-hw.json"
+        drawn = su.generate_scenarios(su.load_case(ferc), 20, proportional=True)
+        yield Work("`ferc`, 20 scenarios", ferc, 1e-2, ("--scenarios", self.saved(drawn)))
+        cases = {pglib / f"rts-2020-{day}.json": gap for day, gap in DAYS.items()}
+        cases |= {outside / "egret/rts-network-2020-08-20.json": 1e-3}
+        cases |= {pglib / "ca-2014-09-01.json": 5e-3, ferc: 5e-3}
+        for path, gap in cases.items():
+            yield Work(f"`{path.stem}`, forecast", path, gap, own=("--method", "forecast"))
+
+    def small_systems(self) -> Iterator[Work]:
+        case, ten = self.case, self.folder / "ten-unit"
+        given = su.generate_scenarios(case, 300, weights="equal")
         if DATA is not None:
-            history = DATA / "outside/rts-gmlc/rts_gmlc_wind_total.csv"
-            runs["300, fitted to RTS-GMLC wind in the run"] = ["--history", history]
-        for name, options in runs.items():
-            self.row(f"`ten-unit`, {name}", peer, ours("ten-unit", *options), same_problem=False)
-        large = su.load_case("hundred-unit")
-        for name, scenarios in (
-            ("50 scenarios", su.ScenarioSet(large.forecast, 10 * self.scenarios.values[:50])),
-            (
-                "50, seed 1, 1% load error",
-                su.generate_scenarios(large, 50, seed=1, load_error=0.01),
-            ),
-        ):
-            own = ours("hundred-unit", "--scenarios", self.saved(scenarios), "--gap", 1e-3)
-            self.row(f"`hundred-unit`, {name}, 0.1%", peer, own, same_problem=False)
-
-    def threshold(self) -> None:
-        """Seconds are per scenario."""
-        count, peers = 150, []
-        for position in range(3):
-            folder = self.folder / f"scenario-{position}"
-            su.save_case(su.Case(self.case.units, self.scenarios[position]), folder)
-            peers.append(self.peer(folder, 1e-4))
-        seconds = statistics.mean(peer.seconds for peer in peers)
-        peer = Timed(seconds, peers[0].megabytes, peers[0].cost, peers[0].bound, True)
-        path = self.saved(self.scenarios[:count])
-        for jobs in (1, 2):
-            own = ours("ten-unit", "--scenarios", path, "--method", "threshold", "--jobs", jobs)
-            own = Timed(own.seconds / count, own.megabytes, own.cost, own.bound, True)
-            self.row(f"`threshold`, per scenario, `--jobs {jobs}`", peer, own, same_problem=False)
-
-    def forecast_only(self, path: Path, gap: float) -> tuple[Timed, float]:
-        peer, own = self.peer(path, gap), ours(path, "--method", "forecast", "--gap", gap)
-        return peer, self.row(f"`{path.stem}`, {gap:.1%}", peer, own)
-
-    def rts_days(self) -> None:
-        ratios = []
-        for day, gap in DAYS.items():
-            self.days[day], ratio = self.forecast_only(outside(f"pglib-uc/{day}.json"), gap)
-            ratios.append(ratio)
-        print(f"| Geometric mean of these | | | | | {statistics.geometric_mean(ratios):.1f} | | |")
-        self.forecast_only(outside("egret/rts-network-2020-08-20.json"), 1e-3)
-
-    def large(self) -> None:
-        for name in ("ca-2014-09-01", "ferc-2015-01-01-hw"):
-            self.forecast_only(outside(f"pglib-uc/{name}.json"), 5e-3)
-
-    def stochastic(self) -> None:
-        """Fifty scenarios, in five times the peer's time for the day's forecast alone."""
-        for day, gap in (("rts-2020-07-06", 1e-3), ("rts-2020-01-27", 3e-3)):
-            path, scenarios = (
-                outside(f"pglib-uc/{day}{end}") for end in (".json", "-scenarios-50.csv")
-            )
-            peer = self.days.get(day) or self.peer(path, DAYS[day])
-            own = ours(
-                path, "--scenarios", scenarios, "--gap", gap, "--time-limit", 5 * peer.seconds
-            )
-            self.row(f"`{day}`, 50 scenarios, toward {gap:.1%}", peer, own, same_problem=False)
-
-
-def outside(name: str) -> Path:
-    if DATA is None:
-        sys.exit("Set STOCHUC_DATA to the folder that holds outside/; see docs/benchmarks.md.")
-    return DATA / "outside" / name
-
-
-GROUPS = {
-    "partition": Benchmark.partition,
-    "threshold": Benchmark.threshold,
-    "days": Benchmark.rts_days,
-    "stochastic": Benchmark.stochastic,
-    "large": Benchmark.large,
-}
+            given = su.load_scenarios(DATA / "cases/ten-unit/scenarios-300.csv", case)
+        many = su.generate_scenarios(case, 10_000, seed=4, weights="equal")
+        for scenarios in (given[:5], given, many):
+            name, count = f"`ten-unit`, {len(scenarios):,} scenarios", len(scenarios)
+            yield Work(name, ten, 1e-4, ("--scenarios", self.saved(scenarios)), (), count <= 300)
+        large = su.ScenarioSet(su.load_case("hundred-unit").forecast, 10 * given.values[:50])
+        options = ("--scenarios", self.saved(large))
+        yield Work("`hundred-unit`, 50 scenarios", "hundred-unit", 1e-3, options, has_peer=False)
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
-    parser.add_argument("groups", nargs="*", help=f"any of {', '.join(GROUPS)}")
-    parser.add_argument("--peer-limit", type=float, default=300, help="seconds for one peer run")
+    parser.add_argument("words", nargs="*", help="such as WECC, ten-unit, forecast or threshold")
+    parser.add_argument("--release", type=Path, help="a checkout of the release to compare with")
+    parser.add_argument("--tools", nargs="+", choices=TOOLS, default=TOOLS)
+    parser.add_argument("--limit", type=float, default=300, help="seconds for one run")
     arguments = parser.parse_args()
-    if unknown := set(arguments.groups) - set(GROUPS):
-        parser.error(f"there is no group {min(unknown)!r}")
+    words = arguments.words or [""]
     warnings.simplefilter("ignore", su.StochucWarning)
     with tempfile.TemporaryDirectory() as folder:
-        benchmark = Benchmark(Path(folder), arguments.peer_limit)
+        benchmark = Benchmark(Path(folder), arguments.tools, arguments.release, arguments.limit)
+        real = [] if DATA is None else benchmark.real_systems(DATA / "outside")
         print(HEADER, flush=True)
-        for group in arguments.groups or list(GROUPS)[: None if DATA else 2]:
-            GROUPS[group](benchmark)
+        for work in [*real, *benchmark.small_systems()]:
+            if any(word in work.name for word in words):
+                benchmark.compare(work)
+        if any(word in "threshold" for word in words):
+            benchmark.threshold()
     if benchmark.disagreements:
         sys.exit("The bounds disagree:\n" + "\n".join(benchmark.disagreements))
-    print("\nWherever both tools solved one problem, their bounds agree.")
+    print("\nNo tool's lower bound is above another's cost.")
 
 
 if __name__ == "__main__":

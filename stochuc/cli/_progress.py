@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 import sys
+import threading
 import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -15,12 +16,14 @@ from stochuc.report._text import number, percent
 
 _FIRST_LINE_SECONDS = 2.0
 _LONGEST_PAUSE_SECONDS = 30.0
+_TICK_SECONDS = 5.0
 
 
 @contextmanager
 def progress_display(first_stage: str) -> Iterator[Callable[[su.Progress], None]]:
     if not sys.stderr.isatty():
-        yield OccasionalLines()
+        with _ticking(OccasionalLines(stage=first_stage)) as lines:
+            yield lines
         return
     from rich import progress as rich
     from rich.console import Console
@@ -50,15 +53,37 @@ def progress_display(first_stage: str) -> Iterator[Callable[[su.Progress], None]
 class OccasionalLines:
     """The pause between lines doubles, so that a long run leaves a short log."""
 
-    def __init__(self, clock: Callable[[], float] = time.monotonic):
-        self._clock, self._began = clock, clock()
-        self._due, self._bounds = _FIRST_LINE_SECONDS, ""
+    def __init__(self, clock: Callable[[], float] = time.monotonic, stage: str = ""):
+        self._clock, self._began, self._lock = clock, clock(), threading.Lock()
+        self._due, self._step, self._bounds = _FIRST_LINE_SECONDS, stage, ""
 
     def __call__(self, progress: su.Progress) -> None:
-        self._bounds = _bounds(progress) or self._bounds
-        if (elapsed := self._clock() - self._began) >= self._due:
-            self._due = elapsed + min(elapsed, _LONGEST_PAUSE_SECONDS)
-            tell(f"[{elapsed:.0f} s] {_step(progress)}{self._bounds}")
+        self._step, self._bounds = _step(progress), _bounds(progress) or self._bounds
+        self.tick()
+
+    def tick(self) -> None:
+        with self._lock:
+            if (elapsed := self._clock() - self._began) >= self._due:
+                self._due = elapsed + min(elapsed, _LONGEST_PAUSE_SECONDS)
+                tell(f"[{elapsed:.0f} s] {self._step}{self._bounds}")
+
+
+@contextmanager
+def _ticking(lines: OccasionalLines) -> Iterator[OccasionalLines]:
+    """Lines come also while one step takes minutes and reports nothing."""
+    done = threading.Event()
+
+    def tick() -> None:
+        while not done.wait(_TICK_SECONDS):
+            lines.tick()
+
+    thread = threading.Thread(target=tick, daemon=True)
+    thread.start()
+    try:
+        yield lines
+    finally:
+        done.set()
+        thread.join()
 
 
 def _step(progress: su.Progress) -> str:

@@ -1,4 +1,5 @@
 import io
+import queue
 import sys
 
 import stochuc as su
@@ -13,6 +14,16 @@ def test_a_log_gets_a_line_now_and_then(capsys):
     lines = capsys.readouterr().err.splitlines()
     assert lines[:2] == ["[2 s] unit commitments 2/600", "[4 s] unit commitments 4/600"]
     assert len(lines) < 30
+
+
+def test_a_log_gets_lines_while_a_step_reports_nothing(monkeypatch):
+    lines = queue.SimpleQueue()
+    monkeypatch.setattr("stochuc.cli._progress.tell", lines.put)
+    monkeypatch.setattr("stochuc.cli._progress._FIRST_LINE_SECONDS", 0)
+    monkeypatch.setattr("stochuc.cli._progress._TICK_SECONDS", 0.01)
+    with progress_display("compiling"):
+        assert lines.get(timeout=60).endswith(" s] compiling")
+        assert lines.get(timeout=60).endswith(" s] compiling")
 
 
 def test_a_terminal_shows_both_bounds(monkeypatch):
