@@ -54,4 +54,6 @@ def test_an_example_answers_its_question(name, tmp_path):
 def test_every_example_has_a_small_run_and_a_line_in_the_manual():
     index = (EXAMPLES.parent / "docs/index.md").read_text("utf-8")
     scripts = {path.stem for path in EXAMPLES.glob("*.py")}
-    assert scripts == set(RUNS) == set(re.findall(r"^\| `(\w+)\.py`", index, re.M))
+    notebooks = {path.stem for path in EXAMPLES.glob("notebooks/*.py")}
+    assert scripts == set(RUNS)
+    assert scripts | notebooks == set(re.findall(r"^\| `(\w+)\.py`", index, re.M))

@@ -107,9 +107,14 @@ def evaluate(
         >>> su.evaluate(case.template(), {"coal": [1, 0]}, case.forecast).expected_energy_not_served
         80.0
     """
-    # Fast starts are then committed as closely as they were for the schedule.
-    gap = commitment.settings.get("gap", GAP) if isinstance(commitment, Schedule) else GAP
-    with start_run(template, scenarios, Settings(gap=gap, **options)) as run:  # type: ignore[misc]
+    # Fast starts are then committed, and limits kept, as they were for the schedule.
+    chosen_with = commitment.settings if isinstance(commitment, Schedule) else {}
+    settings = replace(
+        Settings(**options),
+        gap=chosen_with.get("gap", GAP),
+        allow_shortfall=bool(chosen_with.get("allow_shortfall")),
+    )
+    with start_run(template, scenarios, settings) as run:
         if decisions and isinstance(commitment, Schedule | Choice):
             commitment = Choice(
                 commitment.commitment, decisions={**commitment.decisions, **decisions}

@@ -74,7 +74,7 @@ class _Dispatched(_Committed):
 
     def _with_role(self, role: str, names: Sequence[object], default: ArrayLike) -> Array:
         """As periods by names: the series `role:NAME`, or else the default."""
-        table = np.zeros((len(self.periods), len(names))) + default
+        table = np.zeros((len(self.periods), len(names))) + np.asarray(default)
         known = set(self._schedule.scenarios.forecast.series)
         if found := [at for at, name in enumerate(names) if f"{role}:{name}" in known]:
             table[:, found] = self.series([f"{role}:{names[at]}" for at in found])

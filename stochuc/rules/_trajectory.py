@@ -132,7 +132,7 @@ class Trajectory(Rule):
         rising, start = self._rising(dispatch), dispatch.planned.start[:, at]
         beyond = np.zeros(len(rising))
         if self.starts_in_hours is not None and dispatch.steps(self.starts_in_hours) >= count:
-            beyond[min(dispatch.steps(self.starts_in_hours) - count, len(beyond) - 1)] = 1
+            beyond[min(int(dispatch.steps(self.starts_in_hours)) - count, len(beyond) - 1)] = 1
         elif self._start_after is not None:
             beyond[dispatch.steps(self._start_after)] = 1
 
@@ -169,7 +169,7 @@ class Trajectory(Rule):
     def _by_period(self, steps: tuple[float, ...], horizon: Horizon, since: float) -> Array:
         if (left := len(steps) * self.step_hours - since) <= TIME_TOLERANCE:
             return np.empty(0)
-        edges = since + horizon.step_hours * np.arange(horizon.steps(left) + 1)
+        edges = since + horizon.step_hours * np.arange(int(horizon.steps(left)) + 1)
         energy = self.step_hours * np.r_[0, np.cumsum(steps)]
         given = np.interp(edges, self.step_hours * np.arange(len(energy)), energy)
         return np.diff(given) / horizon.step_hours

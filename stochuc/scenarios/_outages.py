@@ -80,7 +80,8 @@ def chains_of(case: object, periods: int, step_hours: float) -> list[Chain]:
         forecast = case.forecast  # type: ignore[attr-defined]
         if name not in forecast.series or not is_source(name):
             raise InputError(f"{name!r} has a forced_outage_rate, and is no source. Correct it.")
-        failing.append((name, float(forecast[name].mean()), *outages))
+        rate, repair = outages
+        failing.append((name, float(forecast[name].mean()), rate, repair))
     if not any(rate for _, _, rate, _ in failing):
         raise InputError(
             f"{asked} needs a unit with a forced_outage_rate above 0, and the case has none. Add "

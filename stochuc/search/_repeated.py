@@ -50,7 +50,7 @@ class RepeatedProgram:
     def set_column_bounds(self, lower: Array, upper: Array) -> None:
         """Those of every column."""
         self.program = replace(self.program, lower=lower, upper=upper)
-        self._lp.set_column_bounds(np.arange(len(lower)), lower, upper)
+        self.lp.set_column_bounds(np.arange(len(lower)), lower, upper)
 
     def set_matrix(self, matrix: sp.csr_array, rows: Array, columns: Array, values: Array) -> None:
         """The new matrix differs from the last in these entries."""

@@ -39,8 +39,8 @@ forecast.csv has a row per period: hour or time, then load. Every other column
 is a renewable source, in MW.
 
 Optional tables go beside them: storage, outages, cost_curves, startup_costs,
-trajectories, combined_cycles, sources, buses and lines. See "Further tables" in
-docs/files.md.
+trajectories, combined_cycles, fast_starts, non_spinning_reserve, sources, buses
+and lines. See "Further tables" in docs/files.md.
 
 """
 
@@ -168,7 +168,7 @@ def init(
     if answers.fuels and not any(Path(answers.fuels).name in line.note for line in start.lines):
         warn_ignored(["fuels"], "no price was taken from it")
     # The folder may have a forecast already, as it has where the table is its own.
-    own = as_path(folder).is_dir() and find_table(as_path(folder), "forecast")
+    own = as_path(folder).is_dir() and find_table(as_path(folder), "forecast") is not None
     own = own and (start.lies_in(as_path(folder)) or not start.may_replace(as_path(folder)))
     keeps = own and not (series.load or series.history or series.peak)
     start.write(as_path(folder), None if keeps else draft.read(start.capacity))

@@ -70,7 +70,7 @@ class CaseBuilder:
         self._varying: dict[str, dict[str, ByPeriod]] = {}
         self._varying_curves: dict[str, list[Pairs]] = {}
         self._series: dict[str, Array] = {}
-        self._renewables: dict[str, dict[str, ByPeriod]] = {}
+        self._renewables: dict[str, dict[str, Any]] = {}
         self._source_buses: dict[str, str] = {}
         self._names = list(weights or ())
         self._probabilities = np.array(list((weights or {"": 1.0}).values()))

@@ -62,7 +62,8 @@ def check_shed_limit(audit: Audit, entry: CheckedRule) -> None:
 def check_non_spinning_reserve(audit: Audit, entry: CheckedRule) -> None:
     data, rule = audit.data, entry.rule
     fast = data.schedule.quantities.get("committed")
-    counted = among_or_marked(data, rule.units if rule.units is not None else fast and fast.columns)
+    marked = None if fast is None else fast.columns
+    counted = among_or_marked(data, marked if rule.units is None else rule.units)
     names = np.array(data.names)[counted].tolist()
     held = audit.recorded("non_spinning_reserve", names)
     audit.require(entry, "the reserve held is below 0", -held, names)

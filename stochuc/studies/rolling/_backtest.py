@@ -138,8 +138,10 @@ def backtest(
         )
     failures = None
     if forced_outages:
-        owned = {"units": rules.units, "rules": tuple(rules)} if isinstance(rules, Template) else {}
-        chains = chains_of(replace(case, **owned), len(profile), step)
+        owner = case
+        if isinstance(rules, Template):
+            owner = replace(case, units=rules.units, rules=tuple(rules))
+        chains = chains_of(owner, len(profile), step)
         last = calendar.number(calendar.beginning(dates[-1]))
         failures = Failures(chains, last + 2 * len(profile) + ahead, seed)
     drawing = Drawing(generator, count, seed)

@@ -238,7 +238,7 @@ class Days:
             filled_hours=day.missing_hours,
             views=views,
             drawn=() if failures is None else failures.series,
-            margin=self.margin and partial(self._margin, self.margin, date, plain, past),
+            margin=partial(self._margin, self.margin, date, plain, past) if self.margin else None,
         )
 
     def _positions(self, day: Day) -> tuple[Array, Array]:
@@ -341,8 +341,8 @@ class Days:
             return margin.level * plain["load"]
         case = Case(template.units, plain, rules=tuple(template))
         count = max(min(_QUANTILE_DRAWS, 10_000_000 // plain.values.size), 200)
-        options = self._as_fitted(date, past) | {"capacity": self.ceilings}
-        draws = draw_scenarios(case, count, seed=date.toordinal(), **options)
+        fitted = self._as_fitted(date, past)
+        draws = draw_scenarios(case, count, seed=date.toordinal(), capacity=self.ceilings, **fitted)
         errors = net_load(draws) - net_load(ScenarioSet(plain))
         return np.maximum(np.quantile(errors, margin.level, axis=0), 0)
 

@@ -44,7 +44,7 @@ class Failures:
         for unit in range(len(state)):
             order = random.permutation(len(weights))
             ranks[order, unit] = (np.cumsum(weights[order]) + random.random()) % 1
-        staying = 1 - np.where(state, self.repair, self.failure)
+        staying = 1 - np.asarray(np.where(state, self.repair, self.failure))
         out, previous = np.empty((len(weights), periods, len(state)), bool), state
         for at in range(periods):
             unchanged, changing = ranks < staying ** (at + 1), ranks < staying**at

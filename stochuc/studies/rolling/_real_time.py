@@ -12,8 +12,8 @@ from stochuc.data._schedule import SHORTFALL_TOLERANCE, Quantity
 from stochuc.methods._first_stage import Choice, given_first_stage
 from stochuc.methods._limits import EXCESS_TOLERANCE
 from stochuc.methods._run import RunState
-from stochuc.model.compiled._dispatcher import Dispatcher, read
-from stochuc.model.compiled._matrices import CompiledModel, Limit, Matrices
+from stochuc.model.compiled._dispatcher import dispatch_program, read
+from stochuc.model.compiled._matrices import Limit, Matrices
 from stochuc.model.compiled._recourse import Recourse
 from stochuc.model.compiled._violations import first_stage, state_vector
 
@@ -54,12 +54,12 @@ class _Steps:
 
     def __init__(self, run: RunState, matrices: Matrices, first: Array, earlier: "_Steps | None"):
         self._matrices = matrices
-        reduced = Dispatcher(CompiledModel(matrices), first)._reduced
-        program, self._live = reduced.program, matrices.first_columns + reduced.columns
-        self._recourse = Recourse(
-            matrices, program, reduced.rows, reduced.columns, run.dispatch_gap
-        )
-        self._known = np.r_[first, reduced.fixed]
+        # Not presolved, as each step fixes columns that a presolve would have merged or dropped.
+        program = dispatch_program(matrices, first)
+        rows, columns = np.arange(len(program.lazy)), np.arange(len(program.cost))
+        self._recourse = Recourse(matrices, program, rows, columns, run.dispatch_gap)
+        self._live = matrices.first_columns + columns
+        self._known = np.r_[first, np.zeros(len(columns))]
         self._lower, self._upper = self._known.copy(), self._known.copy()
         self._lower[self._live], self._upper[self._live] = program.lower, program.upper
         self._whole = self._live[program.integer]
