@@ -34,6 +34,7 @@ RUNS = {
 QUICK = ("commitment_rule",)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "name",
     [

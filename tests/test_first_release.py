@@ -111,6 +111,7 @@ def test_its_case_and_result_open_and_pass_the_check():
     assert su.check_folder(case, run).ok
 
 
+@pytest.mark.slow
 def test_its_result_is_evaluated_and_solved_again_over_its_checkpoint(tmp_path, monkeypatch):
     monkeypatch.chdir(shutil.copytree(RELEASE / "run", tmp_path / "run"))
     for line, folder in (

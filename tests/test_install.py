@@ -34,6 +34,7 @@ def imported_modules():
                 yield node.module.partition(".")[0]
 
 
+@pytest.mark.slow
 def test_the_dependencies_are_what_the_package_imports():
     modules = set(imported_modules()) - sys.stdlib_module_names - OPTIONAL_MODULES - {"stochuc"}
     providers = packages_distributions()

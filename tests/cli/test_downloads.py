@@ -25,6 +25,7 @@ def assert_is_the_load(fit):
     assert fit["actual_mean"] == pytest.approx(ACTUAL.mean())
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "command",
     [
@@ -83,6 +84,7 @@ def test_columns_that_are_given_by_position_need_no_header(stochuc):
     assert "has no header" in stochuc("fit history.csv").err
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("hourly", [40, 200])
 @pytest.mark.parametrize(("title", "unit"), [("start", "MW"), ("end", "MWh")])
 def test_a_step_that_changes_loses_no_hour(hourly, title, unit, stochuc):

@@ -11,6 +11,7 @@ from stochuc.cli._parser import COMMANDS
 FORECAST = "solve small --method forecast"
 
 
+@pytest.mark.slow
 def test_shares_prices_and_times_are_read_as_people_write_them(stochuc):
     line = f"{FORECAST} --reserve 5% --voll 12,000 --time-limit 2m --solver HiGHS --out r"
     assert stochuc(line).status == 0
@@ -66,6 +67,7 @@ def test_too_much_load_is_set_against_the_capacity(stochuc, edit):
     assert "allow_shortfall" not in err
 
 
+@pytest.mark.slow
 def test_evaluate_keeps_the_reserve_of_a_result_unless_told_otherwise(stochuc, edit):
     # Base alone serves 100 MW in the second hour, with none of the 12 MW of reserve to spare.
     edit("small/forecast.csv", "2,170", "2,120")
@@ -75,6 +77,7 @@ def test_evaluate_keeps_the_reserve_of_a_result_unless_told_otherwise(stochuc, e
     assert stochuc(f"{line} --reserve 0.1").json["expected_cost"] == pytest.approx(2900 + 12_000)
 
 
+@pytest.mark.slow
 def test_evaluate_draws_as_the_result_was_drawn(stochuc, history):
     assert stochuc("solve small --history history.csv --scale 1 --count 3 --out r").status == 0
     line = "evaluate small --count 5 --json --commitment"
@@ -96,6 +99,7 @@ def test_an_error_far_below_the_stated_one_is_noted(stochuc):
     assert "where --error" not in stochuc(f"{line} --proportional").out
 
 
+@pytest.mark.slow
 def test_compare_saves_its_table(stochuc):
     line = "compare small --method partition --count 3 --draws 9 --fresh 4 --foresight 0"
     found = stochuc(f"{line} --time-limit 10m --out table.csv --json").json["methods"]
@@ -122,6 +126,7 @@ def test_a_history_in_kilowatts_at_scale_one_is_warned_of(stochuc, history):
     assert "Check --scale, --capacity and the history's unit" in stochuc(line).err
 
 
+@pytest.mark.slow
 def test_compare_says_when_it_judges_on_other_errors_than_it_chose_on(stochuc):
     line = "compare small --scenarios two.csv --method partition --fresh 3 --foresight 0"
     assert "judged on draws of the paper's generator" in stochuc(line).err

@@ -19,6 +19,7 @@ def apart(history):
     return sorted(map(str, Path("data").iterdir()))
 
 
+@pytest.mark.slow
 def test_the_files_give_the_fit_of_the_whole(stochuc, apart):
     whole = stochuc("fit history.csv --region wind --json").json
     for files in ("data", " ".join(apart), "forecast=data/f* actual=data/a*"):
@@ -30,6 +31,7 @@ def test_the_files_give_the_fit_of_the_whole(stochuc, apart):
     assert "this command reads" in stochuc(f"fit data --region north --out {apart[0]}").err
 
 
+@pytest.mark.slow
 def test_a_result_remembers_its_files_and_region(stochuc, apart):
     options = "--region North --kind wind --count 3 --draws 20 --jobs 1 --out result"
     assert stochuc(f"solve small --history {' '.join(apart)} {options}").status == 0

@@ -61,6 +61,7 @@ def test_a_day_is_taken_from_a_long_table_and_zones_add_up(stochuc):
     assert "2024-01-01 to 2024-01-10" in late.err and not Path("late").exists()
 
 
+@pytest.mark.slow
 def test_the_command_that_is_printed_runs_on_the_history(stochuc):
     times = pd.date_range("2024-01-01", periods=480, freq="h", name="time")
     wind = pd.Series([40 + 7 * at % 31 for at in range(480)], times)

@@ -35,6 +35,7 @@ def test_help_imports_no_numerical_library():
     assert imported(ran.stderr) & {"typer", "numpy", "pandas", "cvxpy"} == {"typer"}
 
 
+@pytest.mark.slow
 def test_a_plain_solve_imports_only_what_it_needs_and_prints_to_an_ascii_terminal(edit):
     Path("small/units.csv").write_bytes(
         Path("small/units.csv").read_bytes().replace(b"Base", "Bäse".encode())

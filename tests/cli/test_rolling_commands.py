@@ -8,6 +8,7 @@ import stochuc as su
 from stochuc.cli.commands import _solve
 
 
+@pytest.mark.slow
 def test_solve_rolls_a_forecast_in_windows(stochuc):
     ran = stochuc("solve small --window 2 --look-ahead 1 --reserve 0 --out rolled --json")
     assert (ran.json["days"], ran.json["realised_cost"]) == (2, pytest.approx(4_450))

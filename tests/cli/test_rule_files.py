@@ -56,6 +56,7 @@ def write(text, name="own.py"):
     Path(name).write_text(text)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("tail", "mw"),
     [
@@ -114,6 +115,7 @@ def test_a_fault_in_the_file_is_bad_input_with_its_place(text, message, stochuc)
     assert ran.status == 2 and message in ran.json["error"] and "Traceback" not in ran.err
 
 
+@pytest.mark.slow
 def test_a_result_names_its_file_and_never_runs_it(stochuc):
     write(HEAD + "open('ran', 'w').close()")
     stochuc(SOLVE, "--out", "result")
@@ -132,6 +134,7 @@ def test_a_result_names_its_file_and_never_runs_it(stochuc):
     assert "own.py has changed" in stochuc("check small result --rules own.py").out
 
 
+@pytest.mark.slow
 def test_a_result_from_python_says_how_to_give_its_rules(stochuc):
     write(FORWARD)
     exec(FORWARD, names := {})
@@ -142,6 +145,7 @@ def test_a_result_from_python_says_how_to_give_its_rules(stochuc):
     assert ran.status == 0 and "--rules FILE.py" in ran.err
 
 
+@pytest.mark.slow
 def test_a_result_folder_holds_its_decisions_and_a_bare_table_does_not(stochuc):
     write(FORWARD)
     bought = stochuc(SOLVE, "--out", "result").json["costs"]["Forward"]
@@ -153,6 +157,7 @@ def test_a_result_folder_holds_its_decisions_and_a_bare_table_does_not(stochuc):
     assert again == pytest.approx(bought - 30 * 20)
 
 
+@pytest.mark.slow
 def test_a_method_of_the_file_is_chosen_by_name(stochuc):
     write(METHODS)
     line = "small --scenarios two.csv --json --rules own.py --method"
@@ -164,6 +169,7 @@ def test_a_method_of_the_file_is_chosen_by_name(stochuc):
     assert ran.status == 2 and "own.py, line 8" in ran.err
 
 
+@pytest.mark.slow
 def test_export_and_backtest_take_the_rules(stochuc, history):
     write(HEAD)
     assert "own.py adds Gift" in stochuc("export small model.lp --rules own.py").out
@@ -177,6 +183,7 @@ def test_export_and_backtest_take_the_rules(stochuc, history):
     assert costs[0] - costs[1] == pytest.approx(24 * 10 * 10)
 
 
+@pytest.mark.slow
 def test_the_rules_travel_to_a_process_that_cannot_import_them(stochuc):
 
     write(HEAD + "rules = Gift(7)")

@@ -100,6 +100,7 @@ def test_init_writes_a_case_that_loads(stochuc):
     assert "Peak" in Path("copy/units.csv").read_text()
 
 
+@pytest.mark.slow
 def test_generated_scenarios_stay_above_a_source_s_floor(stochuc):
     stochuc("export small --out floored.json")
     document = json.loads(Path("floored.json").read_text())

@@ -17,6 +17,7 @@ CONTRACT = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", ["partition", "threshold", "extensive", "forecast"])
 def test_each_method_prints_one_json_object_with_the_known_cost(stochuc, method):
     ran = stochuc(f"solve small --scenarios two.csv --method {method} --jobs 1 --json")
@@ -82,6 +83,7 @@ def test_gamma_auto_shows_its_sweep(stochuc):
     assert {0.0001, 0.5} < {row["gamma"] for row in found["gamma_sweep"]}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("options", "ignored"),
     [

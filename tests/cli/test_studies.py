@@ -51,6 +51,7 @@ def test_evaluate_exits_1_on_a_commitment_that_breaks_a_rule(stochuc, edit):
     assert "Base" in ran.err
 
 
+@pytest.mark.slow
 def test_check_holds_a_result_to_the_settings_it_was_made_with(stochuc):
     stochuc("solve small --scenarios two.csv --reserve 0 --cvar-weight 0.5 --out r")
     ran = stochuc("check small r --json")

@@ -19,6 +19,7 @@ def flagged(small_case):
     Path("small/units.csv").write_text(UNITS)
 
 
+@pytest.mark.slow
 def test_a_result_brings_its_fast_starts_and_reserve_to_check_and_evaluate(stochuc):
     solved = stochuc(f"{SOLVE} --fast-start --non-spinning-reserve 5% --out result")
     cost = 300 + 1600 + 0.75 * (1500 + 350) + 0.25 * 1400
@@ -82,6 +83,7 @@ def with_column(title, value):
     return f"scenario,hour,{title}\n" + "".join(f"a,{hour},{value}\n" for hour in (1, 2, 3))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("options", "files", "words"),
     [

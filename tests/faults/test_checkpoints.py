@@ -30,6 +30,7 @@ def resumes(folder, method="threshold", rule=None, scenarios=None, **options):
     return any(note.startswith("Resumed") for note in schedule.notes)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", ["threshold", pytest.param("partition", marks=pytest.mark.slow)])
 def test_only_the_same_data_rules_and_settings_resume(tmp_path, method):
     two = runs.scenarios(2)
@@ -57,6 +58,7 @@ def test_a_backtest_with_a_changed_rule_reuses_no_day(tmp_path):
         assert ("Resumed" in " ".join(result.notes)) == resumed
 
 
+@pytest.mark.slow
 def test_damaged_work_is_done_again(tmp_path):
     resumes(tmp_path)
     for path in tmp_path.iterdir():
@@ -66,6 +68,7 @@ def test_damaged_work_is_done_again(tmp_path):
     assert resumes(tmp_path)
 
 
+@pytest.mark.slow
 def test_no_wrong_byte_is_misread(tmp_path):
     (checkpoint := Checkpoint(tmp_path, ONE)).save("part", on=np.eye(2), bound=7.5)
     [path] = tmp_path.iterdir()

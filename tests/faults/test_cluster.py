@@ -46,6 +46,7 @@ def assert_same(schedule, other):
     assert schedule.lower_bound == other.lower_bound
 
 
+@pytest.mark.slow
 def test_a_threaded_worker_gives_the_same_schedule():
     options = {"n_workers": 1, "threads_per_worker": 2, "processes": False, "protocol": "tcp"}
     with distributed.LocalCluster(**options, **LOOPBACK) as cluster:

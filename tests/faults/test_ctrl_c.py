@@ -77,6 +77,7 @@ def test_a_solver_that_does_not_stop_is_left_and_its_solution_kept(monkeypatch, 
     wait_until(lambda: not _interrupt.solver_still_runs())
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("method", "stage"),
     [
@@ -93,6 +94,7 @@ def test_the_best_schedule_so_far_is_dispatched_in_every_scenario(method, stage)
     assert schedule.expected_cost == pytest.approx(again.expected_cost)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", ["partition", "extensive", "threshold"])
 def test_counts_of_alike_units_are_still_split_into_a_schedule(monkeypatch, method):
     press = press_once(lambda caller: caller == "split_counts")

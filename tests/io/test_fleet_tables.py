@@ -16,6 +16,7 @@ def folder(tmp_path):
     return shutil.copytree(STORED, tmp_path / "case")
 
 
+@pytest.mark.slow
 def test_a_case_of_version_2_opens_whole():
     case = su.load_case(STORED)
     template = case.template(reserve=0)
@@ -66,6 +67,7 @@ def test_a_list_may_have_one_number(folder, text):
     assert su.load_case(folder).template()[su.Trajectory].startup_mw == (12.5,)
 
 
+@pytest.mark.slow
 def test_a_result_with_these_rules_is_saved_and_checked(folder, tmp_path):
     case = su.load_case(folder)
     su.save_schedule(schedule := solve(case.template(), case.forecast), tmp_path / "result")

@@ -32,6 +32,7 @@ def cost(case):
     return su.solve(case.template(reserve=0), case.forecast, gap=0, jobs=1).expected_cost
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("tables", "expected"),
     [
@@ -47,6 +48,7 @@ def test_an_optional_table_takes_effect(tmp_path, tables, expected):
     assert cost(load(tmp_path, tables)) == pytest.approx(expected)
 
 
+@pytest.mark.slow
 def test_tables_read_the_same_with_semicolons_or_as_sheets(tmp_path):
     pytest.importorskip("openpyxl")
     tables = BASE | NETWORK | STORAGE

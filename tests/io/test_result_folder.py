@@ -191,6 +191,7 @@ def test_a_full_disk_leaves_the_earlier_result(tmp_path, monkeypatch):
     assert contents(tmp_path) == before
 
 
+@pytest.mark.slow
 @needs_fork
 @pytest.mark.parametrize("stride", [9, pytest.param(1, marks=pytest.mark.slow)])
 def test_a_kill_at_any_step_leaves_one_whole_result(stride, tmp_path):

@@ -153,6 +153,7 @@ def test_a_folder_without_a_result_is_named(tmp_path):
         su.load_schedule(tmp_path)
 
 
+@pytest.mark.slow
 def test_a_solved_schedule_reads_back_whole(tmp_path):
     units = {
         "name": ["A", "B"],

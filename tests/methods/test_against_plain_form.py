@@ -42,6 +42,7 @@ def seeded(seed, kinds, *marks):
     return pytest.param(seed, kinds.split(), id=f"{seed} {kinds}", marks=marks)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("seed", "kinds"),
     [

@@ -53,6 +53,7 @@ def test_a_purchase_for_a_rare_scenario_is_reported_as_it_was_proved(method, twi
     assert schedule.expected_energy_not_served == 0
 
 
+@pytest.mark.slow
 @EXACT
 @pytest.mark.parametrize("branches", [False, True])
 def test_a_booking_that_the_forecast_never_calls_is_kept(method, branches):
@@ -67,6 +68,7 @@ def test_a_booking_that_the_forecast_never_calls_is_kept(method, branches):
     assert (schedule.status, schedule.expected_cost) == ("optimal", close(200 + 1600))
 
 
+@pytest.mark.slow
 @EXACT
 def test_a_forward_position_is_taken_on_the_scenarios_prices(method):
     template, scenarios = two_units(load=[80, 80], spot=[20, 60], forecast={"spot": 20})
@@ -74,6 +76,7 @@ def test_a_forward_position_is_taken_on_the_scenarios_prices(method):
     assert solve(template + rule, scenarios, method).expected_cost == close(1600 - 100 * 10)
 
 
+@pytest.mark.slow
 def test_evaluate_holds_a_schedules_decisions_and_says_when_it_has_none():
     template, scenarios = purchase()
     schedule, calm = solve(template, scenarios), scenarios[0]
@@ -86,6 +89,7 @@ def test_evaluate_holds_a_schedules_decisions_and_says_when_it_has_none():
     assert given.expected_cost == close(600 + 1400)
 
 
+@pytest.mark.slow
 def test_studies_hold_the_decisions_on_fresh_draws():
     template, scenarios = purchase()
     schedule, fresh = solve(template, scenarios), varied(scenarios.forecast, load=[[70] * 2] * 2)
@@ -95,6 +99,7 @@ def test_studies_hold_the_decisions_on_fresh_draws():
     assert su.prices(template, schedule, jobs=1).energy.iloc[0, 0] == close(10)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("decisions", "message"),
     [
@@ -116,6 +121,7 @@ def test_decisions_are_stored_with_a_result(tmp_path):
         assert su.load_schedule(folder).decisions["amount"] == pytest.approx([10, 10])
 
 
+@pytest.mark.slow
 def test_a_resumed_run_keeps_its_decisions(tmp_path):
     solve(*purchase(), "partition", checkpoint=tmp_path)
     resumed = solve(*purchase(), "partition", checkpoint=tmp_path)
@@ -140,6 +146,7 @@ class Burner(su.Rule):
         yield extra <= 20 * dispatch.shared("duct")
 
 
+@pytest.mark.slow
 @EXACT
 @pytest.mark.parametrize(
     ("product", "variable", "load", "booked"),

@@ -94,6 +94,7 @@ def four_loads(*rules, **columns):
     return template, varied(forecast, [0.4, 0.3, 0.2, 0.1], load=[[60], [90], [110], [130]])
 
 
+@pytest.mark.slow
 @compiling_once()
 @pytest.mark.parametrize(
     ("limits", "expected"),

@@ -8,6 +8,7 @@ from tests.systems import OFF, backup, base, cheap, close, dear, solve, system, 
 from tests.user_rules import EmissionCap, in_dispatch
 
 
+@pytest.mark.slow
 def test_a_checkpoint_is_not_resumed_under_another_probability(tmp_path):
     units = [base(), dear(p_min=0, no_load_cost=500, **OFF)]
     template, forecast = system(units, [80])
@@ -18,6 +19,7 @@ def test_a_checkpoint_is_not_resumed_under_another_probability(tmp_path):
     assert eased.objective == close(0.999 * 800 + 0.001 * (1000 + 10 * 10_000))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "limit",
     [
@@ -52,6 +54,7 @@ def test_evaluate_keeps_a_limit_as_the_run_did_that_allowed_shortfalls():
     assert su.evaluate(template, found, forecast, voll=30, jobs=1).objective == close(700)
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("error")
 @pytest.mark.parametrize(
     ("price", "cost"),

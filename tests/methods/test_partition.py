@@ -88,6 +88,7 @@ def agrees_with_the_extensive_form(change, seed, scenarios=6):
 QUICK = ("imports", "one_copy_held_back", "soft_reserve", "storage", "a_network", "cvar")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("seed", "change"),
     [

@@ -24,6 +24,7 @@ def scenarios(shared_data):
     return su.ScenarioSet(CASE.forecast, values)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("name", "cost"),
     [
@@ -37,6 +38,7 @@ def test_the_least_cost_on_the_forecast(name, cost):
     assert (schedule.status, schedule.expected_cost) == ("optimal", to_the_cent(cost))
 
 
+@pytest.mark.slow
 def test_the_papers_commitment_on_the_forecast():
     assert su.evaluate(CASE.template(), TABLE_5, CASE.forecast).expected_cost == to_the_cent(
         521_626.224

@@ -18,6 +18,7 @@ from tests.user_rules import in_commitment, in_dispatch
 pytestmark = pytest.mark.filterwarnings("ignore::stochuc.StochucWarning")
 
 
+@pytest.mark.slow
 @EXACT
 @pytest.mark.parametrize("caught", [Exception, BaseException])
 def test_a_rule_that_reads_the_value_of_data_gets_each_scenarios(method, caught):
@@ -42,6 +43,7 @@ def test_a_rule_that_reads_the_value_of_a_decision_is_refused(stage):
         solve(template + rule, scenarios)
 
 
+@pytest.mark.slow
 def test_costs_and_records_may_differ_from_scenario_to_scenario():
     class Tariff(su.DispatchRule):
         def constraints(self, dispatch):
@@ -55,6 +57,7 @@ def test_costs_and_records_may_differ_from_scenario_to_scenario():
     assert schedule.dispatch("peak")["peak"].tolist() == [0, 0, 110, 110]
 
 
+@pytest.mark.slow
 def test_a_variable_may_exist_in_one_scenario_only():
     def emergency(dispatch):
         if dispatch.load.value.max() > 100:
@@ -73,6 +76,7 @@ class Premium(su.RiskRule):
         return self.objective(costs) - probabilities @ costs
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", ["partition", "extensive", "threshold", "forecast"])
 def test_a_risk_rule_may_tell_scenarios_apart(method):
     # With foresight the costs are 5,000 and 3,600. B on in hour 2 has a regret of 1,000.
@@ -85,6 +89,7 @@ def test_a_risk_rule_may_tell_scenarios_apart(method):
     assert (schedule.lower_bound or 0) <= 1000 + 1e-6
 
 
+@pytest.mark.slow
 @EXACT
 @pytest.mark.parametrize("other", [[0.5, 0.5], [0.8, 0.2]])
 def test_the_worse_of_two_distributions_is_minimised(method, other):
@@ -94,6 +99,7 @@ def test_the_worse_of_two_distributions_is_minimised(method, other):
     assert (schedule.status, schedule.objective) == ("optimal", close(np.dot(other, [2e3, 6e3])))
 
 
+@pytest.mark.slow
 @EXACT
 def test_a_decision_may_be_bounded_by_a_square_alone(method):
     class Sale(su.Rule):
@@ -139,6 +145,7 @@ def test_a_bound_that_the_dispatch_does_not_bear_out_proves_nothing(shift, bound
     assert len(schedule.notes) == 1
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("in_a_thread", [False, True])
 def test_the_guards_outlast_a_solve_inside_a_rule(in_a_thread):
     template, scenarios = two_units(load=[120, 120])
@@ -156,6 +163,7 @@ def test_the_guards_outlast_a_solve_inside_a_rule(in_a_thread):
         solve(template + in_commitment(slip), scenarios)
 
 
+@pytest.mark.slow
 def test_solves_in_threads_leave_cvxpy_and_the_warning_filters_as_they_were(monkeypatch):
     solve(*two_units(load=[80, 90]), "partition")  # Importing a library may add filters.
     problems = [two_units(load=[50, mw]) for mw in range(60, 66)]

@@ -9,6 +9,7 @@ from tests.user_rules import in_dispatch
 YEN = [unit("coal", 0, 100, 12_000), unit("gas", 0, 100, 15_000)]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", ["partition", "extensive", "threshold", "forecast"])
 @pytest.mark.parametrize("allow_shortfall", [False, True])
 def test_a_case_in_yen_serves_its_load(method, allow_shortfall):
@@ -34,6 +35,7 @@ def imports(dispatch):
     dispatch.add_cost(30_000 * bought)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("rule", "supplied"),
     [
@@ -58,6 +60,7 @@ def test_the_defaults_stay_where_they_undercut_nothing():
     assert not schedule.notes
 
 
+@pytest.mark.slow
 def test_load_that_can_be_served_is_served_at_any_cost():
     def dear_start(dispatch):
         lit = dispatch.variable(upper=1, integer=True)
@@ -86,6 +89,7 @@ def test_load_is_not_shed_to_hold_reserve():
     assert schedule.expected_reserve_not_served == close(10)
 
 
+@pytest.mark.slow
 def test_a_day_that_stands_for_a_year_is_served_and_priced_per_mwh():
     pypsa = pytest.importorskip("pypsa")
     pypsa.options.general.allow_network_requests = False

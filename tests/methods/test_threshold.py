@@ -26,6 +26,7 @@ from tests.user_rules import MaxStarts, in_dispatch
 HOURS = st.sampled_from([0, 1, 1.5, 2.2, 3, 6])
 
 
+@pytest.mark.slow
 @settings(max_examples=60)
 @given(
     st.lists(st.integers(0, 1), min_size=1, max_size=12),

@@ -7,6 +7,7 @@ CASE = su.load_case("ten-unit")
 OPTIMUM = 514_133.042
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", ["partition", "extensive", "threshold", "forecast"])
 def test_running_out_of_time_is_not_called_infeasible(method):
     with pytest.raises(su.NoScheduleError, match="within the time limit") as raised:

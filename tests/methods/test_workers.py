@@ -123,6 +123,7 @@ def test_a_users_module_travels_with_the_task(tmp_path, monkeypatch):
     assert _in_new_python(packed, 5, "result") == "15"
 
 
+@pytest.mark.slow
 def test_workers_need_neither_cvxpy_nor_pandas():
     with start_run(runs.case().template(), scenarios := runs.scenarios(), Settings()) as run:
         commit = ScenarioCommitment(run.choice, run.folding, run.solver, 0, float("inf"))

@@ -51,6 +51,7 @@ def forgetful(units):
     yield units.on <= 1
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("wrap", [lambda rule: rule, lambda rule: su.Soft(rule, 5)])
 def test_a_forgotten_yield_is_warned_of(wrap):
     with pytest.warns(su.StochucWarning, match=r"test_mistakes.py, line.*Put `yield`"):
@@ -157,6 +158,7 @@ def test_data_by_period_is_not_spread_over_as_many_units(limit):
         cost(in_dispatch(lambda d: [d.power <= limit(d)]), load=[50, 50])
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("error")
 @pytest.mark.parametrize(
     "body",
@@ -181,6 +183,7 @@ def test_constraints_that_a_two_stage_rule_would_never_call_are_refused():
         su.Template(Capped())
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", ["extensive", "partition", "threshold"])
 def test_nothing_is_proved_under_a_risk_rule_that_rewards_waste(method):
     class AboveTheMean(su.RiskRule):

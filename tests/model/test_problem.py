@@ -49,6 +49,7 @@ def test_a_false_constraint_without_variables_is_not_dropped():
         problem.solve()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("first", "rules", "message"),
     [
@@ -80,6 +81,7 @@ def test_a_new_scenario_changes_only_numbers():
         problem.set_scenario(su.Scenario({"wind": [0], "load": [50]}))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("options", [{"gap": 5}, {"time_limit": 0}, {"solver": "osqp"}])
 def test_bad_options_are_refused(options):
     template, forecast = system([B], [50])

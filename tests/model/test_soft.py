@@ -18,6 +18,7 @@ def test_a_soft_dispatch_rule_is_broken_at_its_price(check):
     check(*system([cheap(co2=2), B], [50, 50], su.Soft(EmissionCap(120), 5)), 1000 + 80 * 5)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("units", "load", "rule", "cost"),
     [

@@ -73,6 +73,7 @@ def test_a_change_that_makes_no_sense_is_refused(change, message):
         change(TEMPLATE)
 
 
+@pytest.mark.slow
 @settings(max_examples=2)
 @given(st.integers(0, 1000), st.randoms(use_true_random=False))
 def test_the_order_of_rules_does_not_matter(seed, random):

@@ -22,6 +22,7 @@ def test_a_lazy_row_may_be_all_that_bounds_a_variable():
     in_methods(*system([base()], [50], rule), 50 * 10 - 50 * 3)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("solver", ["scip", "highs"])
 @pytest.mark.parametrize("method", ["partition", "extensive", "threshold"])
 def test_a_cost_without_a_floor_is_not_called_infeasible(method, solver):
@@ -41,6 +42,7 @@ class ForwardSale(su.Rule):
         dispatch.inject(-dispatch.shared("sold"))
 
 
+@pytest.mark.slow
 def test_the_dispatch_may_be_all_that_bounds_a_first_stage_decision():
     in_methods(*system([base()], [50], ForwardSale()), 70 * 10 - 20 * 30)
 

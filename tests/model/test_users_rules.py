@@ -38,16 +38,19 @@ def test_a_commitment_rule_holds(check):
     check(*system([cheap(**OFF), B], [60, 0, 50], MaxStarts(1)), 600 + 2500)
 
 
+@pytest.mark.slow
 @everywhere
 def test_a_dispatch_rule_holds(check):
     check(*system([cheap(co2=2), B], [50, 50], EmissionCap(120)), 600 + 2000)
 
 
+@pytest.mark.slow
 @everywhere
 def test_a_rule_brings_variables_costs_and_supply(check):
     check(*system([cheap()], [50, 130], Imports(40, 30)), 1500 + 900)
 
 
+@pytest.mark.slow
 @everywhere
 def test_a_rule_may_use_plain_cvxpy_variables(check):
     def blocks(dispatch):
@@ -59,12 +62,14 @@ def test_a_rule_may_use_plain_cvxpy_variables(check):
     check(*system([base(), B], [120, 140], in_dispatch(blocks)), (1000 + 1000) + (1000 + 1500))
 
 
+@pytest.mark.slow
 @everywhere
 def test_a_quadratic_constraint_holds(check):
     ball = in_dispatch(lambda d: [cp.sum_squares(d.power[:, 0]) <= 2 * 30**2])
     check(*system([base(), B], [50, 50], ball), 600 + 2000)
 
 
+@pytest.mark.slow
 @everywhere
 def test_a_quadratic_cost_is_exact(check):
     # 10 + 2 p = 50 at 20 MW.
@@ -78,6 +83,7 @@ def test_highs_is_refused_for_a_quadratic_rule():
         solve(*system([base(), B], [50], wear), solver="highs")
 
 
+@pytest.mark.slow
 @compiling_once()
 def test_a_first_stage_decision_is_the_same_in_every_scenario():
     # A MW bought at 30 saves 50 for certain up to 20 MW, and half the time beyond.
@@ -91,6 +97,7 @@ def test_a_first_stage_decision_is_the_same_in_every_scenario():
     assert template.extensive_form(scenarios).solve() == close(cost)
 
 
+@pytest.mark.slow
 def test_a_variable_made_outside_the_rule_is_decided_beforehand():
     bought = cp.Variable(1, nonneg=True)
 
@@ -115,6 +122,7 @@ def priced_by_the_scenario():
     return template, varied(forecast, price=[[0], [100]])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", ["extensive", "partition"])
 def test_scenario_data_may_multiply_a_variable(method):
     # At the mean price A would pay, and the cost would be 1,200.
@@ -122,6 +130,7 @@ def test_scenario_data_may_multiply_a_variable(method):
     assert (schedule.expected_cost, schedule.lower_bound) == close((750, 750))
 
 
+@pytest.mark.slow
 @RECOMPILES
 def test_such_a_rule_holds_in_the_threshold_method_and_the_problems():
     template, scenarios = priced_by_the_scenario()
@@ -130,6 +139,7 @@ def test_such_a_rule_holds_in_the_threshold_method_and_the_problems():
     assert template.extensive_form(scenarios).solve() == close(750)
 
 
+@pytest.mark.slow
 @RECOMPILES
 def test_a_rule_may_read_the_scenarios_numbers():
     def cap(dispatch):
@@ -141,6 +151,7 @@ def test_a_rule_may_read_the_scenarios_numbers():
     assert schedule.expected_cost == close((500 + 200 + 2500) / 2)
 
 
+@pytest.mark.slow
 def test_per_unit_data_runs_along_units_when_they_equal_the_periods():
     cap = in_dispatch(lambda d: [d.power <= d.per_unit({"B": 200, "A": 30})])
     in_problems(*system([cheap(), B], [50, 80], cap), 600 + 70 * 50)

@@ -67,6 +67,7 @@ def test_an_option_of_the_wrong_kind_says_what_to_pass(study, tmp_path, option):
         report.write_report(study[0], tmp_path / "r.html", **{option: study[0]})
 
 
+@pytest.mark.slow
 def test_every_plot_draws_offline_on_a_narrow_screen_and_names_stay_text(browser, page):
     browser.open(page, width=360)
     assert browser.ask(DRAWN) == PLOTS

@@ -19,6 +19,7 @@ def tight_and_literal_rules_match_enumeration(seed):
         assert cost_or_infinity(template, drawn.scenarios, solver=str(solver)) == close(best)
 
 
+@pytest.mark.slow
 @settings(max_examples=5)
 @given(seeds)
 def test_tight_and_literal_rules_match_enumeration(seed):

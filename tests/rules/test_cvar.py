@@ -13,6 +13,7 @@ def insured(*rules):
     return template, varied(forecast, [0.9, 0.1], load=[[10], [100]])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("risk", "runs", "objective"),
     [
@@ -42,6 +43,7 @@ def test_one_scenario_bears_no_risk():
     assert template.economic_dispatch([[0, 1]], scenarios[1]).solve() == close(5000)
 
 
+@pytest.mark.slow
 def test_risk_covers_a_convex_cost():
     @dataclass(frozen=True)
     class Wear(su.DispatchRule):

@@ -16,6 +16,7 @@ FLOORS = {
 }
 
 
+@pytest.mark.slow
 @everywhere
 @pytest.mark.parametrize("name", FLOORS)
 def test_a_unit_at_its_floor_holds_no_downward_reserve(check, name):
@@ -23,6 +24,7 @@ def test_a_unit_at_its_floor_holds_no_downward_reserve(check, name):
     check(*system([unit, dear()], [80], floor, DOWN), 80 * 80)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", FLOORS)
 def test_the_checker_rejects_downward_reserve_below_a_floor(name):
     unit, floor = FLOORS[name]
@@ -54,6 +56,7 @@ def test_the_checker_rejects_downward_reserve_past_the_ramp_rate():
     ]
 
 
+@pytest.mark.slow
 @everywhere
 @pytest.mark.parametrize(
     "limit",
@@ -67,6 +70,7 @@ def test_upward_reserve_keeps_below_a_ceiling_by_period(check, limit):
     check(*made, 1200 + 20 * 40)
 
 
+@pytest.mark.slow
 def test_a_shutdown_ramp_by_period_limits_the_last_running_period():
     limit = su.OutputLimits(shutdown_ramp={"A": [100, 30, 100]})
     template, forecast = system([cheap(), backup()], [60, 60, 5], limit)

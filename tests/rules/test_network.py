@@ -82,6 +82,7 @@ def test_the_load_can_move_between_buses():
     )
 
 
+@pytest.mark.slow
 def test_other_rules_inject_at_their_own_bus():
     rules = (
         su.Network(triangle(40), {3: 1}),
@@ -123,6 +124,7 @@ def flows_per_injection(table, buses):
     return admittance @ np.linalg.pinv(ends.T @ admittance)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(3))
 def test_security_matches_a_power_flow_solved_again_without_each_line(seed):
     rng, buses = np.random.default_rng(seed), 5

@@ -84,6 +84,7 @@ CASES = {
 }
 
 
+@pytest.mark.slow
 @everywhere
 @pytest.mark.parametrize("name", CASES)
 def test_the_known_cost_is_reached(name, check):
@@ -91,6 +92,7 @@ def test_the_known_cost_is_reached(name, check):
     check(template, forecast, cost)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["owed_up_time", "must_run_though_off"])
 def test_the_three_problems_reach_the_known_cost(name):
     (template, forecast), cost = CASES[name]

@@ -21,6 +21,7 @@ def windy(*rules):
 COST = 0.5 * 1500 + 0.25 * (2000 + 20 * 50) + 0.25 * (2000 + 30 * 50)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", ["partition", "extensive"])
 def test_a_source_that_is_out_gives_nothing_and_is_not_curtailed(method):
     rule = su.Renewables(must_take={"wind": 1}, minimum={"sun": 5}, curtailment_cost=7)
@@ -30,6 +31,7 @@ def test_a_source_that_is_out_gives_nothing_and_is_not_curtailed(method):
     assert schedule.dispatch("curtailment").to_numpy().max() == close(0)
 
 
+@pytest.mark.slow
 def test_it_owes_no_minimum_and_needs_no_reserve_while_it_is_out():
     reserve = su.Reserve("r", renewable_share={"wind": 0.5}, price=2)
     rules = su.Renewables(minimum={"wind": 30}), reserve
@@ -54,6 +56,7 @@ def folder(path, **tables):
     return path
 
 
+@pytest.mark.slow
 def test_planned_outages_of_a_must_run_unit_and_a_source_hold_across_windows(tmp_path):
     case = su.load_case(folder(tmp_path, outages="unit,start,end\nN,2,4\nwind,3,\nB,1,2\n"))
     cost = (5 + 700) + 70 * 50 + 100 * 50 + (5 + 1000)
@@ -89,6 +92,7 @@ def test_a_faulty_rate_is_refused(tmp_path, row, words):
         su.load_case(folder(tmp_path, sources=f"name,forced_outage_rate,repair_hours\n{row}\n"))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("hourly", [False, True])
 def test_a_backtest_suffers_a_sources_forced_outages(hourly):
     wind = su.Renewables(forced_outage_rate={"wind": 0.4}, repair_hours={"wind": 3})

@@ -34,6 +34,7 @@ def test_an_exclusive_store_cannot_burn_energy(check):
     check(*system(UNITS, [10], store, wind, wind=[50]), 30 * 20)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("settings", "from_store"),
     [
@@ -76,6 +77,7 @@ def test_demand_and_storage_can_stand_in_for_capacity(check):
     check(*system([base()], [50, 150], *rules), 1800 + 600)
 
 
+@pytest.mark.slow
 def test_a_store_gives_nothing_or_its_minimum_and_the_check_knows():
     store = su.Storage("S", 20, 20, charge_mw=0, min_discharge_mw=15, initial_mwh=20, final_mwh=0)
     template, forecast = system([cheap(p_min=0), backup()], [110, 110], store)
@@ -86,6 +88,7 @@ def test_a_store_gives_nothing_or_its_minimum_and_the_check_knows():
     assert "below its minimum" in str(su.check(template, solve(free, forecast)))
 
 
+@pytest.mark.slow
 def test_efficiencies_and_losses_by_period_move_with_the_window():
     store = su.Storage(
         "S",

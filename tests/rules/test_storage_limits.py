@@ -16,6 +16,7 @@ def system(store, load):
     return case.template(reserve=0) + store, case.forecast
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("capacity", "power", "settings", "cost"),
     [
@@ -41,6 +42,7 @@ def test_a_store_costs_what_arithmetic_gives_and_passes_the_check(capacity, powe
     assert su.check(template, schedule).ok
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("change", [{"fixed_mw": [nan, 5]}, {"inflow_mw": [-1, 0]}])
 def test_the_check_finds_a_fixed_power_or_an_outflow_that_was_ignored(change):
     store = su.Storage("s", 100, 20)

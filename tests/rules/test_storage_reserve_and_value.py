@@ -25,6 +25,7 @@ def pinned(initial, final, **settings):
     return su.Storage("s", 40, 20, **ends | settings)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("store", "direction", "held"),
     [
@@ -54,6 +55,7 @@ def test_the_energy_behind_reserve_does_not_depend_on_the_step():
     assert most_held(pinned(10, 10, reserve_hours=2), step=0.25) == close(5)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("product", "held"), [({"units": ["N"]}, 0), ({"units": ["N"], "stores": "s"}, 5)]
 )
@@ -61,6 +63,7 @@ def test_a_product_for_named_units_takes_only_named_stores(product, held):
     assert most_held(pinned(10, 10, reserve_hours=2), **product) == close(held)
 
 
+@pytest.mark.slow
 def test_a_stores_mw_serve_one_product_and_count_in_those_that_include_it():
     store, fast = pinned(10, 10, reserve_hours=1), su.Reserve("fast", mw=6)
     for includes, short in (((), 96), ("fast", 90)):
@@ -75,6 +78,7 @@ def spinning(initial):
     return system(units, [60, 90], replace(store, final_mwh=0), su.SpinningReserve(0, mw=25))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", ["partition", "extensive"])
 def test_a_store_saves_a_start_in_every_scenario(method):
     template, forecast = spinning(initial=0)
@@ -84,6 +88,7 @@ def test_a_store_saves_a_start_in_every_scenario(method):
     assert not schedule.commitment["X"].any()
 
 
+@pytest.mark.slow
 def test_a_store_is_paid_for_its_reserve():
     store = pinned(10, 10, reserve_hours=1, reserve_cost=3)
     template, forecast = system(FLAT, [50], store, su.Reserve("r", mw=6))
@@ -91,6 +96,7 @@ def test_a_store_is_paid_for_its_reserve():
     assert (paid["reserve_revenue"], paid["cost"]) == (close(18), close(18))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("change", "problem"),
     [
@@ -106,6 +112,7 @@ def test_the_check_finds_reserve_that_cannot_be_delivered(change, problem):
     assert problem in str(report)
 
 
+@pytest.mark.slow
 def test_reserve_rests_on_the_charge_that_the_last_window_left():
     store = su.Storage("s", 40, 20, initial_mwh=30, final_mwh=0, reserve_hours=2)
     store = replace(store, fixed_mw=[20, nan], charge_mw=0, discharge_cost=9)
@@ -120,6 +127,7 @@ def dam(**settings):
     return system([base(), backup()], [80, 120, 110], store)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", ["partition", "extensive"])
 @pytest.mark.parametrize(
     ("settings", "used", "cost"),
@@ -139,6 +147,7 @@ def test_water_is_used_where_it_saves_more_than_it_is_worth(settings, used, cost
     assert schedule.expected("storage_discharge")["s"].sum() == close(used)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("look_ahead", [0, 1])
 @pytest.mark.parametrize(
     ("settings", "cost"),

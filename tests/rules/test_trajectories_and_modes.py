@@ -29,6 +29,7 @@ def test_a_unit_climbs_before_its_start_and_falls_after_its_stop(check):
     check(*coal(load, SLOW), saving(load, 10 + 30 + 200 + 20))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("load", "rules", "columns", "mwh"),
     [
@@ -70,6 +71,7 @@ def test_a_unit_that_is_committed_in_each_scenario_keeps_its_trajectory():
     assert solve(template, scenarios, "partition").objective == close(cost)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("window", [pytest.param(1, marks=pytest.mark.slow), 3])
 def test_a_trajectory_runs_on_across_a_windows_edge(window):
     load = [40, 40, 40, 40, 100, 40, 40]
@@ -87,6 +89,7 @@ def test_the_unit_is_paid_and_charged_for_its_trajectory_which_is_drawn():
     assert "Starting and stopping" in [t.name for t in su.report.plot_dispatch(schedule).data]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("change", "problem"),
     [
@@ -127,6 +130,7 @@ def _cheapest_with_trajectories(up, down, hours, loads):
     return best
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", METHODS)
 @pytest.mark.parametrize("seed", SEEDS)
 def test_trajectories_agree_with_enumeration(seed, method):
@@ -175,6 +179,7 @@ def _cheapest_modes(costs, least, first, served, loads):
     return best
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", METHODS)
 @pytest.mark.parametrize("seed", SEEDS)
 def test_modes_agree_with_enumeration(seed, method):
@@ -193,6 +198,7 @@ def test_modes_agree_with_enumeration(seed, method):
         assert solve(template, varied(forecast, load=loads), method).objective == close(least)
 
 
+@pytest.mark.slow
 def test_a_plants_hours_count_across_its_modes_and_a_windows_edge():
     """Running at a loss, it stops once it has run for three hours, in two modes."""
     rule = su.CombinedCycle("cc", ["a", "b"], ["off > a", "a > b = 7", "b > off"], min_up=3)
@@ -209,6 +215,7 @@ def test_a_transition_is_charged_to_the_mode_that_it_enters():
     assert costs[list(MODES)].tolist() == close([0, 90 * 25 + 100, 180 * 20 + 400])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("made", "checked", "problem"),
     [

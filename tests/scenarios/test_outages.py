@@ -55,6 +55,7 @@ def test_fresh_wind_does_not_change_with_outages():
     assert np.array_equal(drawn.values[:, :, :2], su.draw_scenarios(case, 20).values)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("series", "miss"), [({}, 0.05), ({"wind": TEN.forecast["wind"]}, 0.1)])
 def test_fifty_scenarios_hold_the_capacity_out_of_seventy_three_units(series, miss):
     # With wind the weights are those of eq. 5, and the set is worth about a dozen scenarios.

@@ -61,6 +61,7 @@ def rows_of(problem, tmp_path):
     return dict(re.findall(r"^ (\S+): (.*)$", text, re.MULTILINE))
 
 
+@pytest.mark.slow
 @readers
 @formats
 def test_the_extensive_form_keeps_its_optimum(solver, name, tmp_path):
@@ -68,6 +69,7 @@ def test_the_extensive_form_keeps_its_optimum(solver, name, tmp_path):
     assert optimum(tmp_path / name, solver) == pytest.approx(EXPECTED_COST)
 
 
+@pytest.mark.slow
 @readers
 @formats
 def test_a_dispatch_keeps_its_constant_cost(solver, name, tmp_path):
@@ -100,6 +102,7 @@ class Wear(su.DispatchRule):
         yield from ()
 
 
+@pytest.mark.slow
 @with_cones
 @formats
 def test_a_quadratic_rule_is_written_as_a_cone(solver, name, tmp_path):
@@ -107,6 +110,7 @@ def test_a_quadratic_rule_is_written_as_a_cone(solver, name, tmp_path):
     assert optimum(tmp_path / name, solver) == pytest.approx(COST + 0.01 * 30**2, 1e-4)
 
 
+@pytest.mark.slow
 @readers
 @formats
 def test_units_of_any_name_stay_apart(solver, name, tmp_path):
@@ -163,6 +167,7 @@ def test_a_file_that_cannot_be_written_is_named_and_leaves_nothing(tmp_path):
     assert [path.name for path in tmp_path.iterdir()] == ["folder.lp"]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("options", "cost"),
     [

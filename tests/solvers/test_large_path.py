@@ -44,6 +44,7 @@ def test_a_rounding_cut_removes_the_relaxed_point_and_no_whole_one(seed):
             assert cuts @ np.r_[on, slack] <= limits + 1e-9
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("solver", ["highs", "scip"])
 @pytest.mark.parametrize("seed", range(4))
 def test_counts_and_neighbourhoods_reach_the_enumerated_optimum(seed, solver, monkeypatch):

@@ -45,6 +45,7 @@ others = on("gurobi", "cplex", "scipy", "glpk_mi", "cbc")
 with_options = on(*GAPS)
 
 
+@pytest.mark.slow
 @others
 @pytest.mark.parametrize("method", ["partition", "extensive", "threshold", "forecast"])
 def test_every_method_uses_the_solver(solver, method, capsys):
@@ -82,12 +83,14 @@ class Gift(su.DispatchRule):
         yield from ()
 
 
+@pytest.mark.slow
 @with_cones
 def test_a_quadratic_rule_is_solved(solver):
     schedule = su.solve(TEMPLATE + Wear(), CASE.forecast, "extensive", solver=solver)
     assert schedule.expected_cost == pytest.approx(COST + 0.01 * 30**2, 1e-5)
 
 
+@pytest.mark.slow
 @with_cones
 @pytest.mark.parametrize("method", ["partition", "extensive", "threshold"])
 def test_beside_a_quadratic_rule_an_endless_gain_is_not_called_infeasible(solver, method):
@@ -158,6 +161,7 @@ def test_a_solver_that_is_not_installed_names_its_package():
         su.solve(TEMPLATE, SCENARIOS, solver="mosek")
 
 
+@pytest.mark.slow
 @with_starts
 def test_the_log_is_written_only_on_request(solver, tmp_path, capfd):
     problem = TEMPLATE.unit_commitment(CASE.forecast)
@@ -188,6 +192,7 @@ def test_without_a_dual_bound_only_the_status_proves(known, monkeypatch):
     assert solve_program(program([1], [[0]], 1), "highs").status == "infeasible"
 
 
+@pytest.mark.slow
 def test_the_command_takes_options_and_writes_the_log(tmp_path, capsys):
     su.save_case(CASE, tmp_path / "case")
     line = ["solve", str(tmp_path / "case"), "--method", "forecast", "--reserve", "0"]
@@ -203,6 +208,7 @@ def test_the_command_takes_options_and_writes_the_log(tmp_path, capsys):
         assert said in capsys.readouterr().err
 
 
+@pytest.mark.slow
 @on("scip", "highs")
 @pytest.mark.parametrize("method", ["partition", "extensive"])
 @pytest.mark.parametrize("money", [1e-7, 1e7])

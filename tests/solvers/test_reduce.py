@@ -41,6 +41,7 @@ def short_rows(rng):
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(4))
 def test_solutions_and_duals_are_optimal_for_the_whole_program(seed):
     rng, rows_left = np.random.default_rng(seed), 0

@@ -44,6 +44,7 @@ def in_a_new_thread(work):
         return pool.submit(tidily).result()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("threads", [1, 2, 3])
 def test_after_a_solve_highs_runs_on_any_number_of_threads(threads):
     assert in_a_new_thread(lambda: (cost_of(50), highs_runs_on(threads))) == (507, True)
@@ -56,6 +57,7 @@ def test_a_solve_works_between_two_runs_of_another_library():
     assert in_a_new_thread(work) == (True, 507, True)
 
 
+@pytest.mark.slow
 def test_solves_in_a_thread_pool_are_right_beside_another_user_of_highs():
     done = threading.Event()
 

@@ -66,6 +66,7 @@ def test_each_day_is_settled_against_what_happened(result):
     assert sum(summary["costs"].values()) == pytest.approx(summary["realised_cost"])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("generator", ["fitted", pytest.param("paper", marks=pytest.mark.slow)])
 def test_a_days_plan_rests_on_the_past_alone(generator):
     def plans(history):
@@ -169,6 +170,7 @@ def solves(monkeypatch):
     return seen
 
 
+@pytest.mark.slow
 def test_ctrl_c_keeps_the_finished_days_and_the_run_resumes(result, solves, tmp_path):
     def interrupt():
         raise KeyboardInterrupt
@@ -298,6 +300,7 @@ def test_the_notes_name_a_users_rule_that_declares_no_state(result):
     assert not any("of your own" in note for note in result.notes)
 
 
+@pytest.mark.slow
 def test_the_notes_say_that_an_outage_recurs():
     result = run(template=CASE.template() + su.FixedStatus(on={"N": [3]}), days=1)
     assert any("repeated on every day" in note for note in result.notes)
@@ -324,6 +327,7 @@ def test_each_day_is_planned_and_settled_within_its_own_budget():
     assert found.totals["energy_not_served"] == pytest.approx(0)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("look_ahead", [3, pytest.param(0, marks=pytest.mark.slow)])
 def test_a_forward_purchase_is_settled_as_it_was_made(look_ahead, tmp_path):
     options = {"template": CASE.template() + ForwardPurchase(3), "checkpoint": tmp_path / "days"}

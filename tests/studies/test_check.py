@@ -140,6 +140,7 @@ def test_totals_and_overlaps_are_checked(good):
     assert found(su.check(template, bare), "SpinningReserve", "requirement") == [(None, "1", 5, 5)]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("value", [np.nan, np.inf, -np.inf])
 def test_what_is_no_number_never_passes(good, value):
     template, schedule = good
@@ -204,6 +205,7 @@ def test_a_soft_rule_is_charged_for_what_it_is_broken_by(rule, penalty):
     assert not su.check(template.replace(rule), schedule).ok
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "seed", [pytest.param(n, marks=[] if n in (8, 9, 10) else pytest.mark.slow) for n in range(60)]
 )

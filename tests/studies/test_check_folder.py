@@ -45,6 +45,7 @@ def test_an_untouched_folder_passes(saved):
     assert report.ok and len(report.checked) == 7
 
 
+@pytest.mark.slow
 def test_an_edit_to_any_table_is_caught_and_named(folder):
     tables = sorted(folder.glob("*.csv"))
     assert {"commitment.csv", "commitment_probability.csv", "dispatch.csv"} <= {
@@ -127,6 +128,7 @@ def test_a_result_with_units_called_like_columns_of_time_reads_back(tmp_path):
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "rule",
     [

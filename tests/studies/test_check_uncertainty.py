@@ -46,6 +46,7 @@ def test_a_mean_of_outages_is_said_to_be_unchecked():
     assert report.checked == () and "between 0 and 1" in report.reasons["Generators"]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("series", "made", "claimed", "rule", "words", "size"),
     [
@@ -130,6 +131,7 @@ class Cap(su.DispatchRule):
         yield cp.sum(dispatch.energy[:, 0]) <= self.at_most
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("cap", [Cap, lambda most: su.Budget("A", at_most=most, units=["A"])])
 def test_a_limit_across_scenarios_is_judged_on_them_all(cap):
     template, forecast = system([cheap(), backup()], [50])
@@ -174,6 +176,7 @@ def test_every_built_in_rule_is_checked_under_every_wrapper(label, wrapper):
     assert report.ok and report.unchecked == ()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("wrapper", WRAPPERS)
 def test_a_line_is_averaged_and_let_off_in_either_direction(wrapper):
     template, forecast = triangle()

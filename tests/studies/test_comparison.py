@@ -16,6 +16,7 @@ TOGETHER = 2 * np.array([2_000, 2_200, 2_500, 1_600])
 CHOSEN_ON = varied(FORECAST, load=[[70], [120]])
 
 
+@pytest.mark.slow
 def test_methods_are_compared_draw_by_draw():
     found = su.compare(TEMPLATE, CHOSEN_ON, FRESH, ["extensive"], voll=500, gap=0, jobs=1)
     assert found.table["expected_cost"].to_dict() == pytest.approx(
@@ -114,6 +115,7 @@ def searches(monkeypatch):
     return searches
 
 
+@pytest.mark.slow
 def test_the_time_limit_is_shared_and_what_it_cuts_short_is_stated(searches):
     searches.seconds, searches.status = [30, 850], {"extensive": "time_limit"}
     found = compared(time_limit=900)

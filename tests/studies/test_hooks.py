@@ -55,6 +55,7 @@ def test_the_reservoir_is_read_solved_and_checked_by_its_own_hook(hydro):
     assert found(overfull, "Reservoir(lake)", "flows give") == [(None, "forecast", 1, 7)]
 
 
+@pytest.mark.slow
 def test_without_a_hook_the_spill_follows_from_the_levels(hydro):
     template, schedule = hydro
     template = template.replace(Evaluated(**vars(template[example.Reservoir])))
@@ -82,6 +83,7 @@ def test_the_reservoir_is_paid_the_price_of_gas_and_plotted_from_a_saved_result(
     assert su.report.plot_level(loaded, "water").layout.yaxis.title.text == "Reservoir level (MWh)"
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore:.*never changes")
 def test_the_reservoirs_level_is_carried_from_day_to_day(folder):
     case = su.load_case(folder / "case", rules=[example.Reservoir])
@@ -120,6 +122,7 @@ def test_a_limit_is_evaluated_on_a_schedule_that_was_made_without_it():
     assert "Checked by evaluating their constraints: EmissionCap, MaxStarts." in str(report)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", [example.Reservoir, Evaluated])
 def test_a_soft_rules_penalty_is_recomputed(kind):
     """Water saves 50 a MWh, so all 20 MWh go, and the 15 that should stay cost 2 each."""
@@ -144,6 +147,7 @@ def test_first_stage_decisions_and_what_is_injected_are_evaluated():
     assert found(more, "Imports", "bounds") == [(None, "forecast", 1, 2)]
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore:.*compiled again")
 @pytest.mark.parametrize("load_of", [lambda d: d.load, lambda d: d.load.value])
 def test_each_scenario_is_evaluated_with_its_own_data_and_the_shared_sums(load_of):
@@ -200,6 +204,7 @@ def test_a_risk_rules_premium_is_evaluated():
     assert wrong.violations["size"].tolist() == close([600 - 500 - 70])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("hook", "words"),
     [
@@ -214,6 +219,7 @@ def test_a_faulty_check_is_blamed_on_its_rule(hook, words):
         su.check(template + in_dispatch(lambda _: (), check_saved=hook), solve(template, forecast))
 
 
+@pytest.mark.slow
 def test_all_accounts_bear_the_whole_cost_and_earn_what_the_load_pays():
     template, schedule = rich()
     prices = su.prices(template, schedule)
@@ -227,6 +233,7 @@ def test_all_accounts_bear_the_whole_cost_and_earn_what_the_load_pays():
     assert accounts["energy_revenue"].sum() == close(schedule.scenarios.probabilities @ paid)
 
 
+@pytest.mark.slow
 def test_a_resource_is_paid_the_price_of_its_bus():
     """In the first hour, B sets 50 at c. In the second, A sets 10 everywhere."""
     template, forecast = triangle(su.Exchange("E", 5, price=20, bus="c"))
@@ -256,6 +263,7 @@ def _never(self):
     raise AssertionError("a method of the user's own was taken for a hook")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("own", [7.0, "gas", [1.0, 2.0], {"gas": "oil"}, _never])
 def test_a_rule_may_use_the_hooks_names_for_its_own_fields_and_methods(own, tmp_path):
     if callable(own):

@@ -46,6 +46,7 @@ def test_no_interval_is_given_where_it_would_not_hold():
     assert found.expected_cost == pytest.approx(2 * 620)
 
 
+@pytest.mark.slow
 def test_the_scenarios_that_a_schedule_was_chosen_on_are_not_fresh():
     schedule = solve(TEMPLATE, FRESH[:3])
     same = su.assess(schedule, template=TEMPLATE, fresh=FRESH[:3])

@@ -16,6 +16,7 @@ def priced(template, scenarios):
     return schedule.expected_cost, su.prices(template, schedule, jobs=1)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("step", [1, 0.25])
 def test_prices_under_binaries_are_per_mwh_at_any_step(step):
     cost, prices = priced(*system([cheap(no_load_cost=100), backup()], [50, 150], step=step))
@@ -35,6 +36,7 @@ def test_a_ramp_makes_a_price_negative():
     assert ramps[ramps != 0].droplevel("constraint").to_dict() == {("N", 2): pytest.approx(40)}
 
 
+@pytest.mark.slow
 def test_a_better_reserve_earns_the_prices_of_those_it_counts_toward():
     products = su.Reserve("fast", mw=10), su.Reserve("slow", mw=30, includes="fast")
     cost, prices = priced(*system([base(), backup()], [90, 90], *products))
@@ -91,6 +93,7 @@ class Cap(su.DispatchRule):
         dispatch.add_cost(7)
 
 
+@pytest.mark.slow
 def test_any_dispatch_rule_has_a_shadow_price_by_name():
     units = [base(co2=0.5), backup(co2=0.0)]
     template, forecast = system(units, [50, 50, 50], su.Emissions(at_most=10), step=0.5)

@@ -15,6 +15,7 @@ def rolled(template, forecast, window, **options):
     return su.solve_rolling(template, forecast, window=window, gap=0, **options)
 
 
+@pytest.mark.slow
 def test_rolling_windows_carry_the_hours_off():
     problem = system([cheap(min_down=3), backup()], [60, 60, 0, 50, 50, 50])
     result = rolled(*problem, 3)
@@ -22,6 +23,7 @@ def test_rolling_windows_carry_the_hours_off():
     assert result.realised_cost == pytest.approx(6_700)
 
 
+@pytest.mark.slow
 def test_rolling_windows_carry_the_output():
     units = [base(ramp_up=20, ramp_down=20, initial_power=60), dear(initial_hours=-10)]
     assert rolled(*system(units, [60, 80, 100, 100]), 2).realised_cost == pytest.approx(3_400)
@@ -29,11 +31,13 @@ def test_rolling_windows_carry_the_output():
     assert slow.dispatch()["N"].tolist() == pytest.approx([60, 40, 60, 80])
 
 
+@pytest.mark.slow
 def test_rolling_windows_count_hours_and_not_steps():
     problem = system([dear(min_up=2, initial_hours=1), backup()], [50] * 4, step=0.5)
     assert rolled(*problem, 0.5).realised_cost == pytest.approx(5_600)
 
 
+@pytest.mark.slow
 def test_a_look_ahead_fills_the_store_and_only_kept_hours_are_paid_for():
     store = su.Storage("S", 40, 40, charge_efficiency=0.8)
     problem = system([base(), backup()], [50, 140], store)
@@ -148,6 +152,7 @@ def test_units_that_change_between_windows_are_refused():
         rolled(lambda part: both if part.periods[0] == 1 else other, forecast, 1)
 
 
+@pytest.mark.slow
 def test_a_users_rule_starts_afresh_in_each_window_and_the_notes_say_so():
     template, forecast = system([base(co2=1.0), backup(co2=0.0)], [50, 50])
     result = rolled(template + su.Soft(EmissionCap(30), 99), forecast, 1)
@@ -157,6 +162,7 @@ def test_a_users_rule_starts_afresh_in_each_window_and_the_notes_say_so():
     assert rolled(template + su.Emissions(at_most=30), forecast, 1).notes == ()
 
 
+@pytest.mark.slow
 def test_a_cyclic_store_makes_no_energy():
     store = su.Storage("S", 80, 40, initial_mwh="cyclic")
     template, forecast = system([base(), backup()], [140, 140, 50, 50], store)
@@ -175,6 +181,7 @@ def test_a_cycle_that_the_first_window_cannot_close_is_closed_by_the_last():
     assert su.check(template, joined(result)).ok
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("look_ahead", [2, pytest.param(0, marks=pytest.mark.slow)])
 def test_a_window_may_spend_more_than_its_share_of_a_budget(look_ahead):
     budget = su.Budget("gas", at_most=100, units=["B"])
@@ -197,6 +204,7 @@ def test_a_soft_cap_is_paid_for_once_on_the_horizons_total():
     assert result.costs["Budget(gas).shortfall"].tolist() == pytest.approx([0, 70])
 
 
+@pytest.mark.slow
 def test_a_reservoir_keeps_what_fits_in_it():
     dam = su.Storage("dam", 200, 20, charge_mw=0, inflow_mw=[20, 20, 0, 0])
     assert rolled(*system([base()], [10] * 4, dam), 2).realised_cost == pytest.approx(0, abs=1e-6)
@@ -277,6 +285,7 @@ class FrozenReservoir(Reservoir):
     initial: float = 0.0
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("look_ahead", [1, pytest.param(0, marks=pytest.mark.slow)])
 def test_a_users_reservoirs_keep_their_levels_also_from_a_checkpoint(look_ahead, tmp_path):
     upper, lower = Reservoir("upper", [40, 0, 0], 5), FrozenReservoir("lower", [0, 10, 0])

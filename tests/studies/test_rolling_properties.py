@@ -66,6 +66,7 @@ def random_rules(rng):
     yield su.Soft(su.SpinningReserve(0, mw=hourly(25)), 30)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "seed", [0, 1, *(pytest.param(n, marks=pytest.mark.slow) for n in range(2, 16))]
 )

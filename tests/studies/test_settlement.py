@@ -44,6 +44,7 @@ def rolled(template, forecast, window, **options):
     return su.solve_rolling(template, forecast, window=window, gap=0, **options)
 
 
+@pytest.mark.slow
 def test_a_fast_unit_owes_its_minimum_time_in_the_next_window():
     fast = unit("F", 20, 50, 30, min_up=3, hot_start_cost=100, initial_hours=-5)
     template, forecast = system([base(), fast], [50, 130, 50, 50], su.FastStart(["F"]))
@@ -54,6 +55,7 @@ def test_a_fast_unit_owes_its_minimum_time_in_the_next_window():
     assert su.check(template, joined(result)).ok
 
 
+@pytest.mark.slow
 def test_a_unit_that_returns_in_a_new_window_ramps_as_from_a_start():
     slow = unit("N", 10, 100, 10, ramp_up=60, startup_ramp=20, must_run=1, initial_hours=9)
     template, forecast = system([slow, peaker()], [90] * 4, **{"in_service:N": [1, 0, 1, 1]})
@@ -71,6 +73,7 @@ def test_the_windows_share_a_limit_on_energy_not_served():
     assert rolled(*problem, 1).days["status"].tolist() == ["settled", "shortfall_allowed"]
 
 
+@pytest.mark.slow
 def test_an_hourly_settlement_cannot_prepare_for_what_it_has_not_seen():
     store = su.Storage("S", 240, 40, holding_cost=0.001)
     case, history = case_of([base(), peaker()], store), loads([60, 60, 140, 60])
@@ -156,6 +159,7 @@ def test_a_settlement_sheds_no_load_to_keep_the_reserve_under_a_shed_limit():
     assert totals[["energy_not_served", "reserve_not_served"]].tolist() == pytest.approx([0, 30])
 
 
+@pytest.mark.slow
 def test_dated_data_apply_on_their_dates():
     times = pd.date_range(DAY, periods=8, freq=f"{STEP}h")
     table = pd.DataFrame({"load": 60, "sun": [0] * 4 + [10] * 4}, times)

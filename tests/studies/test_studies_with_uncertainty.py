@@ -89,6 +89,7 @@ def test_a_chance_limit_has_a_price_only_where_it_holds():
     assert found.energy["system"].tolist() == pytest.approx([10, 50, 10])
 
 
+@pytest.mark.slow
 def test_a_limit_on_a_mean_that_is_not_kept_has_no_price():
     template, forecast = system([cheap(), backup()], [50])
     template += su.OnAverage(su.Budget("A", at_most=5, units=["A"]))
@@ -112,6 +113,7 @@ def test_an_assessment_says_that_its_draws_lack_the_outages():
     assert "in_service:A, which these draws lack. Draw them with forced_outages" in repr(found)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", ["extensive", "threshold", "forecast"])
 def test_every_method_takes_fast_starts_and_outages(method):
     units = [cheap(no_load_cost=5), dear(initial_hours=-5, hot_start_cost=60)]

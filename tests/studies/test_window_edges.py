@@ -51,6 +51,7 @@ class LeastHours(su.CommitmentRule):
         yield cp.sum(units.on[:, 1]) >= self.hours
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("error::stochuc.StochucWarning")
 @pytest.mark.parametrize("quota", [Quota(1000), Quota(100, mw_each=10), su.Soft(Quota(1000), 500)])
 def test_a_users_cap_is_planned_for_the_day_that_it_is_settled_on(quota):
@@ -60,6 +61,7 @@ def test_a_users_cap_is_planned_for_the_day_that_it_is_settled_on(quota):
     assert result.realised_cost == close(10 * 1000 + 50 * (net.sum() - 1000))
 
 
+@pytest.mark.slow
 def test_a_plan_does_not_lean_on_the_look_aheads_share_of_a_cap():
     # N alone could serve the day with the 30 hours' quota, and X would be left off.
     case = replace(FLAT, units=su.Units([base(), dear(p_min=0, no_load_cost=5)]))
@@ -71,12 +73,14 @@ def test_a_plan_does_not_lean_on_the_look_aheads_share_of_a_cap():
     assert result.dispatch()["X"].sum() == close(net - 1200)
 
 
+@pytest.mark.slow
 def test_a_cap_that_is_only_an_allowance_stays_one():
     result = run(FLAT, template=FLAT.template() + Allowance(1000), look_ahead=6, days=1)
     net = (result.actual["load"] - result.actual["wind"]).sum()
     assert result.realised_cost == close(10 * net + (net - 1000))
 
 
+@pytest.mark.slow
 def test_a_users_floor_on_the_commitment_is_not_put_off_into_the_look_ahead():
     case = replace(FLAT, units=su.Units([base(), dear(p_min=0, no_load_cost=5)]))
     rules = [LeastHours(4), su.VaryingCosts(no_load_cost={"X": np.repeat([0, 9], [3, 21])})]
@@ -84,6 +88,7 @@ def test_a_users_floor_on_the_commitment_is_not_put_off_into_the_look_ahead():
     assert result.commitment["X"].sum() == 4
 
 
+@pytest.mark.slow
 def test_a_soft_literal_run_cut_short_is_paid_for_in_later_windows():
     peaker = dear(min_up=4, initial_hours=-10)
     # A subclass, as the check of each solve sees one window and not the runs before it.
@@ -93,6 +98,7 @@ def test_a_soft_literal_run_cut_short_is_paid_for_in_later_windows():
     assert result.realised_cost == close(10 * 250 + 80 * 30 + 3 * 100)
 
 
+@pytest.mark.slow
 def test_a_window_that_an_earlier_one_made_infeasible_suggests_a_look_ahead():
     outage = su.FixedStatus(off={"A": [2]})
     template, forecast = system([cheap(shutdown_ramp=20), dear(p_min=0)], [50, 50], outage)
@@ -100,6 +106,7 @@ def test_a_window_that_an_earlier_one_made_infeasible_suggests_a_look_ahead():
         su.solve_rolling(template, forecast, window=1)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("minutes", [15, 30])
 def test_the_hourly_days_of_a_history_whose_step_changes_are_settled(minutes):
     parts = synthetic(days=9), synthetic("2021-03-10", days=1, step="15min")
@@ -124,6 +131,7 @@ def test_a_backtest_with_decisions_of_format_version_2_still_opens():
     assert loaded.realised_cost == 10 * 250 + 30 * 40
 
 
+@pytest.mark.slow
 def test_a_day_that_the_first_release_saved_after_another_is_resumed(tmp_path):
     saved = shutil.copytree(
         Path(__file__).parents[1] / "fixtures/backtest-checkpoint-v1", tmp_path / "saved"
@@ -135,6 +143,7 @@ def test_a_day_that_the_first_release_saved_after_another_is_resumed(tmp_path):
     assert result.notes[0] == "Resumed with 2 saved days."
 
 
+@pytest.mark.slow
 def test_a_case_that_begins_at_six_keeps_its_times_of_day():
     hours = np.arange(6, 30)
     day = su.Scenario({"hour": hours, "load": 50 + 30 * (hours == 18), "wind": [20] * 24})

@@ -13,6 +13,7 @@ CASE = su.Case([cheap(**OFF), backup(gives_reserve=1)], system([backup()], [60, 
 slow = pytest.mark.slow
 
 
+@pytest.mark.slow
 def test_a_sound_rule_passes_on_a_users_case_and_its_costs_are_returned():
     table = check_rule(MaxStarts(1), CASE, holds=lambda s: s.commitment["A"].sum() == 1)
     assert table.pop("without_rule").tolist() == close([1100])
@@ -39,6 +40,7 @@ def test_a_risk_rule_can_be_checked():
     assert table["partition"].tolist() == close([1300])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("limit", "cost"),
     [
@@ -74,6 +76,7 @@ def drifting(limits):
     return in_dispatch(lambda d: [d.power <= next(limits)])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("rule", "message"),
     [

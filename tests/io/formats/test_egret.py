@@ -170,6 +170,7 @@ def egret_optimum(path):
     return solved.data["system"]["total_cost"], solved
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "seed", [0, 5, *(pytest.param(n, marks=pytest.mark.slow) for n in range(6, 14))]
 )
@@ -184,6 +185,7 @@ def test_a_random_system_has_egrets_optimum(seed, load_json, tmp_path, optimum):
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "seed", [1, 2, 3, *(pytest.param(n, marks=pytest.mark.slow) for n in range(4, 40))]
 )
@@ -220,6 +222,7 @@ def two_units(minutes=60, **changes):
     }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("changes", "from_a"),
     [
@@ -304,6 +307,7 @@ def test_outages_cost_what_they_do_in_egret(shared_data, load_json, tmp_path, op
     assert optimum(load_json(document)) < secure - 1
 
 
+@pytest.mark.slow
 def test_scenarios_work_on_a_network(load_json, check_scenarios):
     system = random_system(0, count=3)
     del system["elements"]["generator"]["wind"]["p_min"]

@@ -20,6 +20,7 @@ def test_ramps_bind_across_a_start(pglib, load_json, optimum):
     assert optimum(by_the_paper) == pytest.approx((60 + 80) * 10 + 20 * 50)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("hours_off", "cost"), [(2, 7), (3, 70), (5, 70), (6, 300)])
 def test_a_start_is_priced_by_the_true_time_off(pglib, load_json, optimum, hours_off, cost):
     tiers = [{"lag": 1, "cost": 7}, {"lag": 3, "cost": 70}, {"lag": 6, "cost": 300}]

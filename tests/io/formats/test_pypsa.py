@@ -127,6 +127,7 @@ def pypsa_optimum(network):
     return model.objective.value if status == "ok" else np.inf
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "seed", [7, *(pytest.param(n, marks=pytest.mark.slow) for n in range(8, 24))]
 )
@@ -135,6 +136,7 @@ def test_a_random_network_has_pypsas_optimum(pypsa, optimum, seed):
     assert optimum(su.load_case(network)) == pytest.approx(pypsa_optimum(network), rel=1e-6)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "seed", [8, *(pytest.param(n, marks=pytest.mark.slow) for n in range(9, 40))]
 )
@@ -217,6 +219,7 @@ def town(pypsa):
     return network
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("kind", "settings", "cost"),
     [
@@ -269,6 +272,7 @@ def test_what_is_no_power_plant_gives_no_reserve_and_is_no_source(town, notes):
     assert "'VOLL_1' is taken for load shedding" in notes()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("first", "carried"), [("AC", 4 + 4 / 3), ("DC", 4 + 4)])
 def test_the_first_bus_of_a_grid_says_which_impedance_counts(town, optimum, first, carried):
     town.buses.loc["b", "carrier"] = first
@@ -286,6 +290,7 @@ def test_an_angle_limit_holds_and_a_radial_phase_shift_has_no_effect(town, optim
     assert optimum(su.load_case(town)) == pytest.approx(4 * 300)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "initial",
     [

@@ -57,6 +57,7 @@ def solved(case, method="extensive"):
     return su.solve(case.template(), scenarios, method, gap=1e-8, solver="highs", jobs=1)
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore::stochuc.StochucWarning")
 @pytest.mark.parametrize(
     "seed", [pytest.param(n, marks=() if n in (6, 18, 24) else pytest.mark.slow) for n in range(40)]
