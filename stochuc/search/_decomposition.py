@@ -22,7 +22,7 @@ _LEAST_UNITS = 200
 _SAMPLED_UNITS = 60
 _UNITS_PER_PART = 10
 _MOST_ROUNDS = 60
-_FIRST_TRUST = 0.1
+_FIRST_TRUST = 0.05
 # The rest of a time limit is for turning the mix of plans into a commitment.
 _SHARE_OF_TIME = 0.55
 _SHARED, _LONG = -1, -2
@@ -33,43 +33,75 @@ def suits_decomposition(program: Program, search: Search) -> bool:
 
 
 def relax_by_units(program: Program, search: Search) -> Outcome | None:
-    """A solution of the relaxation and a bound close to it, or None where this does not suit.
-
-    With the status "time_limit", the bound holds but `x` is only a guide: it may miss long rows.
-    """
-    enough_at = time.monotonic() + _SHARE_OF_TIME * search.seconds_left
+    """As `Decomposition.solve`."""
     if not suits_decomposition(program, search):
         return None
-    units = _Units(program.keeping_rows(program.lazy == EAGER), search.shape[1])
-    if units.count < _LEAST_UNITS or (centre := units.sampled_prices(search.deadline)) is None:
+    return Decomposition(program, search).solve(search.deadline)
+
+
+class Decomposition:
+    """A program's relaxation. It keeps its plans and prices, for a solve with more rows."""
+
+    def __init__(self, program: Program, search: Search):
+        self._units = _Units(program.keeping_rows(program.lazy == EAGER), search.shape[1])
+        self._tolerance = max(search.gap / 20, 1e-5)
+        self._master: _Master | None = None
+        self._centre = np.zeros(0)
+
+    def add_rows(self, matrix: sp.csr_array, lower: Array, upper: Array) -> None:
+        self._units.tie(matrix, lower, upper)
+
+    def solve(self, deadline: float) -> Outcome | None:
+        """A solution and a bound close to it, or None where this does not suit.
+
+        With the status "time_limit", the bound holds but `x` is only a guide: it may miss long
+        rows.
+        """
+        units, now = self._units, time.monotonic()
+        enough_at = now + _SHARE_OF_TIME * (deadline - now)
+        if units.count < _LEAST_UNITS or (started := self._start(deadline)) is None:
+            return None
+        master, centre = started
+        prices, trust, is_near = centre, _FIRST_TRUST * np.abs(centre).max(), False
+        bound, value, convexity = -np.inf, -np.inf, np.full(units.count, np.inf)
+        for _ in range(_MOST_ROUNDS):
+            if (planned := units.plan(prices, deadline)) is None:
+                return None
+            plans, priced_costs = planned
+            reduced = priced_costs - convexity
+            master.add(plans, np.flatnonzero(reduced < -1e-7))
+            if bound == -np.inf:
+                # With each unit's best plan and free trade at its prices, the master is the bound.
+                bound = master.solve(prices, prices, deadline).bound
+            elif value + np.minimum(reduced, 0).sum() > bound:
+                bound, centre = value + np.minimum(reduced, 0).sum(), prices
+                trust *= 1.2
+            elif not is_near:
+                trust /= 2
+            outcome = master.solve(centre - trust, centre + trust, deadline)
+            if outcome.x is None or outcome.duals is None:
+                return None
+            value, (prices, convexity) = outcome.objective, master.prices(outcome.duals)
+            self._master, self._centre = master, centre
+            if relative_gap(value, bound) <= self._tolerance and not master.trades(outcome.x):
+                x = master.mix(outcome.x)
+                return Outcome("optimal", x, units.program.objective(x), bound)
+            if time.monotonic() > enough_at:
+                return Outcome("time_limit", master.mix(outcome.x), bound=bound)
+            if is_near := relative_gap(value, bound) <= 1e-3:
+                trust *= 1.5
         return None
-    master, prices = _Master(units), centre
-    trust = _FIRST_TRUST * np.abs(centre).max()
-    bound, value, convexity = -np.inf, -np.inf, np.full(units.count, np.inf)
-    for _ in range(_MOST_ROUNDS):
-        if (planned := units.plan(prices, search.deadline)) is None:
-            return None
-        plans, priced_costs = planned
-        reduced = priced_costs - convexity
-        if value + np.minimum(reduced, 0).sum() > bound:
-            bound, centre = value + np.minimum(reduced, 0).sum(), prices
-        master.add(plans, np.flatnonzero(reduced < -1e-7))
-        if bound == -np.inf:
-            # With one plan a unit and free trade at their prices, the master is the bound there.
-            bound = master.solve(prices, prices, search.deadline).bound
-        outcome = master.solve(centre - trust, centre + trust, search.deadline)
-        if outcome.x is None or outcome.duals is None:
-            return None
-        value, (prices, convexity) = outcome.objective, master.prices(outcome.duals)
-        converged = relative_gap(value, bound) <= max(search.gap / 20, 1e-5)
-        if converged and not master.trades(outcome.x):
-            x = master.mix(outcome.x)
-            return Outcome("optimal", x, program.objective(x), bound)
-        if time.monotonic() > enough_at:
-            return Outcome("time_limit", master.mix(outcome.x), bound=bound)
-        if relative_gap(value, bound) <= 1e-3:
-            trust *= 1.5
-    return None
+
+    def _start(self, deadline: float) -> tuple["_Master", Array] | None:
+        """A master, and the first prices."""
+        master = _Master(self._units)
+        if self._master is None:
+            prices = self._units.sampled_prices(deadline)
+            return None if prices is None else (master, prices)
+        master.adopt(self._master)
+        dear = np.full(self._units.tying.shape[0], 10 * np.abs(self._centre).max())
+        duals = master.solve(-dear, dear, deadline).duals
+        return None if duals is None else (master, master.prices(duals)[0])
 
 
 class _Units:
@@ -90,6 +122,12 @@ class _Units:
         self.of_column, self.of_row = number[block[:columns]], np.full(len(long), _LONG)
         self.of_row[~long] = number[block[columns:]]
         self._parts: list[tuple[Array, WarmLP]] = []
+
+    def tie(self, matrix: sp.csr_array, lower: Array, upper: Array) -> None:
+        """More long rows."""
+        self.program = self.program.adding_rows(matrix, lower, upper)
+        self.tying = sp.vstack([self.tying, matrix], "csr")
+        self.of_row = np.r_[self.of_row, np.full(len(lower), _LONG)]
 
     def sampled_prices(self, deadline: float) -> Array | None:
         """The long rows' duals where a few units stand for all."""
@@ -147,16 +185,26 @@ class _Master:
         self._lp = WarmLP(master.adding_columns(np.zeros(2 * self._long), matrix=trading))
         self._trades = len(self._shared) + np.arange(2 * self._long)
         self._plans: list[sp.csr_array] = []
+        self._owners: list[Array] = []
 
     def add(self, plans: Array, which: Array) -> None:
         units, used = self._units, np.flatnonzero(plans)
         shape = (units.count, len(plans))
-        by_unit = sp.csr_array((plans[used], (units.of_column[used], used)), shape=shape)[which]
-        between = sp.csr_array((len(which), self._first_unit_row - self._long))
-        choosing = sp.eye_array(units.count, format="csr")[which]
-        entries = sp.hstack([by_unit @ units.tying.T, between, choosing], "csr")
-        self._lp.add_columns(by_unit @ units.program.cost, sp.csr_array(entries))
-        self._plans.append(by_unit)
+        by_unit = sp.csr_array((plans[used], (units.of_column[used], used)), shape=shape)
+        self._add(by_unit[which], which)
+
+    def adopt(self, other: "_Master") -> None:
+        """Take the plans of one that had fewer rows."""
+        self._add(sp.vstack(other._plans, "csr"), np.concatenate(other._owners))
+
+    def _add(self, plans: sp.csr_array, owners: Array) -> None:
+        units = self._units
+        between = sp.csr_array((len(owners), self._first_unit_row - self._long))
+        choosing = sp.eye_array(units.count, format="csr")[owners]
+        entries = sp.hstack([plans @ units.tying.T, between, choosing], "csr")
+        self._lp.add_columns(plans @ units.program.cost, sp.csr_array(entries))
+        self._plans.append(plans)
+        self._owners.append(owners)
 
     def solve(self, lowest: Array, highest: Array, deadline: float) -> Outcome:
         self._lp.set_costs(self._trades, np.r_[highest, -lowest])

@@ -57,7 +57,10 @@ class Neighbourhoods:
     def repair(self, failed: Array, periods: Array, bound: float) -> None:
         """Change a commitment that falls short in some `periods`, by as little as will do."""
         on = np.round(self._table(failed))
-        self._free(on, _around_switches(on, 2) & _widened(periods[None], 2), bound)
+        # Longer runs alone spoil no other scenario, and are a small search.
+        self._free(on, _widened(on > 0, 3) & (on == 0) & periods, bound)
+        if self.incumbent.x is None:
+            self._free(on, _around_switches(on, 2) & _widened(periods[None], 2), bound)
         if self.incumbent.x is None:
             self._within(np.where(periods, 0, on), self._table(self._program.upper), bound)
 

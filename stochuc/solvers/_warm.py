@@ -22,6 +22,7 @@ from stochuc.solvers._scaling import cost_scale
 
 # Smaller linear programs end sooner than a person would notice Ctrl-C being put off.
 _INTERRUPTIBLE_ENTRIES = 200_000
+_PRIMAL = 4
 _BASIS_STATUSES = {int(each): each for each in highspy.HighsBasisStatus.__members__.values()}
 
 
@@ -138,6 +139,8 @@ class WarmLP:
             entries.indices.astype(np.int32),
             entries.data,
         )
+        # The basis stays feasible, which only the primal method makes use of.
+        self._highs.setOptionValue("simplex_strategy", _PRIMAL)
 
     def solve(self, deadline: float = np.inf, *, duals: bool = True) -> Outcome:
         if not len(self._program.cost):

@@ -108,6 +108,20 @@ def test_the_search_for_large_systems_agrees_too(change, seed, count, monkeypatc
     agrees_with_the_extensive_form(change, seed, scenarios=count)
 
 
+@pytest.mark.slow
+@pytest.mark.parametrize("jobs", [1, 2])
+@pytest.mark.parametrize("by_units", [False, True])
+@pytest.mark.parametrize("seed", range(6))
+def test_the_search_beside_the_bound_proves_the_optimum(seed, by_units, jobs, monkeypatch):
+    drawn = random_system(seed, scenarios=8)
+    template, scenarios, prices = drawn.template(), drawn.scenarios, {"voll": 1e5, "vrns": 1e5}
+    best = cost_or_infinity(template, scenarios, **prices)
+    monkeypatch.setattr("stochuc.methods.partition._effort.is_large", lambda _: True)
+    for name in ("_LEAST_UNITS", "_LEAST_ENTRIES", "_SAMPLED_UNITS") * by_units:
+        monkeypatch.setattr(f"stochuc.search._decomposition.{name}", 1)
+    assert cost_or_infinity(template, scenarios, "partition", jobs=jobs, **prices) == close(best)
+
+
 def test_a_store_with_binaries_keeps_the_partition():
     store = su.Storage("S", 30, 30, exclusive=True)
     template, forecast = system([base(), backup()], [50, 100], store)

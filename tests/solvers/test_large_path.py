@@ -87,6 +87,20 @@ def test_the_decomposition_brackets_the_relaxation(forty_units):
     assert outcome.objective - outcome.bound < 1e-4 * outcome.objective
 
 
+def test_a_decomposition_takes_more_rows(forty_units):
+    program, optimum = forty_units
+    decomposition = _decomposition.Decomposition(program, Search(gap=1e-3, shape=(4, 40)))
+    running = decomposition.solve(np.inf).x[:160].sum()
+    more = sp.csr_array([np.arange(len(program.cost)) < 160], dtype=float), [running + 20], [np.inf]
+    decomposition.add_rows(*more)
+    outcome, program = decomposition.solve(np.inf), program.adding_rows(*more)
+    rows = LinearConstraint(program.matrix, program.row_lower, program.row_upper)
+    dearer = milp(program.cost, constraints=rows, bounds=Bounds(program.lower, program.upper)).fun
+    assert optimum + 100 < outcome.bound <= dearer + program.offset + 1e-4
+    assert outcome.objective == pytest.approx(dearer + program.offset, rel=1e-4)
+    assert program.violation(outcome.x).max() < 1e-5
+
+
 def test_a_decomposition_that_is_cut_short_still_gives_a_bound_and_a_schedule(
     forty_units, monkeypatch
 ):

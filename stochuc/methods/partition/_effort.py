@@ -39,7 +39,7 @@ class Effort:
     @property
     def relaxation(self) -> tuple[float, float]:
         """The tolerance and the deadline of the master's linear relaxation."""
-        return max(self._gap, 1e-4) / 10, self._share_of_time(0.25)
+        return max(self._gap, 1e-4) / 10, self._share_of_time(0.35)
 
     @property
     def master(self) -> Search:

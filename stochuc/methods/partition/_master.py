@@ -20,6 +20,8 @@ from stochuc.solvers._reduce import activity_range
 
 _BANDS = 16
 _WINDOW_SHARE = 0.25
+# Without the periods before it, a window would take units that are still ramping up for ready.
+_WINDOW_LEAD = 3
 _MOST_TANGENTS = 256
 # At a whole commitment, idle units have many optimal duals. A step inward picks the useful ones.
 _STEP_INWARD = 1e-4
@@ -138,7 +140,8 @@ class Master:
                 and len(covered) + len(periods) <= _WINDOW_SHARE * self.matrices.shape[0]
             ):
                 covered.update(periods)
-                self._windows.append((int(scenario[at]), periods))
+                led_in = range(max(periods.start - _WINDOW_LEAD, 0), periods.stop)
+                self._windows.append((int(scenario[at]), led_in))
         return bool(len(cuts))
 
     def require_chance(self, first: Array, number: int, broken: Array, deadline: float) -> bool:

@@ -8,7 +8,7 @@ import scipy.sparse as sp
 from stochuc.data._arrays import Array
 from stochuc.methods.partition._master import Master
 from stochuc.search._count_tree import MOST_UNITS_TO_BRANCH, CountTree
-from stochuc.search._decomposition import relax_by_units, suits_decomposition
+from stochuc.search._decomposition import Decomposition, suits_decomposition
 from stochuc.search._rounding import Rounder
 from stochuc.solvers._program import EAGER, Outcome, Program, Search
 from stochuc.solvers._scaling import in_larger_money
@@ -18,6 +18,8 @@ _MOST_ROUNDS = 20
 _MOST_ROUNDINGS = 10
 _BRANCHINGS = 8
 _SAMPLE = 50
+# The sample is smaller where its dispatches would hold more matrix entries than this.
+_SAMPLE_ENTRIES = 10_000_000
 
 
 class Relaxation:
@@ -40,9 +42,11 @@ class Relaxation:
         self._rounder = Rounder(self._first, self._search.on_columns)
         self._roundings: list[tuple[sp.csr_array, Array, Array]] = []
         self._lp: WarmLP | None = None
+        self._units: Decomposition | None = None
         self._tree: CountTree | None = None
         self._outcome, self._cuts_held = Outcome("time_limit"), master.cut_count
-        self.bound, self.sample = -np.inf, master.sampler.clustered(master.sampler.stress, _SAMPLE)
+        size = int(np.clip(_SAMPLE_ENTRIES // max(self._first.matrix.nnz, 1), 2, _SAMPLE))
+        self.bound, self.sample = -np.inf, master.sampler.clustered(master.sampler.stress, size)
         self.x: Array | None = None
 
     @property
@@ -63,6 +67,7 @@ class Relaxation:
         if in_larger_money(self._first) is not None:
             return self._outcome  # Only the MILP's path rescales such sums of money.
         if suits_decomposition(self._first, self._search):
+            self._units = Decomposition(self._first, self._search)
             return self._by_units(deadline)
         self._lp = WarmLP(self._first.relaxed())
         outcome = self._lp.solve(deadline)
@@ -84,7 +89,11 @@ class Relaxation:
         if self.x is None:
             return False
         if self._lp is None:
-            self._master.separate(self.x, self.sample, deadline)
+            # Either takes long, so the workers' results are seen to between them.
+            if self._cuts_held == self._master.cut_count:
+                self._master.separate(self.x, self.sample, deadline)
+                return self._cuts_held < self._master.cut_count
+            self._take_cuts()
             self._by_units(deadline)
         elif shape[1] > MOST_UNITS_TO_BRANCH:
             self._outcome = self._tightened(self._outcome, deadline)
@@ -107,7 +116,7 @@ class Relaxation:
         return bool(self.bound - before > self._tolerance * abs(self.bound))
 
     def _by_units(self, deadline: float) -> Outcome:
-        found = relax_by_units(self._master.program, replace(self._search, deadline=deadline))
+        found = self._units and self._units.solve(deadline)
         if found is not None and found.x is not None:
             self.bound, self.x = max(self.bound, found.bound), found.x
         return found or self._outcome
@@ -131,6 +140,7 @@ class Relaxation:
         return outcome
 
     def _take_cuts(self) -> None:
-        assert self._lp is not None
-        self._lp.add_rows(*self._master.cut_rows(self._cuts_held))
+        holder = self._lp or self._units
+        assert holder is not None
+        holder.add_rows(*self._master.cut_rows(self._cuts_held))
         self._cuts_held = self._master.cut_count
