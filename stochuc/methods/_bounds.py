@@ -103,8 +103,10 @@ class Bounds:
             self.consider(completed(self._run, saved["on"], decided))
 
     def _keep_if_best(self, chosen: FirstStage) -> Candidate:
-        best, evaluation = self.best, evaluate_first_stage(self._run, chosen)
+        began, best = time.monotonic(), self.best
+        evaluation = evaluate_first_stage(self._run, chosen)
         candidate = Candidate(evaluation, *cost_as_chosen(self._run, evaluation))
+        self._run.evaluation_seconds = time.monotonic() - began
         standing = (np.inf, np.inf) if best is None else (best.cost, best.evaluation.objective)
         if (candidate.cost, evaluation.objective) < standing:
             self.best = candidate

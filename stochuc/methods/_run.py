@@ -2,6 +2,8 @@
 
 import time
 from collections.abc import Callable
+from dataclasses import replace
+from functools import partial
 from typing import Any, Generic, TypeVar
 
 import numpy as np
@@ -20,7 +22,7 @@ from stochuc.model._template import Template
 from stochuc.model.compiled._capacity import with_capacity_rows
 from stochuc.model.compiled._compile import compile_rules
 from stochuc.model.compiled._limits import with_limits
-from stochuc.model.compiled._matrices import CompiledModel
+from stochuc.model.compiled._matrices import CompiledModel, Matrices
 from stochuc.model.compiled._recourse import with_tangents
 from stochuc.model.compiled._risk import premium_of, with_premium
 from stochuc.model.compiled._simplify import simplified
@@ -62,6 +64,7 @@ class RunState:
         self.deadline = self.began + (settings.time_limit or np.inf)
         self.workers = Workers(settings.jobs, settings.scheduler, self.deadline)
         self.notes: list[str] = []
+        self.evaluation_seconds = self._compile_seconds = 0.0
 
     @_cached
     def prices(self) -> dict[str, float]:
@@ -151,8 +154,10 @@ class RunState:
     @property
     def search_deadline(self) -> float:
         """When a search must end, for every scenario to be dispatched within the time limit."""
-        entries = self.choice.matrices.program.matrix.nnz
-        dispatch = (len(self.scenarios) + 10) * entries * _DISPATCH_SECONDS_PER_ENTRY
+        each = self.choice.matrices.program.matrix.nnz * _DISPATCH_SECONDS_PER_ENTRY
+        if self.choice.recompile is not None:
+            each += self._compile_seconds
+        dispatch = max((len(self.scenarios) + 10) * each, 1.1 * self.evaluation_seconds)
         return self.deadline - min(dispatch + 0.1, (self.settings.time_limit or 0) / 2)
 
     def with_scenarios(self, scenarios: ScenarioSet) -> "RunState":
@@ -207,19 +212,30 @@ class RunState:
     def extensive_form(self, model: CompiledModel, scenarios: ScenarioSet | None = None) -> Program:
         """On the run's scenarios; or on others, which no risk rule weighs."""
         used = self.scenarios if scenarios is None else scenarios
+        if model.recompile is not None:
+            model = replace(model, recompile=partial(self._recompiled, model.recompile))
         stacked, weights = stack(model, used.values, used.probabilities), used.probabilities
         program = with_premium(
             self.risk if scenarios is None else None, stacked, model.matrices, weights
         )
         return with_limits(program, stacked, used)
 
-    def _compiled(self, template: Template) -> CompiledModel:
+    def _recompiled(self, recompile: Callable[[Array], Matrices], values: Array) -> Matrices:
+        self._require_time()
+        return recompile(values)
+
+    def _require_time(self) -> None:
         if time.monotonic() > self.deadline:
             raise OutOfTimeError(
                 f"The model was not built within the time limit of {self.settings.time_limit:g} s. "
                 "Allow more time."
             )
+
+    def _compiled(self, template: Template) -> CompiledModel:
+        self._require_time()
+        began = time.monotonic()
         model = compile_rules(template.rules, self.units, self.scenarios.forecast)
+        self._compile_seconds = time.monotonic() - began
         if model.recompile is not None or not model.matrices.dispatch_program.cones:
             return model
         data = model.matrices.flatten(self.scenarios.values)
