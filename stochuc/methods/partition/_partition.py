@@ -167,7 +167,9 @@ class _Loop:
                         time.sleep(_POLL_SECONDS)
             best = min(found, key=lambda outcome: outcome.objective)
             if best.x is not None and not bounds.are_closed:
+                sample = relaxation.sample
                 self._try(best, relaxation, moves)
+                growing |= len(relaxation.sample.weights) > len(sample.weights)
             if growing and not waited and goes_on():
                 growing = grow()
 

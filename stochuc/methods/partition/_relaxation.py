@@ -47,6 +47,7 @@ class Relaxation:
         self._outcome, self._cuts_held = Outcome("time_limit"), master.cut_count
         size = int(np.clip(_SAMPLE_ENTRIES // max(self._first.matrix.nnz, 1), 2, _SAMPLE))
         self.bound, self.sample = -np.inf, master.sampler.clustered(master.sampler.stress, size)
+        self._separated = self.sample
         self.x: Array | None = None
 
     @property
@@ -90,8 +91,9 @@ class Relaxation:
             return False
         if self._lp is None:
             # Either takes long, so the workers' results are seen to between them.
-            if self._cuts_held == self._master.cut_count:
+            if self._cuts_held == self._master.cut_count or self._separated is not self.sample:
                 self._master.separate(self.x, self.sample, deadline)
+                self._separated = self.sample
                 return self._cuts_held < self._master.cut_count
             self._take_cuts()
             self._by_units(deadline)
