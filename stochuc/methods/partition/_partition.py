@@ -149,6 +149,8 @@ class _Loop:
             bounds.raise_lower(relaxation.bound)
             return more
 
+        if (whole := relaxation.dive(run.search_deadline)) is not None:
+            self._try(whole, relaxation, moves)
         while goes_on() and relaxation.x is not None and (growing or not moves.are_used_up):
             if effort.has_stalled():
                 return

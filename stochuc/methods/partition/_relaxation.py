@@ -17,6 +17,8 @@ from stochuc.solvers._warm import WarmLP
 _MOST_ROUNDS = 20
 _MOST_ROUNDINGS = 10
 _BRANCHINGS = 8
+_DIVE_SHARE = 0.2
+_MOST_DIVE_STEPS = 60
 _SAMPLE = 50
 # The sample is smaller where its dispatches would hold more matrix entries than this.
 _SAMPLE_ENTRIES = 10_000_000
@@ -83,6 +85,26 @@ class Relaxation:
         self._outcome, self._cuts_held = outcome, self._master.cut_count
         self.bound, self.x = outcome.bound, outcome.x
         return outcome
+
+    def dive(self, deadline: float) -> Outcome | None:
+        """Round the root up a part at a time. Returns a whole solution, if it meets the gap."""
+        if self._lp is None or self.x is None:
+            return None
+        lp, program, outcome = self._lp, self._first, self._outcome
+        whole, basis, found = np.flatnonzero(program.integer), lp.basis(), None
+        for _ in range(_MOST_DIVE_STEPS):
+            if outcome.x is None or not self._search.is_met(outcome.objective, self.bound):
+                break
+            lacking = np.ceil(outcome.x[whole] - 1e-6) - outcome.x[whole]
+            if not len(unsure := np.flatnonzero(lacking > 1e-6)):
+                found = outcome
+                break
+            nearest = whole[unsure[lacking[unsure] <= np.quantile(lacking[unsure], _DIVE_SHARE)]]
+            lp.set_column_bounds(nearest, np.ceil(outcome.x[nearest]), program.upper[nearest])
+            outcome = lp.solve(deadline, duals=False)
+        lp.set_column_bounds(whole, program.lower[whole], program.upper[whole])
+        lp.restore(basis)
+        return found
 
     def grow(self, cost: float, deadline: float) -> bool:
         """Work on a bound that proves `cost`, for a moment. Returns whether there is more to do."""
