@@ -75,7 +75,7 @@ def _solve(run: RunState, build: Callable[[CompiledModel], Program]) -> Outcome:
     )
     if np.isfinite(run.deadline):
         run.compile_ahead()
-    return solve_commitment(build, run.choice, run.folding, run.solver, search)
+    return solve_commitment(build, run.choice, run.aggregation, run.solver, search)
 
 
 def _evaluated(

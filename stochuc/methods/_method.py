@@ -76,7 +76,7 @@ class Run:
                 raise InputError(f"Give solve_each finite costs of shape {shape}.")
             extra = list(np.asarray(costs, float))
         ends_at, gap = time.time() + self.seconds_left, self.gap if gap is None else gap
-        task = ScenarioCommitment(state.choice, state.folding, state.solver, gap, ends_at)
+        task = ScenarioCommitment(state.choice, state.aggregation, state.solver, gap, ends_at)
         items = list(zip(self.scenarios.values, extra, strict=True))
         about = [f"the unit commitment of scenario {name}" for name in names]
         found: dict[int, Choice] = {}

@@ -27,7 +27,7 @@ from stochuc.model.compiled._recourse import with_tangents
 from stochuc.model.compiled._risk import premium_of, with_premium
 from stochuc.model.compiled._simplify import simplified
 from stochuc.model.compiled._stack import stack
-from stochuc.model.compiled._symmetry import Folding, fold
+from stochuc.model.compiled._symmetry import Aggregation, aggregate
 from stochuc.rules._cvar import CVaR
 from stochuc.solvers._backends import choose_solver, is_large
 from stochuc.solvers._program import Program
@@ -120,9 +120,9 @@ class RunState:
         return CompiledModel(with_capacity_rows(model.matrices, self.scenarios))
 
     @_cached
-    def folding(self) -> Folding | None:
+    def aggregation(self) -> Aggregation | None:
         """`choice` with alike units merged."""
-        return fold(self.choice)
+        return aggregate(self.choice)
 
     @_cached
     def solver(self) -> Solver:

@@ -193,7 +193,9 @@ class _TimedRuns:
         ends_at = time.time() + seconds
         with start_run(self._template, draws, settings) as run:
             run.report(Progress("perfect information", 0, len(draws)))
-            task = ScenarioCommitment(run.choice, run.folding, run.solver, settings.gap, ends_at)
+            task = ScenarioCommitment(
+                run.choice, run.aggregation, run.solver, settings.gap, ends_at
+            )
             names = [f"the unit commitment of draw {name}" for name in draws.names]
             solving = run.workers.map(task, list(draws.values), names, long=True)
             for done, (position, solved) in enumerate(solving, 1):

@@ -126,7 +126,7 @@ def test_a_users_module_travels_with_the_task(tmp_path, monkeypatch):
 @pytest.mark.slow
 def test_workers_need_neither_cvxpy_nor_pandas():
     with start_run(runs.case().template(), scenarios := runs.scenarios(), Settings()) as run:
-        commit = ScenarioCommitment(run.choice, run.folding, run.solver, 0, float("inf"))
+        commit = ScenarioCommitment(run.choice, run.aggregation, run.solver, 0, float("inf"))
         chosen = completed(run, commit(scenarios.values[0]).on)
         dispatch = Dispatcher(
             run.priced, evaluate_first_stage(run, chosen).first, run.scenarios.values

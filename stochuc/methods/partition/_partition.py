@@ -56,7 +56,9 @@ class _Loop:
     def __init__(self, run: RunState):
         self._run = run
         self._by_unit = Master(run, run.choice.matrices)
-        self._master = Master(run, run.folding.model.matrices) if run.folding else self._by_unit
+        self._master = (
+            Master(run, run.aggregation.model.matrices) if run.aggregation else self._by_unit
+        )
         self._bounds = Bounds(run, lambda: self._master.group)
         self._effort = Effort(run, self._bounds)
         self._suspects: list[int] = []
@@ -231,16 +233,16 @@ class _Loop:
         if best is None or not np.isfinite(best.cost):
             return None
         first = best.evaluation.first
-        if run.folding is not None and master is not self._by_unit:
-            first = run.folding.summing @ first
+        if run.aggregation is not None and master is not self._by_unit:
+            first = run.aggregation.summing @ first
         return first[: master.matrices.derived_columns]
 
     def _dispatch(self, outcome: Outcome) -> Candidate | None:
         """Dispatch a master's solution in every scenario, and keep it if it is the best."""
         run, by_unit, x = self._run, self._by_unit, outcome.x
-        if run.folding is not None and self._master is not by_unit:
+        if run.aggregation is not None and self._master is not by_unit:
             search = self._effort.split
-            split = split_counts(by_unit.program, run.folding, outcome, run.solver, search)
+            split = split_counts(by_unit.program, run.aggregation, outcome, run.solver, search)
             if split.status == "interrupted" and split.x is None:
                 raise KeyboardInterrupt
             x = split.x

@@ -140,7 +140,7 @@ class Relaxation:
         return bool(self.bound - before > self._tolerance * abs(self.bound))
 
     def _by_units(self, deadline: float) -> Outcome:
-        found = self._units and self._units.solve(deadline)
+        found = None if self._units is None else self._units.solve(deadline)
         if found is not None and found.x is not None:
             self.bound, self.x = max(self.bound, found.bound), found.x
         return found or self._outcome

@@ -74,8 +74,8 @@ class Threshold(BuiltInMethod):
             # No one commitment does better in a scenario than that scenario's own.
             bound = least_objective(run.risk, bounds, weights)
         commitments = np.array(list(found.values()))
-        if run.folding is not None:
-            commitments = _in_order(commitments, run.folding.unit_class)
+        if run.aggregation is not None:
+            commitments = _in_order(commitments, run.aggregation.unit_class)
         probability = np.minimum(np.average(commitments, 0, weights[list(found)]), 1)  # eq. 28
 
         gamma, sweep = (self.gamma, None) if self.gamma != "auto" else self._sweep(run, probability)
@@ -126,7 +126,7 @@ def _solve_scenarios(run: RunState) -> tuple[dict[int, Solved], Status]:
     waiting = [n for n in np.argsort(-scenarios.probabilities, kind="stable") if n not in solved]
     run.compile_ahead()
     ends_at = time.time() + run.search_deadline - time.monotonic()
-    task = ScenarioCommitment(run.choice, run.folding, run.solver, run.settings.gap, ends_at)
+    task = ScenarioCommitment(run.choice, run.aggregation, run.solver, run.settings.gap, ends_at)
     names = [f"the unit commitment of scenario {scenarios.names[n]}" for n in waiting]
     status: Status = "optimal"
     run.report(Progress("unit commitments", len(solved), len(scenarios)))

@@ -16,7 +16,7 @@ from stochuc.solvers._program import EAGER, Program
 
 
 @dataclass(frozen=True, eq=False)
-class Folding:
+class Aggregation:
     """`summing` maps the full model's first-stage columns to those of `model`.
 
     `commitment_program` and `derived_columns` are the full model's.
@@ -29,13 +29,13 @@ class Folding:
     derived_columns: int
 
 
-def fold(model: CompiledModel) -> Folding | None:
+def aggregate(model: CompiledModel) -> Aggregation | None:
     """None where no two units are alike.
 
     Counts of units whose ramps can bind may not split into units at the same cost. Such units
     are merged only where they are most of what there is to merge.
     """
-    if (everything := _fold(model, np.zeros(0, int))) is None:
+    if (everything := _aggregate(model, np.zeros(0, int))) is None:
         return None
     matrices = model.matrices
     dispatch = matrices.dispatch_program.matrix
@@ -43,13 +43,13 @@ def fold(model: CompiledModel) -> Folding | None:
     ramps = (earliest != latest) & (matrices.row_item[matrices.first_rows :] != NONE)
     if not ramps.any():
         return everything
-    exact = _fold(model, matrices.first_columns + dispatch[np.flatnonzero(ramps)].indices)
+    exact = _aggregate(model, matrices.first_columns + dispatch[np.flatnonzero(ramps)].indices)
     if exact is None or exact.model.matrices.shape[1] > 1.5 * everything.model.matrices.shape[1]:
         return everything
     return exact
 
 
-def _fold(model: CompiledModel, apart: Array) -> Folding | None:
+def _aggregate(model: CompiledModel, apart: Array) -> Aggregation | None:
     matrices, program = model.matrices, model.matrices.program
     periods, units = matrices.shape
     if model.recompile is not None or program.cones:
@@ -65,7 +65,7 @@ def _fold(model: CompiledModel, apart: Array) -> Folding | None:
         return None
 
     row_sums, column_sums = _summing(row_class), _summing(column_class)
-    folded = Program(
+    aggregated = Program(
         cost=program.cost[columns],
         offset=program.offset,
         matrix=sp.csr_array(row_sums @ program.matrix[:, columns]),
@@ -76,17 +76,19 @@ def _fold(model: CompiledModel, apart: Array) -> Folding | None:
         integer=program.integer[columns],
         lazy=program.lazy[rows],
     )
-    folded.matrix.eliminate_zeros()
+    aggregated.matrix.eliminate_zeros()
     first_columns = int((columns < matrices.first_columns).sum())
     fields = vars(matrices)
     smaller = replace(
         matrices,
-        program=folded,
+        program=aggregated,
         shape=(periods, kinds),
         derived_columns=int((columns < matrices.derived_columns).sum()),
         first_columns=first_columns,
         first_rows=int((rows < matrices.first_rows).sum()),
-        costs=LinearMap(sp.csr_array(folded.cost[None]), np.array([folded.offset]), ("all",)),
+        costs=LinearMap(
+            sp.csr_array(aggregated.cost[None]), np.array([aggregated.offset]), ("all",)
+        ),
         records={},
         decisions={},
         product_column=column_class[matrices.product_column],
@@ -100,7 +102,7 @@ def _fold(model: CompiledModel, apart: Array) -> Folding | None:
     first = matrices.commitment_program
     if matrices.decisions:  # whose cost only the dispatch may bound
         first = replace(first, cost=np.zeros(len(first.cost)))
-    return Folding(CompiledModel(smaller), summing, unit_class, first, matrices.derived_columns)
+    return Aggregation(CompiledModel(smaller), summing, unit_class, first, matrices.derived_columns)
 
 
 def _classes(
