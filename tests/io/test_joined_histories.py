@@ -344,3 +344,10 @@ def test_a_side_that_fills_every_other_row_is_joined_on_request(write, notes):
     assert "'actual' has a value in one row of 2" in notes()
     history = su.load_history({"forecast": path, "actual": path})
     assert sides(history) == [list(np.arange(0.5, 20, 2)), [7] * 10]
+
+
+def test_an_error_names_a_file_that_had_no_rows(tmp_path):
+    (tmp_path / "a.csv").write_text("time,forecast\n")
+    (tmp_path / "b.csv").write_text("time,actual\n2024-01-13 00:00,5\n2024-01-13 01:00,6\n")
+    with pytest.raises(su.InputError, match=r"no table was read from a\.csv"):
+        su.load_history([tmp_path / "a.csv", tmp_path / "b.csv"])

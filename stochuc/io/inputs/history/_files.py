@@ -162,16 +162,17 @@ def read_parts(
 
 
 @contextmanager
-def offering_sheets(parts: list[Part]) -> Iterator[None]:
-    """A fault may come of reading all of a workbook's sheets, where one was meant."""
+def with_likely_causes(parts: list[Part], notes: list[str]) -> Iterator[None]:
+    """A fault may come of a file that was passed over, or of reading all of a workbook's sheets."""
+    hints = [f"Note that {note}" for note in notes]
+    if sheets := list(dict.fromkeys(part.sheet for part in parts if part.sheet)):
+        hints.append(f"To read one sheet alone, give {keyword('sheet')} one of {sheets[:30]}.")
     try:
         yield
     except InputError as error:
-        if not (sheets := list(dict.fromkeys(part.sheet for part in parts if part.sheet))):
+        if not hints:
             raise
-        raise InputError(
-            f"{error} To read one sheet alone, give {keyword('sheet')} one of {sheets[:30]}."
-        ) from None
+        raise InputError(" ".join([str(error), *hints])) from None
 
 
 def name_of(given: list[tuple[str | None, Path]]) -> str:

@@ -21,9 +21,9 @@ from stochuc.io.inputs.history._files import (
     how_to_name_sides,
     listed,
     name_of,
-    offering_sheets,
     read_parts,
     some_of,
+    with_likely_causes,
 )
 from stochuc.io.inputs.history._join import Repeats, joined
 from stochuc.io.inputs.history._readings import (
@@ -129,7 +129,7 @@ def load_history(
     source = tables[0].source if len(tables) == 1 else name_of(given)
     plain = not zones and repeats == Repeats(None, None) and ending not in SIDES
     origin = None
-    with offering_sheets(parts):
+    with with_likely_causes(parts, notes):
         wanted = locate(parts, wanted, notes)
         times = _Times(wanted, time_names(time, tables), ending, tables)
         if plain and len(tables) == 1 and (table := _one_record(wanted, times)):
