@@ -1,6 +1,7 @@
 """SCIP, with settings measured on unit commitment problems."""
 
 import tempfile
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -86,10 +87,14 @@ class Scip(Backend):
             # Cover cuts need rows of integers alone; with a priced slack it takes rounding cuts.
             model.setParam("separating/aggregation/freq", 10)
         model.setParams({"limits/gap": search.gap, "misc/catchctrlc": False})
-        if np.isfinite(search.sufficient_bound):
-            model.setObjlimit(search.sufficient_bound)
-        if np.isfinite(search.sufficient_cost):
-            model.setParam("limits/primal", search.sufficient_cost)
+        # SCIP takes this limit for a solution's cost, and measures its gap and its target by it.
+        limit = replace(search, sufficient_cost=-np.inf).cost_proved_by(search.sufficient_bound)
+        target = search.sufficient_cost
+        if np.isfinite(limit):
+            model.setObjlimit(limit)
+            target = min(target, limit - 1e-7 * max(abs(limit), 1))
+        if np.isfinite(target):
+            model.setParam("limits/primal", target)
         for name, value in self.solver.options.items():
             try:
                 # PySCIPOpt would cut off a fraction in silence.

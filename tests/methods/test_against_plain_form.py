@@ -38,8 +38,8 @@ def compare(seed, kinds):
     return least
 
 
-def seeded(seed, kinds, *marks):
-    return pytest.param(seed, kinds.split(), id=f"{seed} {kinds}", marks=marks)
+def seeded(seed, kinds):
+    return pytest.param(seed, kinds.split(), id=f"{seed} {kinds}")
 
 
 @pytest.mark.slow
@@ -52,8 +52,8 @@ def seeded(seed, kinds, *marks):
         seeded(3, "on_average exclusive"),
         seeded(8, "chance lolp"),
         seeded(10, "quadratic"),
-        *(seeded(seed, kind, pytest.mark.slow) for seed, kind in enumerate(KINDS, 21)),
-        *(seeded(seed, " ".join(mix(seed)), pytest.mark.slow) for seed in range(30, 36)),
+        *(seeded(seed, kind) for seed, kind in enumerate(KINDS, 21)),
+        *(seeded(seed, " ".join(mix(seed))) for seed in range(30, 36)),
     ],
 )
 @pytest.mark.filterwarnings("ignore:.*below the case.s dearest cost")

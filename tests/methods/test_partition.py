@@ -81,21 +81,14 @@ def agrees_with_the_extensive_form(change, seed, scenarios=6):
             # These are the bounds at which a time limit could have ended the run.
             assert not (history["lower_bound"] > best * (1 + 1e-6) + 1e-6).any()
             assert not (history["upper_bound"] < best * (1 - 1e-6) - 1e-6).any()
-        again = su.evaluate(template, schedule.commitment, scenarios, jobs=1, **prices)
+        # A table alone would leave the other first-stage decisions to be made anew.
+        held = schedule if schedule.decisions else schedule.commitment
+        again = su.evaluate(template, held, scenarios, jobs=1, **prices)
         assert again.objective == close(schedule.objective)
 
 
-QUICK = ("imports", "one_copy_held_back", "soft_reserve", "storage", "a_network", "cvar")
-
-
 @pytest.mark.slow
-@pytest.mark.parametrize(
-    ("seed", "change"),
-    [
-        pytest.param(seed, change, marks=() if change in QUICK else pytest.mark.slow)
-        for seed, change in enumerate(CHANGES)
-    ],
-)
+@pytest.mark.parametrize(("seed", "change"), list(enumerate(CHANGES)))
 def test_partition_agrees_with_the_extensive_form(change, seed):
     agrees_with_the_extensive_form(change, seed)
 

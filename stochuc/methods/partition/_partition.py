@@ -81,7 +81,8 @@ class _Loop:
             # 1. The master gives a lower bound and a first stage.
             outcome, settled = self._solve_master()
             bounds.raise_lower(outcome.bound)
-            if bounds.are_closed or (outcome.x is None and outcome.status == "time_limit"):
+            is_cut_short = outcome.status == "time_limit" and not settled
+            if bounds.are_closed or (outcome.x is None and is_cut_short):
                 continue
             if outcome.x is None:
                 return outcome.status
@@ -212,7 +213,7 @@ class _Loop:
                 relaxation.sample = master.sampler.clustered(self._features(candidate), size)
 
     def _solve_master(self) -> tuple[Outcome, bool]:
-        """Its outcome, and whether that is proved to the run's own gap."""
+        """Its outcome, and whether another search would get no nearer to the run's own gap."""
         run, master = self._run, self._master
         program, search = master.program, replace(self._effort.master, shape=master.matrices.shape)
         if (best := self._best) is not None:
@@ -224,7 +225,9 @@ class _Loop:
             self._master.regroup(np.arange(len(run.scenarios)))
             return self._solve_master()
         is_close = search.gap <= max(run.settings.gap, GAP_TOLERANCE)
-        return outcome, outcome.status == "optimal" and is_close
+        # A limit among the user's solver options would end the next search just as early.
+        gave_up = outcome.status == "time_limit" and search.seconds_left > 1 and not search.quick
+        return outcome, is_close and (outcome.status == "optimal" or gave_up)
 
     @property
     def _best(self) -> Array | None:

@@ -88,7 +88,7 @@ class Relaxation:
 
     def dive(self, deadline: float) -> Outcome | None:
         """Round the root up a part at a time. Returns a whole solution, if it meets the gap."""
-        if self._lp is None or self.x is None:
+        if self._lp is None or self.x is None or self._first.cones:  # which the LP leaves out
             return None
         lp, program, outcome = self._lp, self._first, self._outcome
         whole, basis, found = np.flatnonzero(program.integer), lp.basis(), None

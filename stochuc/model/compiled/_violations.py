@@ -14,7 +14,7 @@ from stochuc.data._commitment import unit_states
 from stochuc.data._periods import period_name
 from stochuc.model.compiled._matrices import NONE, Matrices
 from stochuc.search._milp import solve_program
-from stochuc.solvers._program import Program, Search
+from stochuc.solvers._program import FEASIBILITY_TOLERANCE, Program, Search
 
 _NOISE = 1e-5
 
@@ -92,6 +92,11 @@ def first_stage(
         raise unbounded_cost("A commitment rule")
     hard = matrices.row_hard[: matrices.first_rows]
     found = relax(program, ~hard) or relax(program, np.ones(len(hard)))
+    if found is not None and program.cones:
+        # A solver keeps a square to a share of its size, so its own solution may be this far out.
+        sizes = np.maximum(abs(program.matrix) @ np.abs(found.x), 1)
+        if (np.abs(found.excess) <= FEASIBILITY_TOLERANCE * sizes).all():
+            return found.x
     if found is None or not len(rows := found.broken_rows):
         raise BrokenRuleError("The commitment breaks a commitment rule.")
     row = rows[np.argmin(matrices.row_period[rows])]
