@@ -34,7 +34,6 @@ RUNS = {
 QUICK = ("commitment_rule",)
 
 
-@pytest.mark.slow
 @pytest.mark.parametrize(
     "name",
     [

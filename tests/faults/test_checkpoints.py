@@ -31,7 +31,7 @@ def resumes(folder, method="threshold", rule=None, scenarios=None, **options):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("method", ["threshold", pytest.param("partition", marks=pytest.mark.slow)])
+@pytest.mark.parametrize("method", ["threshold", "partition"])
 def test_only_the_same_data_rules_and_settings_resume(tmp_path, method):
     two = runs.scenarios(2)
     assert not resumes(tmp_path, method)

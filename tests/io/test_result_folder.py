@@ -193,7 +193,7 @@ def test_a_full_disk_leaves_the_earlier_result(tmp_path, monkeypatch):
 
 @pytest.mark.slow
 @needs_fork
-@pytest.mark.parametrize("stride", [9, pytest.param(1, marks=pytest.mark.slow)])
+@pytest.mark.parametrize("stride", [9, 1])
 def test_a_kill_at_any_step_leaves_one_whole_result(stride, tmp_path):
     def save_until_killed(step):
         steps = count()

@@ -26,11 +26,7 @@ def scenarios(shared_data):
 
 @pytest.mark.slow
 @pytest.mark.parametrize(
-    ("name", "cost"),
-    [
-        ("ten-unit", 514_133.042),
-        pytest.param("ten-unit-printed", 515_542.458, marks=pytest.mark.slow),
-    ],
+    ("name", "cost"), [("ten-unit", 514133.042), ("ten-unit-printed", 515542.458)]
 )
 def test_the_least_cost_on_the_forecast(name, cost):
     case = su.load_case(name)

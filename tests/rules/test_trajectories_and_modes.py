@@ -72,7 +72,7 @@ def test_a_unit_that_is_committed_in_each_scenario_keeps_its_trajectory():
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("window", [pytest.param(1, marks=pytest.mark.slow), 3])
+@pytest.mark.parametrize("window", [1, 3])
 def test_a_trajectory_runs_on_across_a_windows_edge(window):
     load = [40, 40, 40, 40, 100, 40, 40]
     rolled = su.solve_rolling(

@@ -67,7 +67,7 @@ def test_each_day_is_settled_against_what_happened(result):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("generator", ["fitted", pytest.param("paper", marks=pytest.mark.slow)])
+@pytest.mark.parametrize("generator", ["fitted", "paper"])
 def test_a_days_plan_rests_on_the_past_alone(generator):
     def plans(history):
         found = run(CHOICE, history, method="extensive", generator=generator, scale=None, days=1)
@@ -328,7 +328,7 @@ def test_each_day_is_planned_and_settled_within_its_own_budget():
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("look_ahead", [3, pytest.param(0, marks=pytest.mark.slow)])
+@pytest.mark.parametrize("look_ahead", [3, 0])
 def test_a_forward_purchase_is_settled_as_it_was_made(look_ahead, tmp_path):
     options = {"template": CASE.template() + ForwardPurchase(3), "checkpoint": tmp_path / "days"}
     found = run(days=1, look_ahead=look_ahead, **options)

@@ -206,9 +206,7 @@ def test_a_soft_rule_is_charged_for_what_it_is_broken_by(rule, penalty):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize(
-    "seed", [pytest.param(n, marks=[] if n in (8, 9, 10) else pytest.mark.slow) for n in range(60)]
-)
+@pytest.mark.parametrize("seed", range(60))
 def test_the_model_and_the_checker_agree_on_any_commitment_under_soft_rules(seed):
     drawn, rng = random_system(seed, scenarios=2, periods=6), np.random.default_rng(seed)
     template = drawn.template()

@@ -182,7 +182,7 @@ def test_a_cycle_that_the_first_window_cannot_close_is_closed_by_the_last():
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("look_ahead", [2, pytest.param(0, marks=pytest.mark.slow)])
+@pytest.mark.parametrize("look_ahead", [2, 0])
 def test_a_window_may_spend_more_than_its_share_of_a_budget(look_ahead):
     budget = su.Budget("gas", at_most=100, units=["B"])
     problem = system([base(), backup()], [140, 140, 60, 60], budget)
@@ -286,7 +286,7 @@ class FrozenReservoir(Reservoir):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("look_ahead", [1, pytest.param(0, marks=pytest.mark.slow)])
+@pytest.mark.parametrize("look_ahead", [1, 0])
 def test_a_users_reservoirs_keep_their_levels_also_from_a_checkpoint(look_ahead, tmp_path):
     upper, lower = Reservoir("upper", [40, 0, 0], 5), FrozenReservoir("lower", [0, 10, 0])
     problem = system([base()], [10, 20, 60], upper, su.Soft(lower, 1))

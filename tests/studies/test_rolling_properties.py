@@ -67,9 +67,7 @@ def random_rules(rng):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize(
-    "seed", [0, 1, *(pytest.param(n, marks=pytest.mark.slow) for n in range(2, 16))]
-)
+@pytest.mark.parametrize("seed", [0, 1, *range(2, 16)])
 def test_a_rolling_run_is_a_schedule_of_the_whole_horizon(seed, monkeypatch):
     rng = np.random.default_rng(seed)
     load, wind = rng.integers(30, 170, PERIODS), rng.integers(0, 40, PERIODS)

@@ -44,10 +44,9 @@ def test_a_risk_rule_can_be_checked():
 @pytest.mark.parametrize(
     ("limit", "cost"),
     [
-        # The mean of 120 MWh is all A's at 10, but for what B must give at 40 more.
         (su.OnAverage(EmissionCap(100)), 1200 + 20 * 40),
-        pytest.param(su.Chance(EmissionCap(100), 0.5), 1200 + 10 * 40 / 2, marks=slow),
-        pytest.param(su.ShedLimit(eens=1, lolp=0.5), 1200, marks=slow),
+        (su.Chance(EmissionCap(100), 0.5), 1200 + 10 * 40 / 2),
+        (su.ShedLimit(eens=1, lolp=0.5), 1200),
     ],
 )
 def test_a_limit_across_scenarios_can_be_checked(limit, cost):
@@ -76,7 +75,6 @@ def drifting(limits):
     return in_dispatch(lambda d: [d.power <= next(limits)])
 
 
-@pytest.mark.slow
 @pytest.mark.parametrize(
     ("rule", "message"),
     [

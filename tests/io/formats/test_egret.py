@@ -171,9 +171,7 @@ def egret_optimum(path):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize(
-    "seed", [0, 5, *(pytest.param(n, marks=pytest.mark.slow) for n in range(6, 14))]
-)
+@pytest.mark.parametrize("seed", [0, 5, *range(6, 14)])
 def test_a_random_system_has_egrets_optimum(seed, load_json, tmp_path, optimum):
     case = load_json(random_system(seed))
     expected, solved = egret_optimum(tmp_path / "case.json")
@@ -186,9 +184,7 @@ def test_a_random_system_has_egrets_optimum(seed, load_json, tmp_path, optimum):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize(
-    "seed", [1, 2, 3, *(pytest.param(n, marks=pytest.mark.slow) for n in range(4, 40))]
-)
+@pytest.mark.parametrize("seed", [1, 2, 3, *range(4, 40)])
 def test_a_small_case_of_any_kind_has_egrets_optimum(seed, load_json, tmp_path, optimum, notes):
     case = load_json(egret_case(seed))
     if "the costs may differ" in notes():

@@ -128,18 +128,14 @@ def pypsa_optimum(network):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize(
-    "seed", [7, *(pytest.param(n, marks=pytest.mark.slow) for n in range(8, 24))]
-)
+@pytest.mark.parametrize("seed", [7, *range(8, 24)])
 def test_a_random_network_has_pypsas_optimum(pypsa, optimum, seed):
     network = random_network(pypsa, seed)
     assert optimum(su.load_case(network)) == pytest.approx(pypsa_optimum(network), rel=1e-6)
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize(
-    "seed", [8, *(pytest.param(n, marks=pytest.mark.slow) for n in range(9, 40))]
-)
+@pytest.mark.parametrize("seed", [8, *range(9, 40)])
 def test_a_small_network_of_any_kind_has_pypsas_optimum(pypsa, optimum, seed):
     network = pypsa_network(pypsa, seed)
     try:

@@ -59,9 +59,7 @@ def solved(case, method="extensive"):
 
 @pytest.mark.slow
 @pytest.mark.filterwarnings("ignore::stochuc.StochucWarning")
-@pytest.mark.parametrize(
-    "seed", [pytest.param(n, marks=() if n in (6, 18, 24) else pytest.mark.slow) for n in range(40)]
-)
+@pytest.mark.parametrize("seed", range(40))
 def test_random_files_cost_what_the_documented_problem_costs(saved, seed):
     files = random_files(seed, roles=False)
     case, method = su.load_case(saved(*files)), ("extensive", "partition")[seed % 2]
