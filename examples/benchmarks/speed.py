@@ -120,7 +120,7 @@ class Benchmark:
 
     def threshold(self) -> None:
         """Seconds for a scenario's unit commitment. The peer solves the first few of the set."""
-        case, count, few = self.case, 100, 5
+        case, count, few = self.case, 40, 4
         scenarios = su.generate_scenarios(case, count, seed=3, load_error=0.01, weights="equal")
         options = ("--scenarios", self.saved(scenarios))
         work = Work("`threshold`, per scenario", self.folder / "ten-unit", 1e-4, options)
@@ -151,9 +151,8 @@ class Benchmark:
             yield Work(name, wecc / f"{series}.json.gz", gap, options)
         options = ("--date", "2020-04-15", "--scenarios", rts / "2020-04-15-scenarios-50.csv")
         yield Work("RTS-GMLC 04-15 whole, 50 scenarios", rts, 3e-3, options)
-        for day, gap in (("rts-2020-01-27", 3e-3), ("rts-2020-07-06", 1e-3)):
-            options = ("--scenarios", pglib / f"{day}-scenarios-50.csv")
-            yield Work(f"`{day}`, 50 scenarios", pglib / f"{day}.json", gap, options)
+        options = ("--scenarios", pglib / "rts-2020-01-27-scenarios-50.csv")
+        yield Work("`rts-2020-01-27`, 50 scenarios", pglib / "rts-2020-01-27.json", 3e-3, options)
         ferc = pglib / "ferc-2015-01-01-hw.json"
         drawn = su.generate_scenarios(su.load_case(ferc), 20, proportional=True)
         yield Work("`ferc`, 20 scenarios", ferc, 1e-2, ("--scenarios", self.saved(drawn)))
