@@ -55,11 +55,12 @@ def test_the_scenarios_that_a_schedule_was_chosen_on_are_not_fresh():
 
 
 @pytest.mark.slow
-def test_a_decision_that_is_made_again_on_the_draws_is_owned_up_to():
-    for rule, told in ((ForwardPurchase(3), True), (MaxStarts(1), False)):
-        schedule = solve(TEMPLATE + rule, FORECAST)
-        found = su.assess(schedule, template=TEMPLATE + rule, fresh=FRESH)
-        assert any("decided again" in note for note in found.notes) == told
+def test_a_decision_is_held_on_the_draws():
+    template = TEMPLATE + ForwardPurchase(3)
+    found = su.assess(solve(template, FORECAST), template=template, fresh=FRESH)
+    # The forecast's 80 MW are bought, and N gives 30 MW more for two hours in one draw.
+    assert found.scenario_costs.tolist() == pytest.approx([240, 240, 240 + 600, 240])
+    assert not any("decided again" in note for note in found.notes)
 
 
 def test_judging_by_other_rules_is_noted():

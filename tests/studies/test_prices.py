@@ -133,8 +133,14 @@ def test_prices_are_refused_where_they_would_be_wrong():
         su.prices(template + Wear(), schedule)
     with pytest.raises(su.InputError, match="schedule states 500"):
         su.prices(template.replace(su.SpinningReserve(0, mw=70)), schedule)
-    with pytest.raises(su.InputError, match="quadratic"):
-        priced(template + Wear(), forecast)
+
+
+@pytest.mark.slow
+def test_a_quadratic_cost_is_priced_at_its_slope():
+    template, forecast = system([base(), backup()], [50], Wear())
+    cost, found = priced(template, forecast)
+    assert cost == pytest.approx(10 * 50 + 50**2 / 100)
+    assert found.energy.to_numpy().ravel() == pytest.approx([10 + 2 * 50 / 100], rel=1e-3)
 
 
 @pytest.mark.slow

@@ -105,6 +105,9 @@ def is_built_in(entry: CheckedRule) -> bool:
     """A subclass may do anything, so it is not."""
     if entry.on_average and type(entry.rule) in _BY_STATE:
         return False
+    # A copy whose constraints were replaced, as a backtest's plan has, is no longer that rule.
+    if any(name.endswith("constraints") for name in vars(entry.rule)):
+        return False
     return type(entry.rule) in _ONCE or type(entry.rule) in _PER_SCENARIO
 
 
