@@ -5,6 +5,7 @@ import numpy as np
 import pytest
 
 import stochuc as su
+from stochuc.methods._make_schedule import make_schedule
 from stochuc.testing import check_rule
 from tests.systems import OFF, backup, cheap, close, system, varied
 from tests.user_rules import EmissionCap, MaxStarts, in_commitment, in_dispatch
@@ -86,7 +87,9 @@ def drifting(limits):
         pytest.param(in_dispatch(lambda d: [d.power <= 1]), "No system has a schedule", marks=slow),
     ],
 )
-def test_a_faulty_rule_is_caught(rule, message):
+def test_a_faulty_rule_is_caught(rule, message, monkeypatch):
+    # The suite's own check of each schedule would find the fault first.
+    monkeypatch.setattr("stochuc.methods._solve.make_schedule", make_schedule)
     with pytest.raises(AssertionError, match=message):
         check_rule(rule, CASE)
 
