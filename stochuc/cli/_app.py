@@ -44,7 +44,6 @@ def _run(arguments: Sequence[str] | None) -> int:
         _console.prepare_streams(as_json=as_json)
         # Else Python ends by searching every object of the numerical libraries for garbage.
         atexit.register(gc.freeze)
-        gc.set_threshold(100_000)  # and does so again and again while it imports them
     with warnings.catch_warnings(), spelling_flags():
         _console.show_warnings_plainly()
         try:
