@@ -168,6 +168,8 @@ class WarmLP:
             highs.HandleUserInterrupt = True
             if run_interruptibly(partial(run, highs), highs.cancelSolve):
                 raise KeyboardInterrupt
+            # The callback is a cycle, which would keep a large model long after its last use.
+            highs.HandleUserInterrupt = False
         else:
             run(highs)
         if not has_verdict(highs):

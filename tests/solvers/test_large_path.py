@@ -2,6 +2,7 @@
 
 import itertools
 import time
+import weakref
 
 import numpy as np
 import pytest
@@ -15,6 +16,7 @@ from stochuc.search import _decomposition
 from stochuc.search._milp import solve_program
 from stochuc.search._rounding import Rounder
 from stochuc.solvers._program import EAGER, Program, Search
+from stochuc.solvers._warm import WarmLP
 from tests.systems import close, cost_or_infinity, least_cost, random_system
 
 
@@ -114,3 +116,14 @@ def test_a_decomposition_that_is_cut_short_still_gives_a_bound_and_a_schedule(
     outcome = solve_program(program, "highs", search)
     assert outcome.bound == early.bound
     assert program.violation(outcome.x).max() < 1e-5
+
+
+def test_a_large_lp_is_freed_without_the_garbage_collector(forty_units, monkeypatch):
+    monkeypatch.setattr("stochuc.solvers._warm._INTERRUPTIBLE_ENTRIES", 0)
+    monkeypatch.setattr("stochuc.solvers._warm.run_interruptibly", lambda solve, _: solve())
+    program, optimum = forty_units
+    lp = WarmLP(program.relaxed())
+    assert [lp.solve().objective for _ in range(2)] == pytest.approx([optimum] * 2)
+    solver = weakref.ref(lp._highs)
+    del lp
+    assert solver() is None
