@@ -15,7 +15,7 @@ from stochuc.methods._first_stage import first_stage_of
 from stochuc.methods._make_schedule import Verdict
 from stochuc.methods._method import BuiltInMethod
 from stochuc.methods._run import RunState
-from stochuc.methods._settings import GAP_TOLERANCE
+from stochuc.methods._settings import GAP_TOLERANCE, Progress
 from stochuc.methods._unit_commitment import split_counts
 from stochuc.methods.partition._effort import MOST_REPAIRS, MOST_RISK_GROUPS, MOST_UNSERVED, Effort
 from stochuc.methods.partition._master import Master
@@ -130,6 +130,7 @@ class _Loop:
         return self._master is self._by_unit and self._master.is_exact
 
     def _relax(self) -> tuple[Relaxation, Status]:
+        self._run.report(Progress("relaxation"))
         effort, (tolerance, deadline) = self._effort, self._effort.relaxation
         relaxation = Relaxation(self._master, self._run.settings.gap, tolerance, effort.is_large)
         status = relaxation.solve(deadline).status
