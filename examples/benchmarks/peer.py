@@ -8,6 +8,8 @@ import argparse
 import copy
 import gzip
 import json
+import shutil
+import tempfile
 import time
 from pathlib import Path
 
@@ -82,10 +84,23 @@ def from_folder(folder: Path) -> dict:
     }
 
 
+def from_rts_gmlc(folder: Path, date: str) -> dict:
+    """Egret opens every file that the pointers name, as spelt: it gets the day-ahead ones alone."""
+    end = pd.Timestamp(date) + pd.Timedelta(days=1)
+    files = {path.name: path for path in folder.resolve().glob("timeseries_data_files/*/*.csv")}
+    pointers = pd.read_csv(folder / "SourceData/timeseries_pointers.csv")
+    pointers = pointers[pointers.Simulation == "DAY_AHEAD"].copy()
+    pointers["Data File"] = [files[Path(name).name] for name in pointers["Data File"]]
+    with tempfile.TemporaryDirectory() as tables:
+        for path in folder.glob("SourceData/*.csv"):
+            shutil.copyfile(path, Path(tables, path.name))
+        pointers.to_csv(Path(tables, "timeseries_pointers.csv"), index=False)
+        return rts_gmlc.create_model_data_dict(tables, date, str(end.date()))
+
+
 def read_case(path: Path, date: str | None) -> dict:
     if date:
-        end = pd.Timestamp(date) + pd.Timedelta(days=1)
-        return rts_gmlc.create_model_data_dict(str(path / "SourceData"), date, str(end.date()))
+        return from_rts_gmlc(path, date)
     if path.is_dir():
         return from_folder(path)
     data = json.loads((gzip.decompress if path.suffix == ".gz" else bytes)(path.read_bytes()))
@@ -146,6 +161,10 @@ def main() -> None:
     solver.highs_options = options
     if arguments.scenarios:
         model = extensive_form(case, pd.read_csv(arguments.scenarios), build)
+        solver.set_instance(model)  # slow, and HiGHS's own clock would not count it
+        for check in solver.update_config:
+            if check.startswith(("check_", "update_")):  # nothing changes before the solve
+                solver.update_config[check] = False
         spent = time.monotonic() - BEGAN
         options["time_limit"] = max(arguments.time_limit - spent, 1)
         results = solver.solve(model, load_solutions=False)
