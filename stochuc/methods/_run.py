@@ -33,8 +33,9 @@ from stochuc.solvers._backends import choose_solver, is_large
 from stochuc.solvers._program import Program
 from stochuc.solvers._solver import Solver
 
-# Measured, with a margin: the dispatch of one scenario, per entry of the compiled model.
-_DISPATCH_SECONDS_PER_ENTRY = 3e-7
+# Measured on one core, with a margin: the dispatch of a scenario, per entry of the compiled model.
+_WARM_SECONDS_PER_ENTRY = 1e-7
+_COLD_SECONDS_PER_ENTRY = 3e-7
 FIRST_TANGENTS = 16
 _T = TypeVar("_T")
 
@@ -154,10 +155,15 @@ class RunState:
     @property
     def search_deadline(self) -> float:
         """When a search must end, for every scenario to be dispatched within the time limit."""
-        each = self.choice.matrices.program.matrix.nnz * _DISPATCH_SECONDS_PER_ENTRY
-        if self.choice.recompile is not None:
+        model, measured = self.choice, self.evaluation_seconds
+        is_warm = model.recompile is None and model.matrices.dispatch_program.is_linear_program
+        each = _WARM_SECONDS_PER_ENTRY if is_warm else _COLD_SECONDS_PER_ENTRY
+        each *= model.matrices.program.matrix.nnz
+        if model.recompile is not None:
             each += self._compile_seconds
-        dispatch = max((len(self.scenarios) + 10) * each, 1.1 * self.evaluation_seconds)
+        dispatch = (len(self.scenarios) + 10) * each
+        if measured:  # The next may take twice as long, if scenarios are dispatched again firm.
+            dispatch = min(max(dispatch, 1.1 * measured), 2 * measured)
         return self.deadline - min(dispatch + 0.1, (self.settings.time_limit or 0) / 2)
 
     def with_scenarios(self, scenarios: ScenarioSet) -> "RunState":

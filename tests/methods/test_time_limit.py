@@ -3,7 +3,11 @@ from types import SimpleNamespace
 import pytest
 
 import stochuc as su
-from tests.systems import base, close, system, varied
+from stochuc.methods._run import RunState
+from stochuc.methods._settings import Settings
+from stochuc.methods.partition._master import Master
+from stochuc.methods.partition._relaxation import Relaxation
+from tests.systems import base, close, system, unit, varied
 from tests.user_rules import in_dispatch
 
 CASE = su.load_case("ten-unit")
@@ -50,3 +54,24 @@ def test_compiling_for_each_scenario_stops_when_the_time_is_up(monkeypatch):
     with pytest.raises(su.NoScheduleError, match="not built within the time limit"):
         su.solve(template, scenarios, "extensive", time_limit=55, jobs=1)
     assert len(compiled) == 6
+
+
+@pytest.mark.parametrize(("measured", "kept"), [(0.01, 0.02), (100, 110), (1000, 500 - 0.1)])
+def test_the_time_kept_for_a_dispatch_follows_the_last_one(measured, kept):
+    scenarios = su.generate_scenarios(CASE, 300, weights="equal")
+    run = RunState(CASE.template(), scenarios, Settings(time_limit=1000))
+    run.evaluation_seconds = measured
+    assert run.deadline - run.search_deadline == pytest.approx(kept + 0.1)
+
+
+@pytest.mark.parametrize(("no_load", "cost"), [(1, 15_002), (1000, None)])
+def test_a_schedule_near_the_bound_comes_early_though_no_gap_is_wanted(no_load, cost):
+    # Relaxed, the second unit is half on, which saves half of its no-load cost.
+    units = [unit(name, 0, mw, 100, no_load_cost=no_load) for name, mw in (("A", 100), ("B", 101))]
+    template, forecast = system(units, [150])
+    run = RunState(template, varied(forecast, load=[[149], [151]]), Settings(gap=0))
+    relaxation = Relaxation(Master(run, run.firm.matrices), 0, 1e-5, rounds=False)
+    relaxation.solve(run.deadline)
+    assert relaxation.bound < 15_000 + 1.6 * no_load
+    whole = relaxation.dive(run.deadline)
+    assert (whole and whole.objective) == (cost and close(cost))

@@ -19,6 +19,8 @@ _MOST_ROUNDINGS = 10
 _BRANCHINGS = 8
 _DIVE_SHARE = 0.2
 _MOST_DIVE_STEPS = 60
+# A schedule this near the bound is worth having early, also where a smaller gap is wanted.
+_DIVE_GAP = 1e-3
 _SAMPLE = 50
 # The sample is smaller where its dispatches would hold more matrix entries than this.
 _SAMPLE_ENTRIES = 10_000_000
@@ -87,18 +89,22 @@ class Relaxation:
         return outcome
 
     def dive(self, deadline: float) -> Outcome | None:
-        """Round the root up a part at a time. Returns a whole solution, if it meets the gap."""
+        """Round the root up a part at a time. Returns a whole solution, if near the bound."""
         if self._lp is None or self.x is None or self._first.cones:  # which the LP leaves out
             return None
         lp, program, outcome = self._lp, self._first, self._outcome
         whole, basis, found = np.flatnonzero(program.integer), lp.basis(), None
+        near = Search(gap=max(self._search.gap, _DIVE_GAP))
         for _ in range(_MOST_DIVE_STEPS):
-            if outcome.x is None or not self._search.is_met(outcome.objective, self.bound):
+            if outcome.x is None or not near.is_met(outcome.objective, self.bound):
                 break
             lacking = np.ceil(outcome.x[whole] - 1e-6) - outcome.x[whole]
             if not len(unsure := np.flatnonzero(lacking > 1e-6)):
                 found = outcome
                 break
+            # A unit's state comes first: rounded up beside it, its shutdown would contradict it.
+            if (is_state := whole[unsure] < self._search.on_columns).any():
+                unsure = unsure[is_state]
             nearest = whole[unsure[lacking[unsure] <= np.quantile(lacking[unsure], _DIVE_SHARE)]]
             lp.set_column_bounds(nearest, np.ceil(outcome.x[nearest]), program.upper[nearest])
             outcome = lp.solve(deadline, duals=False)
