@@ -59,7 +59,8 @@ class History:
     ):
         forecast = _numeric(forecast, "forecast", source)
         actual = _numeric(actual, "actual", source)
-        if not forecast.index.equals(actual.index):
+        # pandas 2 tells equal times apart by their resolution.
+        if not forecast.index.as_unit("us").equals(actual.index.as_unit("us")):
             raise InputError(f"{source}: forecast and actual have different times. Align them.")
         if set(forecast.columns) != set(actual.columns):
             raise InputError(
@@ -68,7 +69,7 @@ class History:
             )
         order = forecast.index.argsort(kind="stable")
         self._forecast = forecast.iloc[order]
-        self._actual = actual[forecast.columns].iloc[order]
+        self._actual = actual[forecast.columns].set_axis(forecast.index).iloc[order]
         self._as_read = AsRead(len(forecast), _means(self._forecast), _means(self._actual))
         self._notes: tuple[str, ...] = ()
         self._source = source

@@ -37,3 +37,13 @@ def test_a_date_that_is_not_year_first_is_refused(start):
 )
 def test_a_date_with_the_year_first_is_taken(start):
     assert len(su.History(DAYS, DAYS).between(start)) == 40 - 31
+
+
+def test_equal_times_may_differ_in_resolution():
+    times = pd.date_range("2024-01-01", periods=3, freq="h")
+    forecast = pd.DataFrame({"wind": [10, 20, 30]}, times.as_unit("s"))
+    actual = pd.DataFrame({"wind": [11, 22, 33]}, times.as_unit("ns"))
+    history = su.History(forecast, actual)
+    assert (history.actual - history.forecast)["wind"].tolist() == [1, 2, 3]
+    with pytest.raises(su.InputError, match="different times"):
+        su.History(forecast, actual.shift(freq="h"))

@@ -43,7 +43,7 @@ def test_a_folder_a_pattern_a_list_and_an_archive_give_one_record(write, tmp_pat
     for path in (tmp_path, tmp_path / "?.csv*", [late, early], tmp_path.glob("?.csv*")):
         history = su.load_history(path)
         assert sides(history) == [[1, 2, 3, 4], [5, 6, 7, 8]]
-        assert history.times.equals(HOURS)
+        assert list(history.times) == list(HOURS)
     assert "no table was read from README.txt and empty.csv" in notes()
     assert "1 forecasts are given twice and agree" in notes()
     assert (
@@ -103,7 +103,7 @@ def test_shorter_periods_are_averaged_and_incomplete_ones_left_out(pair, notes):
     )
     history = su.load_history(folder)
     assert sides(history) == [[10, 30], [10, 21]]
-    assert history.times.equals(HOURS[[0, 2]])
+    assert list(history.times) == list(HOURS[[0, 2]])
     assert "from 15 to 60 minutes. Left out 1 periods" in notes()
     assert "left out 2 of the forecasts" in notes()
 
