@@ -7,6 +7,7 @@ import numpy as np
 from stochuc.search._branch_and_cut import branch_and_cut, with_incumbent
 from stochuc.search._count_tree import MOST_UNITS_TO_BRANCH, CountTree
 from stochuc.search._decomposition import relax_by_units
+from stochuc.search._dive import dive
 from stochuc.search._neighbourhoods import Neighbourhoods
 from stochuc.search._rounding import Rounder
 from stochuc.solvers._backends import DEFAULT_SOLVERS, choose_solver, is_large
@@ -19,6 +20,8 @@ _MOST_ROUNDS = 10
 _FIRST_BRANCHINGS = 8
 # Each stage branches three times as often as the last, and must close this share of the gap.
 _LEAST_PROGRESS = 0.15
+# From this gap up, the root nearly proves a small problem, and finding a schedule takes the time.
+LOOSE_GAP = 0.004
 
 
 def solve_program(
@@ -44,7 +47,7 @@ def _solve(program: Program, solver: Solver | str, search: Search) -> Outcome:
     if root.outcome.status == "infeasible":
         return root.outcome
     early = Outcome("time_limit", bound=root.outcome.bound)
-    if root.outcome.x is not None and helped and is_large(program):
+    if root.outcome.x is not None and helped and (is_large(program) or search.gap >= LOOSE_GAP):
         early = _search_from_root(root, solver, search)
         if early.status != "time_limit" or (search.quick and early.x is not None):
             return early
@@ -101,6 +104,10 @@ def _search_from_root(root: _Root, solver: Solver, search: Search) -> Outcome:
     """
     relaxed, bound = root.outcome.x, root.outcome.bound
     assert relaxed is not None
+    is_small = not is_large(root.program)
+    if root.lp is not None and search.start is None and is_small:
+        if whole := dive(root.lp, root.program, root.outcome, search):
+            search = replace(search, start=whole.x)
     found = Neighbourhoods(root.program, solver, search)
     try:
         if root.lp is None or search.shape[1] > MOST_UNITS_TO_BRANCH:

@@ -9,6 +9,7 @@ from stochuc.data._arrays import Array
 from stochuc.methods.partition._master import Master
 from stochuc.search._count_tree import MOST_UNITS_TO_BRANCH, CountTree
 from stochuc.search._decomposition import Decomposition, suits_decomposition
+from stochuc.search._dive import dive
 from stochuc.search._rounding import Rounder
 from stochuc.solvers._program import EAGER, Outcome, Program, Search
 from stochuc.solvers._scaling import in_larger_money
@@ -17,8 +18,6 @@ from stochuc.solvers._warm import WarmLP
 _MOST_ROUNDS = 20
 _MOST_ROUNDINGS = 10
 _BRANCHINGS = 8
-_DIVE_SHARE = 0.2
-_MOST_DIVE_STEPS = 60
 # A schedule this near the bound is worth having early, also where a smaller gap is wanted.
 _DIVE_GAP = 1e-3
 _SAMPLE = 50
@@ -92,25 +91,8 @@ class Relaxation:
         """Round the root up a part at a time. Returns a whole solution, if near the bound."""
         if self._lp is None or self.x is None or self._first.cones:  # which the LP leaves out
             return None
-        lp, program, outcome = self._lp, self._first, self._outcome
-        whole, basis, found = np.flatnonzero(program.integer), lp.basis(), None
-        near = Search(gap=max(self._search.gap, _DIVE_GAP))
-        for _ in range(_MOST_DIVE_STEPS):
-            if outcome.x is None or not near.is_met(outcome.objective, self.bound):
-                break
-            lacking = np.ceil(outcome.x[whole] - 1e-6) - outcome.x[whole]
-            if not len(unsure := np.flatnonzero(lacking > 1e-6)):
-                found = outcome
-                break
-            # A unit's state comes first: rounded up beside it, its shutdown would contradict it.
-            if (is_state := whole[unsure] < self._search.on_columns).any():
-                unsure = unsure[is_state]
-            nearest = whole[unsure[lacking[unsure] <= np.quantile(lacking[unsure], _DIVE_SHARE)]]
-            lp.set_column_bounds(nearest, np.ceil(outcome.x[nearest]), program.upper[nearest])
-            outcome = lp.solve(deadline, duals=False)
-        lp.set_column_bounds(whole, program.lower[whole], program.upper[whole])
-        lp.restore(basis)
-        return found
+        near = replace(self._search, gap=max(self._search.gap, _DIVE_GAP), deadline=deadline)
+        return dive(self._lp, self._first, self._outcome, near, near.cost_proved_by(self.bound))
 
     def grow(self, cost: float, deadline: float) -> bool:
         """Work on a bound that proves `cost`, for a moment. Returns whether there is more to do."""

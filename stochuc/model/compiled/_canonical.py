@@ -1,5 +1,7 @@
 """CVXPY's compiled matrices for a few constraints and expressions."""
 
+import copy
+import threading
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -10,7 +12,16 @@ from cvxpy.constraints import SOC, Zero
 
 from stochuc._errors import InputError
 from stochuc.data._arrays import Array
+from stochuc.model.compiled._signature import signature
 from stochuc.solvers._program import EAGER, Program
+
+_MOST_ROWS = 20_000
+_MOST_ENTRIES = 60_000
+_MOST_REMEMBERED = 64
+# By signature, the least recently used first.
+_remembered: dict[bytes, tuple[Program, list[int], list[Array], list[tuple[sp.csr_array, Array]]]]
+_remembered = {}
+_lock = threading.Lock()
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,6 +48,36 @@ class Canonical:
 
 
 def canonicalise(
+    constraints: Sequence[cp.Constraint], expressions: Sequence[cp.Expression]
+) -> Canonical:
+    """Small linear pieces are remembered: each window of a rolling run has most of the last's."""
+    is_small = sum(each.size for each in (*constraints, *expressions)) <= _MOST_ROWS
+    if not is_small or (signed := signature(constraints, expressions)) is None:
+        return _by_cvxpy(constraints, expressions)
+    key, variables = signed
+    with _lock:
+        known = _remembered.pop(key, None)
+    if known is None:
+        found = _by_cvxpy(constraints, expressions)
+        places = {variable.id: place for place, variable in enumerate(variables)}
+        entries = found.program.matrix.nnz + sum(matrix.nnz for matrix, _ in found.expressions)
+        if entries > _MOST_ENTRIES or any(v.id not in places for v in found.variables):
+            return found
+        order, rows = (
+            [places[v.id] for v in found.variables],
+            [found.rows[c.id] for c in constraints],
+        )
+        known = found.program, order, rows, found.expressions
+    with _lock:
+        _remembered[key] = known
+        if len(_remembered) > _MOST_REMEMBERED:
+            del _remembered[next(iter(_remembered))]
+    program, order, rows, compiled = copy.deepcopy(known)
+    by_id = {constraint.id: own for constraint, own in zip(constraints, rows, strict=True)}
+    return Canonical(program, [variables[place] for place in order], by_id, compiled)
+
+
+def _by_cvxpy(
     constraints: Sequence[cp.Constraint], expressions: Sequence[cp.Expression]
 ) -> Canonical:
     # An expression is read off the rows of `expression <= 0`, which are then taken out.
