@@ -185,6 +185,11 @@ class Columns(Group):
     ] = False
 
 
+TimeOfDay = Annotated[
+    bool, fitting("Let the errors' bias and spread differ by the hour of the day.", "--time-of-day")
+]
+
+
 @dataclass(frozen=True)
 class Fitting(Columns):
     order: Annotated[
@@ -194,6 +199,7 @@ class Fitting(Columns):
         list[str] | None,
         fitting("wind, solar or load; or SERIES=KIND.", default="found", metavar="KIND"),
     ] = None
+    time_of_day: TimeOfDay = False
 
 
 @dataclass(frozen=True)

@@ -207,4 +207,5 @@ def fit_options(fitting: Fitting) -> Options:
     return {
         "order": int(order) if order.isdecimal() else order,
         "kind": by_name(fitting.kind, "--kind", str),
+        "time_of_day": fitting.time_of_day,
     }

@@ -35,6 +35,23 @@ def period_name(periods: pd.Index, position: int) -> str:
     return f"{label:%Y-%m-%d %H:%M}" if isinstance(label, pd.Timestamp) else f"hour {label:g}"
 
 
+def clock_hours(periods: pd.Index, step_hours: float, zone: str | None = None) -> Array:
+    """The hour of the day in the middle of each period: in `zone`, if the periods have one too."""
+    if isinstance(periods, pd.DatetimeIndex):
+        middles = periods + pd.Timedelta(hours=step_hours / 2)
+        return (middles.tz_convert(zone) if zone and middles.tz else middles).hour.to_numpy()
+    middles = first_hour(periods, step_hours) + step_hours * (np.arange(len(periods)) + 0.5)
+    return np.floor(middles + 1e-6).astype(int) % 24
+
+
+def first_hour(periods: pd.Index, step_hours: float) -> float:
+    """The time of day at which the periods begin."""
+    if isinstance(first := periods[0], pd.Timestamp):
+        return float(first.hour + first.minute / 60)
+    # Hours that count from 0, 1 or one step begin at midnight. Later ones are times of day.
+    return float(first) if max(1, step_hours) + 1e-6 < first < 24 else 0.0
+
+
 def is_unlabelled(table: pd.DataFrame | pd.Series) -> bool:
     """Whether the rows have only the numbers that pandas gives them, and so go by position."""
     return table.index.name is None and table.index.equals(pd.RangeIndex(len(table)))

@@ -177,6 +177,9 @@ def _series_facts(own: Mapping[str, Any]) -> list[Fact]:
         Fact(f"{band}% band holds", percent(share, 1), f"held out: {own['held_out']}")
         for band, share in (own["coverage"] or {}).items()
     ]
+    if shares := own["coverage_by_time_of_day"]:
+        by_hours = ", ".join(f"{hours} h {percent(share, 0)}" for hours, share in shares.items())
+        facts.append(Fact("", "", by_hours))
     return facts
 
 

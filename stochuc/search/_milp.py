@@ -20,8 +20,10 @@ _MOST_ROUNDS = 10
 _FIRST_BRANCHINGS = 8
 # Each stage branches three times as often as the last, and must close this share of the gap.
 _LEAST_PROGRESS = 0.15
-# From this gap up, the root nearly proves a small problem, and finding a schedule takes the time.
-LOOSE_GAP = 0.004
+# From this gap up the root nearly proves a small problem, and finding a schedule takes the time.
+_LOOSE_GAP = 0.004
+# With fewer, the solver alone reaches the optimum at once.
+_LEAST_INTEGERS = 500
 
 
 def solve_program(
@@ -32,6 +34,12 @@ def solve_program(
     if (money := in_larger_money(program)) is None:
         return _solve(program, solver, search)
     return money.restored(_solve(money.program, solver, money.search(search)))
+
+
+def suits_heuristics(program: Program, gap: float) -> bool:
+    """Whether schedules are best looked for near the relaxation, before the solver's own search."""
+    is_loose = gap >= _LOOSE_GAP and program.integer.sum() >= _LEAST_INTEGERS
+    return bool(is_loose or is_large(program))
 
 
 def _solve(program: Program, solver: Solver | str, search: Search) -> Outcome:
@@ -47,7 +55,7 @@ def _solve(program: Program, solver: Solver | str, search: Search) -> Outcome:
     if root.outcome.status == "infeasible":
         return root.outcome
     early = Outcome("time_limit", bound=root.outcome.bound)
-    if root.outcome.x is not None and helped and (is_large(program) or search.gap >= LOOSE_GAP):
+    if root.outcome.x is not None and helped and suits_heuristics(program, search.gap):
         early = _search_from_root(root, solver, search)
         if early.status != "time_limit" or (search.quick and early.x is not None):
             return early
@@ -100,14 +108,13 @@ def _tighten_root(program: Program, search: Search) -> _Root:
 def _search_from_root(root: _Root, solver: Solver, search: Search) -> Outcome:
     """The incumbent and bound that are cheap to get. "time_limit" means not yet proved.
 
-    The relaxation of a large commitment problem is nearly whole, so this is often enough.
+    The relaxation of a commitment problem is nearly whole, so this is often enough.
     """
     relaxed, bound = root.outcome.x, root.outcome.bound
     assert relaxed is not None
-    is_small = not is_large(root.program)
-    if root.lp is not None and search.start is None and is_small:
-        if whole := dive(root.lp, root.program, root.outcome, search):
-            search = replace(search, start=whole.x)
+    if root.lp is not None and search.start is None and not is_large(root.program):
+        whole = dive(root.lp, root.program, root.outcome, search)
+        search = replace(search, start=None if whole is None else whole.x)
     found = Neighbourhoods(root.program, solver, search)
     try:
         if root.lp is None or search.shape[1] > MOST_UNITS_TO_BRANCH:

@@ -68,6 +68,16 @@ class Rolling(Group):
             metavar="N",
         ),
     ] = None
+    time_of_day: _options.TimeOfDay = False
+    reserve_margin: Annotated[
+        float | None,
+        _options.general(
+            "A further spinning reserve that the method plans, as a share of the load. The "
+            "settlement does not ask for it.",
+            default="0",
+            metavar="SHARE",
+        ),
+    ] = None
 
 
 @dataclass(frozen=True)

@@ -5,6 +5,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from stochuc._errors import InputError
 from stochuc._spelling import either
@@ -13,11 +14,12 @@ from stochuc.data._column_names import KINDS
 from stochuc.io._arguments import FilePath, as_path, path_to_write, require_type
 from stochuc.io._files import cannot_read, replace_file
 from stochuc.scenarios.error_model._model import ErrorModel
-from stochuc.scenarios.error_model._series import Marginal, SeriesModel, largest_root
+from stochuc.scenarios.error_model._series import DailyPattern, Marginal, SeriesModel, largest_root
 from stochuc.scenarios.fitting._autoregression import MOST_LAGS
 
 _FORMAT = "stochuc error model"
-_VERSION = 1
+# Version 2 adds the time of day. A model without it is still written as version 1.
+_VERSION = 2
 _MAX_BYTES = 100_000_000
 
 
@@ -37,9 +39,11 @@ def save_error_model(model: ErrorModel, path: FilePath) -> None:
         >>> su.save_error_model(model, "model.json")
     """
     require_type(model, ErrorModel, "an error model", "Fit one first")
+    is_daily = any(part.daily is not None for part in model._parts)
     content = {
         "format": _FORMAT,
-        "version": _VERSION,
+        "version": 2 if is_daily else 1,
+        **({"time_zone": model._zone} if is_daily else {}),
         "step_hours": model.step_hours,
         "summary": model.summary(),
         "correlation": model._correlation.tolist(),
@@ -81,7 +85,7 @@ def load_error_model(path: FilePath) -> ErrorModel:
             "Upgrade stochuc, or fit the model again."
         )
     try:
-        _require(version == _VERSION, "version")
+        _require(version in range(1, _VERSION + 1), "version")
         return _model(content)
     except (KeyError, TypeError, ValueError) as error:
         fault = f"{error} is missing" if isinstance(error, KeyError) else error
@@ -113,6 +117,10 @@ def _how_to_make() -> str:
 
 
 def _series_content(part: SeriesModel) -> dict[str, object]:
+    daily = part.daily and {
+        "hourly_means": part.daily.means.tolist(),
+        "hourly_spreads": part.daily.spreads.tolist(),
+    }
     return {
         "name": part.name,
         "kind": part.kind,
@@ -123,6 +131,7 @@ def _series_content(part: SeriesModel) -> dict[str, object]:
         "levels": part.marginal.levels.tolist(),
         "scores": part.marginal.scores.tolist(),
         "errors": part.marginal.errors.tolist(),
+        **(daily or {}),
     }
 
 
@@ -141,7 +150,17 @@ def _model(content: dict[str, Any]) -> ErrorModel:
         "correlation",
     )
     _require(step > 0, "step_hours")
-    return ErrorModel(parts, correlation, float(step), summary)
+    if (zone := content.get("time_zone")) is not None:
+        _require(isinstance(zone, str) and _is_zone(zone), "time_zone")
+    return ErrorModel(parts, correlation, float(step), summary, zone)
+
+
+def _is_zone(name: str) -> bool:
+    try:
+        pd.Timestamp(0, tz=name)
+    except (KeyError, ValueError, OSError):
+        return False
+    return True
 
 
 def _series(entry: dict[str, Any]) -> SeriesModel:
@@ -158,8 +177,12 @@ def _series(entry: dict[str, Any]) -> SeriesModel:
     _require((np.diff(scores) > 0).all(), "scores")
     _require(errors.shape == (len(levels), len(scores)) and (np.diff(errors) >= 0).all(), "errors")
     _require(len(coefficients) <= MOST_LAGS and largest_root(coefficients) < 1, "coefficients")
-    marginal = Marginal(levels, scores, errors)
-    return SeriesModel(name, kind, capacity, mean, night, marginal, coefficients)
+    marginal, daily = Marginal(levels, scores, errors), None
+    if "hourly_means" in entry or "hourly_spreads" in entry:
+        daily = DailyPattern(*(_numbers(entry, f"hourly_{key}", 1) for key in ("means", "spreads")))
+        _require(len(daily.means) == 24, "hourly_means")
+        _require(len(daily.spreads) == 24 and (daily.spreads > 0).all(), "hourly_spreads")
+    return SeriesModel(name, kind, capacity, mean, night, marginal, coefficients, daily)
 
 
 def _numbers(entry: dict[str, Any], key: str, dimensions: int) -> Array:

@@ -7,7 +7,7 @@ import numpy as np
 
 from stochuc.methods._bounds import Bounds
 from stochuc.methods._run import RunState
-from stochuc.solvers._backends import is_large
+from stochuc.search._milp import suits_heuristics
 from stochuc.solvers._program import Search
 
 # Cuts alone close the gap slowly in the end; past this many rounds the groups are split as well.
@@ -26,13 +26,13 @@ class Effort:
     """Measured on systems of 10 to 1,000 units.
 
     Attributes:
-        is_large: Whether a master takes far longer than a dispatch of all scenarios.
+        uses_heuristics: Whether solving a master well takes far longer than the gap calls for.
         round: The number of masters solved so far.
     """
 
     def __init__(self, run: RunState, bounds: Bounds):
         self._run, self._bounds, self._gap = run, bounds, run.settings.gap
-        self.is_large = is_large(run.choice.matrices.program)
+        self.uses_heuristics = suits_heuristics(run.choice.matrices.program, self._gap)
         self.round = 0
         self._gaps: list[float] = []
 
@@ -47,7 +47,7 @@ class Effort:
             Search(gap=self._gap / 20, deadline=self._run.search_deadline),
             self._bounds,
         )
-        if self.is_large:
+        if self.uses_heuristics:
             # Early masters only show where cuts are needed, so they need not be solved well.
             gap = max(self._gap / 2, min(bounds.gap / 2, 0.01 / self.round))
             quick = self.round <= _QUICK_ROUNDS
@@ -92,7 +92,7 @@ class Effort:
 
     @property
     def is_done_with_cuts_alone(self) -> bool:
-        return self.round >= _ROUNDS_OF_CUTS * (3 if self.is_large else 1)
+        return self.round >= _ROUNDS_OF_CUTS * (3 if self.uses_heuristics else 1)
 
     def is_progress(self, rise: float, cost: float) -> bool:
         """Whether cuts that raise a solution's cost by so much are worth another master."""

@@ -22,8 +22,10 @@ from stochuc.methods.partition._master import Master
 from stochuc.methods.partition._moves import Moves, MoveSearch, completed_start
 from stochuc.methods.partition._relaxation import Relaxation
 from stochuc.methods.workers._backlog import KeepsFailingError
+from stochuc.methods.workers._workers import Workers
 from stochuc.model.compiled._risk import premium_slopes
 from stochuc.search._milp import solve_program
+from stochuc.solvers._backends import is_large
 from stochuc.solvers._program import Outcome, Status
 
 _POLL_SECONDS = 0.05
@@ -71,7 +73,7 @@ class _Loop:
             relaxation, status = self._relax()
             if status == "infeasible":
                 return status
-            if effort.is_large:
+            if effort.uses_heuristics:
                 self._search_beside(relaxation)
         while not bounds.are_closed:
             if time.monotonic() >= self._run.search_deadline:
@@ -132,7 +134,9 @@ class _Loop:
     def _relax(self) -> tuple[Relaxation, Status]:
         self._run.report(Progress("relaxation"))
         effort, (tolerance, deadline) = self._effort, self._effort.relaxation
-        relaxation = Relaxation(self._master, self._run.settings.gap, tolerance, effort.is_large)
+        relaxation = Relaxation(
+            self._master, self._run.settings.gap, tolerance, effort.uses_heuristics
+        )
         status = relaxation.solve(deadline).status
         self._bounds.raise_lower(relaxation.bound)
         return relaxation, status
@@ -144,6 +148,8 @@ class _Loop:
         """
         run, bounds, effort = self._run, self._bounds, self._effort
         moves, growing = Moves(self._master.matrices.shape[0]), True
+        # A small system's moves are over before a worker has started.
+        workers = run.workers if is_large(run.choice.matrices.program) else Workers(1)
 
         def goes_on() -> bool:
             return not bounds.are_closed and time.monotonic() < run.search_deadline
@@ -158,9 +164,9 @@ class _Loop:
         while goes_on() and relaxation.x is not None and (growing or not moves.are_used_up):
             if effort.has_stalled():
                 return
-            taken = moves.take(run.workers.spare, np.isfinite(bounds.upper))
+            taken = moves.take(workers.spare, np.isfinite(bounds.upper))
             names, found = ["a search for schedules"] * len(taken), []
-            with closing(run.workers.beside(self._move_search(relaxation), taken, names)) as work:
+            with closing(workers.beside(self._move_search(relaxation), taken, names)) as work:
                 waited = False
                 for result in work:
                     if result is not None:
@@ -267,7 +273,7 @@ class _Loop:
             return progress
         if not len(candidate.unserved):
             return self._require_limits(x, candidate) or progress
-        if (progress := self._require_serving(x, candidate)) and effort.is_large:
+        if (progress := self._require_serving(x, candidate)) and effort.uses_heuristics:
             self._repair(x, candidate)
         return progress
 

@@ -10,6 +10,7 @@ import pandas as pd
 
 from stochuc._errors import warn
 from stochuc.data._arrays import Array
+from stochuc.data._periods import clock_hours
 from stochuc.data._scenario import Scenario
 from stochuc.scenarios._inputs import HasForecast, SeriesChoice, Sizes, forecast_of
 from stochuc.scenarios.error_model._matching import Match, match_series
@@ -30,6 +31,8 @@ class ErrorModel:
     _correlation: Array
     step_hours: float
     _summary: Mapping[str, Any] = field(default_factory=dict)
+    # Whose clock the time of day is by, if the history had a time zone.
+    _zone: str | None = None
 
     @property
     def series(self) -> tuple[str, ...]:
@@ -85,9 +88,10 @@ class FittedDraws:
         model, forecast = self.model, self.forecast
         coefficients = _coefficients_at(forecast.step_hours, model)
         scores = simulate(coefficients, model._correlation, len(values), len(forecast), random)
+        hours = clock_hours(forecast.periods, forecast.step_hours, model._zone)
         for match in self.matches:
             own = scores[:, :, model.series.index(match.part.name)]
-            outcome = match.part.outcome(forecast[match.name], own, match.scale)
+            outcome = match.part.outcome(forecast[match.name], hours, own, match.scale)
             values[:, :, forecast.series.index(match.name)] = np.minimum(outcome, match.capacity)
 
 

@@ -15,6 +15,7 @@ _NEIGHBOUR_SHARE = 0.1
 _LEAST_HOURS = 200
 _LEVELS = 41
 _MOST_BLUR = 0.3
+_PRIOR_DAYS = 7
 
 
 @dataclass(frozen=True, eq=False)
@@ -79,6 +80,33 @@ def _carried(errors: Array, offsets: Array) -> Array:
     return errors + offsets * min(1, _MOST_BLUR * errors.std() / blur) if blur else errors
 
 
+@dataclass(frozen=True, eq=False)
+class DailyPattern:
+    """The mean and the standard deviation of the normal scores in each of the 24 hours."""
+
+    means: Array
+    spreads: Array
+
+    @classmethod
+    def fit(cls, scores: Array, hours: Array, step_hours: float) -> "DailyPattern":
+        """An hour is pooled with those beside it, and with a week of the usual scores."""
+        known = np.isfinite(scores)
+
+        def pooled(values: Array, usual: float) -> Array:
+            sums = np.bincount(hours[known], values[known], 24) * min(step_hours, 1)
+            return (np.roll(sums, 1) + 2 * sums + np.roll(sums, -1)) / 4 + _PRIOR_DAYS * usual
+
+        days = pooled(np.ones(len(scores)), 1)
+        means = pooled(scores, 0) / days
+        return cls(means, np.sqrt(pooled((scores - means[hours]) ** 2, 1) / days))
+
+    def at(self, hours: Array, standard: Array | float) -> Array:
+        return self.means[hours] + self.spreads[hours] * standard
+
+    def standardised(self, hours: Array, scores: Array) -> Array:
+        return (scores - self.means[hours]) / self.spreads[hours]
+
+
 def _bracket(points: Array | float, grid: Array) -> tuple[Array, Array, Array]:
     position = np.asarray(np.interp(points, grid, np.arange(len(grid))))
     below = position.astype(int)
@@ -97,6 +125,7 @@ class SeriesModel:
         night_level: A forecast at or below this has no error. Negative unless the kind is solar.
         marginal: The error's quantiles.
         coefficients: The AR process of its normal scores, from lag 1 up.
+        daily: How the scores differ by the time of day, if that was fitted.
     """
 
     name: str
@@ -106,9 +135,14 @@ class SeriesModel:
     night_level: float
     marginal: Marginal
     coefficients: Array
+    daily: DailyPattern | None = None
 
-    def outcome(self, forecast: Array, scores: Array | float, scale: float = 1.0) -> Array:
-        """MW for a series `scale` times the size of this one."""
+    def outcome(
+        self, forecast: Array, hours: Array, scores: Array | float, scale: float = 1.0
+    ) -> Array:
+        """MW in those hours of the day, for a series `scale` times the size of this one."""
+        if self.daily is not None:
+            scores = self.daily.at(hours, scores)
         level = forecast / scale
         errors = np.where(level <= self.night_level, 0, self.marginal.error_at(level, scores))
         return np.clip(forecast + scale * errors, 0, np.maximum(self.capacity * scale, forecast))

@@ -1,5 +1,6 @@
 """From a history to an error model, and the figures that describe the fit."""
 
+import datetime
 from collections.abc import Mapping, Sequence
 from numbers import Integral
 
@@ -34,6 +35,7 @@ def fit_errors(
     capacity: Sizes = None,
     kind: str | Mapping[str, str] | None = None,
     validate: bool = True,
+    time_of_day: bool = False,
 ) -> ErrorModel:
     """Fit the errors, actual less forecast, of every series of a history together.
 
@@ -47,6 +49,8 @@ def fit_errors(
         kind: "wind", "solar" or "load", by name if there are several series. By default it is
             told from the name, or else from the values. Any bounded source counts as wind.
         validate: Whether to measure coverage and the energy score on held-out data.
+        time_of_day: Whether the errors' bias and spread may differ by the hour of the day, as a
+            load's often do. A note says so where the held-out coverage calls for it.
 
     Returns:
         The error's quantiles at each forecast level, joined over periods and series by a Gaussian
@@ -84,7 +88,7 @@ def fit_errors(
         its_kind = kind_of(readings, kinds.get(readings.name), size, notes, len(record) == 1)
         try:
             ceiling = capacity_of(readings, its_kind, size, notes)
-            fits.append(fit_series(readings, its_kind, ceiling, order))
+            fits.append(fit_series(readings, its_kind, ceiling, order, time_of_day))
         except InputError as error:
             raise InputError(f"{history.source}: {error}") from None
     if exact := [fit.part.name for fit in fits if fit.process is None]:
@@ -95,11 +99,34 @@ def fit_errors(
         warn(f"{history.source}: {notes[-1]}")
     parts = tuple(fit.part for fit in fits)
     correlation = matching_correlation([fit.expansion for fit in fits])
-    tested = held_out(record, parts, stepped.times, step) if validate else HeldOut()
+    tested = held_out(record, parts, stepped.times, step, time_of_day) if validate else HeldOut()
     if validate and tested.split is None:
         notes.append("The record is too short to hold half of it out, so coverage is untested.")
+    if tested.by_time_of_day is not None and not time_of_day:
+        notes += filter(None, map(_uneven_day, record, tested.by_time_of_day))
     figures = [describe(readings, fit) for readings, fit in zip(record, fits, strict=True)]
-    return ErrorModel(parts, correlation, step, summarise(history, step, figures, tested, notes))
+    summary = summarise(history, step, figures, tested, notes)
+    return ErrorModel(parts, correlation, step, summary, _zone(history) if time_of_day else None)
+
+
+def _uneven_day(readings: Readings, coverage: dict[str, float]) -> str | None:
+    """A note if two parts of the day differ by more than chance would, with a value a day each."""
+    days = np.isfinite(readings.errors).sum() * readings.step_hours / 24
+    if not coverage or np.ptp(list(coverage.values())) <= 4 * np.sqrt(0.9 * 0.1 / days):
+        return None
+    low, high = (pick(coverage, key=coverage.__getitem__) for pick in (min, max))
+    return (
+        f"{readings.name}: the 90% band holds {coverage[low]:.0%} in the hours {low}, and "
+        f"{coverage[high]:.0%} in {high}. Try {option('time_of_day', True)}."
+    )
+
+
+def _zone(history: History) -> str | None:
+    """The zone's name if it has one, and else its offset."""
+    if (first := history.times[0]).tz is None:
+        return None
+    named = getattr(first.tz, "key", None) or getattr(first.tz, "zone", None)
+    return named or str(datetime.timezone(first.utcoffset()))
 
 
 def summarise(
@@ -125,6 +152,7 @@ def summarise(
         **{key: per_series([each[key] for each in figures]) for key in figures[0]},
         "held_out": tested.split,
         "coverage": None if tested.coverage is None else per_series(tested.coverage),
+        "coverage_by_time_of_day": tested.by_time_of_day and per_series(tested.by_time_of_day),
         "energy_score": tested.scores.model,
         "energy_score_independent": tested.scores.independent,
         "energy_score_forecast": tested.scores.forecast,
@@ -146,6 +174,7 @@ def describe(readings: Readings, fit: SeriesFit) -> dict[str, object]:
         "periods_used": int(np.isfinite(errors).sum()),
         "kind": part.kind,
         "capacity": _finite(part.capacity),
+        "time_of_day": part.daily is not None,
         "order": len(part.coefficients),
         "score_coefficients": part.coefficients.tolist(),
         "residual_p_value": p_value,

@@ -16,7 +16,7 @@ from scipy.special import factorial
 
 from stochuc._errors import InputError
 from stochuc.data._arrays import Array
-from stochuc.scenarios.error_model._series import Marginal, SeriesModel, largest_root
+from stochuc.scenarios.error_model._series import DailyPattern, Marginal, SeriesModel, largest_root
 from stochuc.scenarios.fitting._autoregression import (
     LEAST_PAIRS,
     Autoregression,
@@ -40,12 +40,16 @@ _LARGEST_ROOT = 0.9999
 class Expansion:
     """A series' recorded errors, and the Hermite terms of its modelled error at each row."""
 
-    def __init__(self, part: SeriesModel, forecast: Array, errors: Array):
+    def __init__(self, part: SeriesModel, forecast: Array, hours: Array, errors: Array):
         self.errors = errors
         known = forecast[np.isfinite(errors)]
         levels = np.unique(np.quantile(known if len(known) else 0, np.linspace(0, 1, _LEVELS)))
         self._nearest = np.searchsorted((levels[1:] + levels[:-1]) / 2, forecast)
-        modelled = part.outcome(levels[:, None], _NODES) - levels[:, None]
+        clock = np.zeros(len(levels), int)
+        if part.daily is not None:
+            cells, self._nearest = np.unique(24 * self._nearest + hours, return_inverse=True)
+            levels, clock = levels[cells // 24], cells % 24
+        modelled = part.outcome(levels[:, None], clock[:, None], _NODES) - levels[:, None]
         terms = np.einsum("ln,n,nk->lk", modelled, _WEIGHTS, _BASIS)
         # One more term holds the rest of the variance, so that r = 1 gives all of it.
         rest = np.einsum("ln,n->l", modelled**2, _WEIGHTS) - (terms**2).sum(axis=1)
@@ -103,7 +107,9 @@ class SeriesFit:
     process: Autoregression | None
 
 
-def fit_series(readings: Readings, kind: str, capacity: float, order: int | str) -> SeriesFit:
+def fit_series(
+    readings: Readings, kind: str, capacity: float, order: int | str, time_of_day: bool
+) -> SeriesFit:
     forecast = np.clip(readings.forecast, 0, capacity)
     actual = np.clip(readings.actual, 0, capacity)
     night = readings.night_level if kind == "solar" else -1.0
@@ -113,11 +119,14 @@ def fit_series(readings: Readings, kind: str, capacity: float, order: int | str)
     )
     errors, mean = np.where(active, actual - forecast, np.nan), float(np.nanmean(forecast))
     part = SeriesModel(readings.name, kind, capacity, mean, night, marginal, np.zeros(1))
-    expansion = Expansion(part, forecast, errors)
     if is_constant(errors, readings.peak):
-        return SeriesFit(part, expansion, None)
+        return SeriesFit(part, Expansion(part, forecast, readings.hours, errors), None)
     scores = np.full(len(forecast), np.nan)
     scores[active] = marginal.score_of(forecast[active], errors[active])
+    if time_of_day:
+        daily = DailyPattern.fit(scores, readings.hours, readings.step_hours)
+        part, scores = replace(part, daily=daily), daily.standardised(readings.hours, scores)
+    expansion = Expansion(part, forecast, readings.hours, errors)
     lags = order_by_bic(scores, readings.runs) if order == "bic" else int(order)
     if (found := count_windows(scores, readings.runs, lags)) < LEAST_PAIRS * lags:
         raise InputError(

@@ -12,6 +12,7 @@ from stochuc._spelling import option
 from stochuc.data._arrays import Array
 from stochuc.data._column_names import KINDS, kind_in_name, other_quantity
 from stochuc.data._history import History, row_hours
+from stochuc.data._periods import clock_hours
 from stochuc.scenarios._inputs import by_name, listed, require_choice, require_positive
 from stochuc.scenarios.fitting._autoregression import LEAST_PAIRS, count_windows, unbroken_runs
 
@@ -26,12 +27,14 @@ class Readings:
     """One series in MW, with NaN in both arrays wherever either value is missing.
 
     `runs` numbers each stretch of evenly spaced rows, so that no pair is formed across a gap.
+    `hours` has each row's hour of the day.
     """
 
     name: str
     forecast: Array
     actual: Array
     runs: Array
+    hours: Array
     step_hours: float
 
     @property
@@ -76,9 +79,10 @@ def at_step(history: History, wanted: float | None, notes: list[str]) -> tuple[H
 
 def readings_of(history: History, step: float, notes: list[str]) -> list[Readings]:
     forecast, actual, runs = history.forecast, history.actual, unbroken_runs(history.times, step)
-    record = []
+    record, hours = [], clock_hours(history.times, step)
     for name in history.series:
-        readings = Readings(name, forecast[name].to_numpy(), actual[name].to_numpy(), runs, step)
+        values = forecast[name].to_numpy(), actual[name].to_numpy()
+        readings = Readings(name, *values, runs, hours, step)
         known = np.isfinite(readings.errors)
         if (pairs := count_windows(readings.errors, runs, 1)) < LEAST_PAIRS:
             raise InputError(
@@ -91,7 +95,7 @@ def readings_of(history: History, step: float, notes: list[str]) -> list[Reading
         if (days := known.sum() * step / 24) < _SHORT_RECORD_DAYS:
             notes.append(f"{name}: {days:.1f} days of data hold few of the large errors.")
         record.append(readings.only(known))
-        means = [float(values[known].mean()) for values in (readings.forecast, readings.actual)]
+        means = [float(side[known].mean()) for side in values]
         if 0 < _UNLIKE_MEANS * min(means) < max(means):
             warn(
                 f"{history.source}: the forecast of {name!r} averages {means[0]:,.4g} and its "

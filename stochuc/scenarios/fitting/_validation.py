@@ -35,11 +35,13 @@ class HeldOut:
     Attributes:
         split: How the record was halved, in words.
         coverage: For each series, the share of its values inside each band.
+        by_time_of_day: For each series, the share inside the widest band in each six hours.
         scores: The mean over the whole days.
     """
 
     split: str | None = None
     coverage: list[dict[str, float] | None] | None = None
+    by_time_of_day: list[dict[str, float]] | None = None
     scores: EnergyScores = field(default_factory=EnergyScores)
 
 
@@ -48,20 +50,21 @@ def held_out(
     parts: Sequence[SeriesModel],
     times: pd.DatetimeIndex,
     step_hours: float,
+    time_of_day: bool,
 ) -> HeldOut:
     """Coverage by series and the energy scores, unless a half is too short to fit."""
     days = np.asarray((times - times[0].normalize()).days)
     block, split = (7, "alternate weeks") if len(np.unique(days)) >= 28 else (1, "alternate days")
     odd = days // block % 2 == 1
-    hits: list[list[Array]] = [[] for _ in record]
+    hits: list[list[pd.DataFrame]] = [[] for _ in record]
     scores: list[EnergyScores] = []
     for tested in (odd, ~odd):
         if not all(np.isfinite(each.errors[~tested]).any() for each in record):
             return HeldOut()
         try:
             fits = [
-                fit_series(each.only(~tested), part.kind, part.capacity, len(part.coefficients))
-                for each, part in zip(record, parts, strict=True)
+                fit_series(each.only(~tested), p.kind, p.capacity, len(p.coefficients), time_of_day)
+                for each, p in zip(record, parts, strict=True)
             ]
         except InputError:
             return HeldOut()
@@ -69,25 +72,27 @@ def held_out(
             found.append(_band_hits(each.only(tested), fit.part))
         scores += _daily_scores(record, fits, _whole_days(record, days, tested, step_hours))
     means = np.mean(np.array(scores), axis=0).tolist() if scores else []
-    coverage = [_coverage(np.concatenate(found)) for found in hits]
-    return HeldOut(split, coverage, EnergyScores(*means))
+    tables = [pd.concat(found) for found in hits]
+    coverage = [table.mean().to_dict() if len(table) else None for table in tables]
+    return HeldOut(split, coverage, list(map(_by_time_of_day, tables)), EnergyScores(*means))
 
 
-def _band_hits(readings: Readings, part: SeriesModel) -> Array:
-    """Rows by bands. Night is left out: it would be covered for free."""
+def _band_hits(readings: Readings, part: SeriesModel) -> pd.DataFrame:
+    """Rows, labelled by hour, and bands. Night is left out: it would be covered for free."""
     forecast = np.clip(readings.forecast, 0, part.capacity)
     active = forecast > part.night_level
     forecast, actual = forecast[active, None], readings.actual[active, None]
     actual, slack = np.clip(actual, 0, part.capacity), 1e-9 * part.mean_forecast
     reach = ndtri(0.5 + np.array(_BANDS) / 200)
-    low, high = part.outcome(forecast, -reach), part.outcome(forecast, reach)
-    return (low - slack <= actual) & (actual <= high + slack)
+    hours = readings.hours[active]
+    low, high = (part.outcome(forecast, hours[:, None], side * reach) for side in (-1, 1))
+    inside = (low - slack <= actual) & (actual <= high + slack)
+    return pd.DataFrame(inside, hours, list(map(str, _BANDS)))
 
 
-def _coverage(hits: Array) -> dict[str, float] | None:
-    if not len(hits):
-        return None
-    return {str(band): float(share) for band, share in zip(_BANDS, hits.mean(axis=0), strict=True)}
+def _by_time_of_day(hits: pd.DataFrame) -> dict[str, float]:
+    shares = hits.iloc[:, -1].groupby(hits.index.to_numpy() // 6 * 6).mean()
+    return {f"{hour:02}-{hour + 6:02}": float(shares[hour]) for hour in shares.index}
 
 
 def _whole_days(
@@ -115,8 +120,11 @@ def _daily_scores(
     for rows in days:
         forecast = np.column_stack([np.maximum(each.forecast[rows], 0) for each in record])
         actual = np.column_stack([np.maximum(each.actual[rows], 0) for each in record])
+        hours = record[0].hours[rows]
         model, unrelated = (
-            np.dstack([p.outcome(forecast[:, at], drawn[:, :, at]) for at, p in enumerate(parts)])
+            np.dstack(
+                [p.outcome(forecast[:, n], hours, drawn[..., n]) for n, p in enumerate(parts)]
+            )
             for drawn in (related, independent)
         )
         rivals = (model, unrelated, forecast[None])

@@ -4,6 +4,7 @@ import datetime
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import replace
 from functools import partial
+from numbers import Real
 from typing import Unpack
 
 import numpy as np
@@ -23,7 +24,7 @@ from stochuc.model._template import Template
 from stochuc.model._window import rows_at
 from stochuc.scenarios._inputs import Sizes, capacities, listed, require_choice, require_whole
 from stochuc.scenarios._outages import chains_of
-from stochuc.studies.rolling._days import Calendar, Days, Drawing, daily_profile, fitted
+from stochuc.studies.rolling._days import Calendar, Days, Drawing, Margin, daily_profile, fitted
 from stochuc.studies.rolling._failures import Failures
 from stochuc.studies.rolling._result import Backtest
 from stochuc.studies.rolling._rivals import Rival, rivals_of, tuned, tuning_dates
@@ -55,6 +56,8 @@ def backtest(
     forced_outages: bool = False,
     rivals: str | Iterable[str] = (),
     tuning_days: int | None = None,
+    time_of_day: bool = False,
+    reserve_margin: float = 0.0,
     **options: Unpack[RunOptions],
 ) -> Backtest:
     """Day by day: fit on the past, commit, settle against what happened, and carry the state on.
@@ -88,6 +91,10 @@ def backtest(
             "foresight". A reserve rule is tuned, unless it is given as in "reserve-share=0.1".
         tuning_days: The days before `start` on which those are tuned. By default 28, or half of
             the past if that is less.
+        time_of_day: As for `fit_errors`.
+        reserve_margin: A further spinning reserve that the method plans in every scenario, as a
+            share of the load. A plan may lack it, at VRNS, and the settlement does not ask for it.
+            It makes up for an `hourly` dispatch that cannot see a ramp coming.
         **options: See `RunOptions`.
 
     Returns:
@@ -113,11 +120,16 @@ def backtest(
     require_choice(generator, _GENERATORS, "generator")
     require_whole(count, "count")
     require_whole(seed, "seed", least=0)
+    if not isinstance(reserve_margin, Real) or not 0 <= float(reserve_margin) < 1:
+        raise InputError(
+            f"{option('reserve_margin')} is {reserve_margin!r}. Give a share of the load from 0 to "
+            "below 1, as in 0.05."
+        )
     settings = Settings(**options)
     forecast, step = case.forecast, case.forecast.step_hours
     rules = case.template() if template is None else template
     roll, method = Roll(rules, forecast, settings, "day"), as_method(method)
-    others = rivals_of(rivals, method, generator)
+    others = rivals_of(rivals, method, generator, bool(reserve_margin))
     profile = daily_profile(forecast)
     if (ahead := whole_periods(look_ahead, step, "look_ahead", 0)) * step > _MOST_LOOK_AHEAD_HOURS:
         raise InputError(
@@ -154,11 +166,13 @@ def backtest(
         ceilings=capacities(forecast, capacity),
         ahead=ahead,
         drawing=None if method.name == "forecast" else drawing,
+        time_of_day=time_of_day,
         hourly=hourly,
         failures=failures,
     )
     others, tuning = _with_levels(others, roll, earlier, maker, drawing)
-    strategies = [Strategy(method.name, method, maker.window)]
+    own = replace(maker, margin=Margin(False, reserve_margin)) if reserve_margin else maker
+    strategies = [Strategy(method.name, method, own.window)]
     strategies += [rival.strategy(maker, drawing) for rival in others]
     result = roll.run(strategies, dates, "day")
     asked = {"start": f"{dates[0]:%Y-%m-%d}", "days": len(dates), "look_ahead": look_ahead}
@@ -166,6 +180,7 @@ def backtest(
         asked |= {"generator": generator, "count": count, "seed": seed}
     levels = {rival.name: rival.level for rival in others if rival.level is not None}
     chosen = {"hourly": hourly, "forced_outages": forced_outages, "reserve_levels": levels}
+    chosen |= {"time_of_day": time_of_day, "reserve_margin": reserve_margin}
     asked |= {name: value for name, value in chosen.items() if value}
     return replace(
         result,

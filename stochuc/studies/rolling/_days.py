@@ -15,7 +15,7 @@ from stochuc._errors import InputError
 from stochuc._spelling import option
 from stochuc.data._arrays import Array
 from stochuc.data._history import History, row_hours
-from stochuc.data._periods import epoch_seconds
+from stochuc.data._periods import epoch_seconds, first_hour
 from stochuc.data._roles import has_role
 from stochuc.data._scenario import Scenario
 from stochuc.data._scenario_set import ScenarioSet, net_load
@@ -182,6 +182,7 @@ class Days:
     ceilings: dict[str, float]
     ahead: int
     drawing: Drawing | None
+    time_of_day: bool = False
     hourly: bool = False
     failures: Failures | None = None
     margin: Margin | None = None
@@ -218,6 +219,8 @@ class Days:
             seconds = ((past.times - past.times[-1]) / pd.Timedelta(seconds=1)).to_numpy()
             basis = (vars(self.drawing), self.scaling.to_dict(), self.ceilings, past.series)
             basis += (seconds, past.forecast.to_numpy(), past.actual.to_numpy())
+        if self.time_of_day:
+            basis += ("time of day",)
         if self.hourly and not self.foresight:
             views = self._updated(plain, actual, self._model(date, past), positions)
         if (failures := self.failures) is not None:
@@ -260,7 +263,7 @@ class Days:
         if date not in self._models:
             self._models.clear()
             try:
-                self._models[date] = fitted(past, self.case.forecast.step_hours)
+                self._models[date] = fitted(past, self.case.forecast.step_hours, self.time_of_day)
             except InputError as error:
                 raise InputError(f"Fitting on the days before {date:%Y-%m-%d}: {error}") from None
         return self._models[date]
@@ -362,8 +365,8 @@ def _with_outages(values: Array, series: Sequence[str], failures: Failures, out:
     return joined
 
 
-def fitted(past: History, step_hours: float) -> ErrorModel:
-    return fit_errors(past, step_hours=step_hours, validate=False)
+def fitted(past: History, step_hours: float, time_of_day: bool = False) -> ErrorModel:
+    return fit_errors(past, step_hours=step_hours, time_of_day=time_of_day, validate=False)
 
 
 def daily_profile(forecast: Scenario) -> Array:
@@ -374,10 +377,5 @@ def daily_profile(forecast: Scenario) -> Array:
             f"A backtest repeats the case's day, and the case has {len(forecast)} periods of "
             f"{forecast.step_hours:g} h. Give it a forecast of 24 hours in whole periods."
         )
-    first = forecast.periods[0]
-    if isinstance(first, pd.Timestamp):
-        hour = first.hour + first.minute / 60
-    else:
-        # Hours that count from 0, 1 or one step begin at midnight. Later ones are times of day.
-        hour = first if max(1, forecast.step_hours) + 1e-6 < first < 24 else 0
+    hour = first_hour(forecast.periods, forecast.step_hours)
     return np.roll(np.arange(round(periods)), round(hour / forecast.step_hours))

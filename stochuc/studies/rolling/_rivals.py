@@ -59,7 +59,9 @@ def named_rivals(given: str | Iterable[str]) -> list[Rival]:
     return [_rival(name) for name in dict.fromkeys(names)]
 
 
-def rivals_of(given: str | Iterable[str], method: Method, generator: str) -> list[Rival]:
+def rivals_of(
+    given: str | Iterable[str], method: Method, generator: str, has_margin: bool
+) -> list[Rival]:
     """Those that are named, and that differ from the method."""
     own = {
         "forecast": method == as_method("forecast"),
@@ -67,7 +69,10 @@ def rivals_of(given: str | Iterable[str], method: Method, generator: str) -> lis
         "paper": method == as_method("threshold") and generator == "paper",
     }
     named = named_rivals(given)
-    if not (rivals := [rival for rival in named if not own.get(rival.kind)]) and named:
+    if (
+        not (rivals := [rival for rival in named if has_margin or not own.get(rival.kind)])
+        and named
+    ):
         raise InputError(f"The rival {named[0].name!r} is the method itself. Choose another.")
     return [replace(r, name=f"{r.name} (rival)") if r.name == method.name else r for r in rivals]
 
