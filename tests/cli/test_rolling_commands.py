@@ -64,6 +64,16 @@ def test_backtest_settles_rivals_hourly_with_fast_starts_and_outages(stochuc, hi
 
 
 @pytest.mark.slow
+def test_backtest_takes_a_margin_and_the_time_of_day(stochuc, history):
+    pd.DataFrame({"load": [60] * 24, "wind": 15}).to_csv("small/forecast.csv", index=False)
+    line = "backtest small --history history.csv --scale 1 --days 1 --count 2 --jobs 1 --out b"
+    assert "--reserve-margin is 5.0" in stochuc(f"{line} --reserve-margin 5").err
+    assert stochuc(f"{line} --reserve-margin 0.05 --time-of-day").status == 0
+    settings = su.load_backtest("b").settings
+    assert (settings["reserve_margin"], settings["time_of_day"]) == (0.05, True)
+
+
+@pytest.mark.slow
 @pytest.mark.parametrize(("start", "hours"), [("2020-07-06", 54), ("2020-12-30", 48)])
 def test_backtest_reads_the_rts_tables_for_its_days(
     stochuc, shared_data, monkeypatch, start, hours

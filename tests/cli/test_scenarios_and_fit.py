@@ -75,13 +75,23 @@ def test_the_fit_summary_covers_each_series(stochuc, history):
     assert out.count("90% band holds") == 2
 
 
-def test_a_saved_model_gives_the_same_scenarios_as_its_history(stochuc, history):
-    assert stochuc("fit history.csv --capacity 30 --out m.json").status == 0
+@pytest.mark.parametrize("flag", ["", "--time-of-day"])
+def test_a_saved_model_gives_the_same_scenarios_as_its_history(stochuc, history, flag):
+    fit = stochuc(f"fit history.csv --capacity 30 --out m.json --json {flag}")
+    assert fit.json["time_of_day"] == bool(flag)
     line = "scenarios small --count 4 --draws 60 --scale 1.5"
-    direct = stochuc(f"{line} --history history.csv --history-capacity 30 --out s.csv")
+    direct = stochuc(f"{line} --history history.csv --history-capacity 30 --out s.csv {flag}")
     stochuc(f"{line} --model m.json --out saved.csv")
     assert "scaled by 1.5" in direct.out
     assert np.array_equal(written().values, written("saved.csv").values)
+
+
+@pytest.mark.slow
+def test_a_result_drawn_by_the_time_of_day_is_closed_to_the_first_release(stochuc, history):
+    stochuc("solve small --history history.csv --scale 1 --count 2 --draws 9 --time-of-day --out r")
+    summary = json.loads(Path("r/summary.json").read_text())
+    assert summary["settings"]["generator"]["time_of_day"] is True
+    assert summary["format_version"] == 2
 
 
 def test_the_readers_options_settle_an_ambiguous_file(stochuc, history):

@@ -57,6 +57,22 @@ def test_counts_and_neighbourhoods_reach_the_enumerated_optimum(seed, solver, mo
     )
 
 
+@pytest.mark.slow
+@pytest.mark.parametrize("method", ["partition", "extensive"])
+@pytest.mark.parametrize("seed", range(12))
+def test_a_loose_gap_brackets_the_enumerated_optimum(seed, method, monkeypatch):
+    monkeypatch.setattr("stochuc.search._milp._LEAST_INTEGERS", 0)
+    drawn, options = random_system(seed), {"gap": 0.02, "voll": 1e5, "vrns": 1e5, "jobs": 1}
+    if np.isinf(least := least_cost(drawn)):
+        with pytest.raises(su.InfeasibleError):
+            su.solve(drawn.template(), drawn.scenarios, method, **options)
+        return
+    found = su.solve(drawn.template(), drawn.scenarios, method, **options)
+    assert found.status == "optimal"
+    assert found.lower_bound - 1e-4 <= least <= found.expected_cost + 1e-4
+    assert found.expected_cost - least <= 0.02 * abs(found.expected_cost) + 1e-4
+
+
 @pytest.fixture
 def forty_units(monkeypatch):
     """A program that is decomposed, and its relaxation's optimum by SciPy."""

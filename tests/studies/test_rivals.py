@@ -36,6 +36,20 @@ def test_rivals_are_settled_on_the_same_day_against_the_same_reserve(result):
     assert result.summary()["comparison"]["foresight"]["saving_low"] is None
 
 
+def test_the_methods_own_margin_is_planned_and_not_settled():
+    result = run(CASE, HISTORY, reserve_margin=0.2, rivals="forecast")
+    costs = {"forecast": ENERGY + STEP * 4 * 20 + 24 * 100}
+    costs["forecast (rival)"] = ENERGY + STEP * 4 * 10_000
+    assert result.comparison()["realised_cost"].to_dict() == pytest.approx(costs)
+    assert result.settings["reserve_margin"] == 0.2
+
+
+@pytest.mark.parametrize("margin", [-0.1, 5, float("nan"), "5%", None])
+def test_a_margin_that_is_no_share_is_refused(margin):
+    with pytest.raises(su.InputError, match="reserve_margin is .* Give a share of the load"):
+        run(CASE, HISTORY, reserve_margin=margin)
+
+
 def test_rivals_are_saved_and_reported(result, tmp_path):
     su.save_backtest(result, tmp_path)
     loaded = su.load_backtest(tmp_path)

@@ -27,6 +27,7 @@ _FORMAT_VERSION = 2
 _NEW_CONTENT = {"decisions", "roles", "limits", "fast_starts"}
 _NEW_SETTINGS = {"non_spinning_reserve", "max_lolp", "max_eens", "fast_start"}
 _NEW_HISTORY_OPTIONS = {"region", "time_zone", "ending", "overlap", "lead_hours", "drop_suspect"}
+_NEW_HISTORY_OPTIONS |= {"time_of_day"}
 _CHECKPOINT = "checkpoint"
 
 
