@@ -1,9 +1,10 @@
 """Are the scenarios calibrated? Measured on the RTS-GMLC wind year (DOE/NREL/ALLIANCE).
 
-    python examples/benchmarks/calibration.py [FOLDER]
+    python examples/benchmarks/calibration.py [FOLDER] [--records FILE...]
 
 FOLDER holds rts_gmlc_wind_total.csv and rts_gmlc_wind_farms.csv: the day-ahead forecasts of 2020
 beside hourly means of the real-time series. It defaults to $STOCHUC_DATA/outside/rts-gmlc.
+Each of --records is another history, whose coverage is measured with and without the time of day.
 """
 
 import argparse
@@ -86,6 +87,17 @@ def calibration(history, reduced=True):
     return pd.concat(coverage), pd.DataFrame(scores).mean()
 
 
+def by_time_of_day(history):
+    """Held-out coverage in percent, and the energy score, of hourly models with and without it."""
+    rows = {}
+    for name, time_of_day in (("plain", False), ("time of day", True)):
+        fit = su.fit_errors(history, step_hours=1, time_of_day=time_of_day).summary()
+        shares = fit["coverage"] | fit["coverage_by_time_of_day"]
+        rows[name] = {key: 100 * share for key, share in shares.items()}
+        rows[name] |= {"score": fit["energy_score"], "forecast": fit["energy_score_forecast"]}
+    return pd.DataFrame(rows).T
+
+
 def correlations(history, draws=20):
     """Lag-1 and cross-farm correlations of the errors, in the data and in years drawn to match."""
     model, forecast = su.fit_errors(history, validate=False), history.forecast
@@ -137,6 +149,7 @@ def main():
     default = Path(os.environ.get("STOCHUC_DATA", "."), "outside", "rts-gmlc")
     parser.add_argument("folder", nargs="?", type=Path, default=default)
     parser.add_argument("--quick", action="store_true", help="skip the reduction of every day")
+    parser.add_argument("--records", nargs="+", type=Path, default=[], metavar="FILE")
     options = parser.parse_args()
     paths = [options.folder / f"rts_gmlc_wind_{name}.csv" for name in ("total", "farms")]
     if missing := [str(path) for path in paths if not path.exists()]:
@@ -145,6 +158,9 @@ def main():
     coverage, scores = calibration(total, reduced=not options.quick)
     print("Held-out coverage, %", coverage.round(1).to_string(), sep="\n", end="\n\n")
     print("Energy score of a day, MW", scores.round(0).to_string(), sep="\n", end="\n\n")
+    records = {"RTS-GMLC": total} | {path.stem: su.load_history(path) for path in options.records}
+    daily = pd.concat({name: by_time_of_day(record) for name, record in records.items()})
+    print("By the time of day", daily.round(1).to_string(), sep="\n", end="\n\n")
     print("Correlations", correlations(farms).round(3).to_string(), sep="\n", end="\n\n")
     for phi in (0.3, 0.6, 0.8, 0.95):
         print("Synthetic phi {}: fitted {:.3f} +- {:.3f}".format(phi, *recovered_phi(phi)))

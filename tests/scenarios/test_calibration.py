@@ -27,6 +27,15 @@ def test_bands_cover_at_their_level_and_the_model_scores_best(total):
         assert scores[name] < min(scores["independent hours"], scores["paper, 1,000 draws"]), name
 
 
+@pytest.mark.filterwarnings("ignore::stochuc.StochucWarning")  # of gaps and clock changes
+@pytest.mark.parametrize("name", ["eirgrid_wind", "entsoe_load_bg_2020"])
+def test_bands_cover_on_records_that_the_model_was_not_designed_on(name, shared_data):
+    history = benchmark.su.load_history(shared_data / "outside" / "exports" / f"{name}.csv")
+    found = benchmark.by_time_of_day(history)
+    assert found.loc["plain", ["50", "80", "90"]].tolist() == pytest.approx([50, 80, 90], abs=3)
+    assert found.at["time of day", "score"] < found.at["plain", "score"] < found["forecast"].min()
+
+
 def test_generated_errors_have_the_farms_correlations(shared_data):
     farms = benchmark.read_record(shared_data / "outside/rts-gmlc/rts_gmlc_wind_farms.csv")
     found = benchmark.correlations(farms)
