@@ -1,15 +1,11 @@
 """The default schedule against tuned reserve rules, on the RTS-GMLC wind record of 2020.
 
-    python examples/benchmarks/backtest.py ten-unit RTS_FOLDER --out FOLDER
-    python examples/benchmarks/backtest.py rts-gmlc RTS_FOLDER --out FOLDER
-
-ten-unit: each variant of the default runs on the first half of the year. The cheapest then meets
-its rivals on the second half, with their reserves tuned on the first.
-rts-gmlc: that system itself, for a week in spring and one in summer.
+    python examples/benchmarks/backtest.py RTS_FOLDER --out FOLDER
 
 RTS_FOLDER has the tables of RTS-GMLC (NREL; Barrows et al., 2020), and the hourly forecast and
 actual output of its wind plants: rts_gmlc_wind_farms.csv, and their sum rts_gmlc_wind_total.csv.
 Every day is saved under --out, so the same command goes on where it was stopped.
+docs/study.md describes the parts, and has the results.
 """
 
 import argparse
@@ -23,24 +19,36 @@ import stochuc as su
 # The first two weeks are only a past to fit on.
 FIRST_HALF = pd.date_range("2020-01-15", "2020-06-30")
 SECOND_HALF = pd.date_range("2020-07-01", "2020-12-31")
-RTS_WEEKS = ("2020-04-13", "2020-08-17")
 # The record's mean of 779 MW then makes a fifth of ten-unit's mean load of 1,129 MW.
 WIND_SCALE = 0.29
 # The default, and a remedy for each likely cause of a loss.
 VARIANTS = {
     "default": {},
+    "more-scenarios": {"count": 300},
     "priced": {"allow_shortfall": True},
-    "more-scenarios": {"allow_shortfall": True, "count": 100},
-    "longer-look-ahead": {"allow_shortfall": True, "look_ahead": 12},
+    "longer-look-ahead": {"look_ahead": 12},
+    "margin-5": {"reserve_margin": 0.05},
+    "margin-10": {"reserve_margin": 0.1},
 }
+RIVALS = ["forecast", "reserve-share", "reserve-quantile", "foresight"]
+# The paper's method solves a unit commitment for each scenario.
+PAPER_COUNT = 20
+
+RTS_WEEKS = ("2020-04-13", "2020-08-17")
+RTS_FARMS = ["309_WIND_1", "317_WIND_1", "303_WIND_1", "122_WIND_1"]
+# The best of these in hindsight stands for a tuned rule, which can only favour the rule.
+RTS_RULES = [f"reserve-share={share}" for share in (0.1, 0.2, 0.3)]
+RTS_RULES += [f"reserve-quantile={level}" for level in (0.9, 0.98, 0.995)]
+
+FIGURES = ["realised_cost", "energy_not_served", "reserve_not_served", "seconds"]
 
 
 def run(given, name, case, history, **options):
     def progress(step):
         print(f"\r{name}: {step.done} of {step.total} {step.stage}   ", end="", file=sys.stderr)
 
-    shared = {"hourly": True, "jobs": given.jobs, "checkpoint": given.out / "checkpoint"}
-    result = su.backtest(case, history, progress=progress, **shared, **options)
+    shared = {"hourly": True, "gap": given.gap, "jobs": given.jobs, "progress": progress}
+    result = su.backtest(case, history, checkpoint=given.out / "checkpoint", **shared | options)
     print(file=sys.stderr)
     if result.status != "complete":
         sys.exit(f"Stopped after {len(result.days)} days of {name}. Run it again to go on.")
@@ -49,15 +57,31 @@ def run(given, name, case, history, **options):
     return result
 
 
-def show(name, result):
-    table = result.comparison()
-    every = {result.method: result.days, **result.rivals}
-    table["seconds_a_day"] = [days["seconds"].mean() for days in every.values()]
+def ten_unit(given, name, dates, **options):
+    case = su.load_case("ten-unit")
+    history = su.load_history(given.data / "rts_gmlc_wind_total.csv")
+    span = {"start": dates[0], "days": given.days or len(dates)}
+    return run(given, name, case, history, scale=WIND_SCALE, **span, **options)
+
+
+def means(tables):
+    """A row for each table of days, over the days that all of them settled."""
+    joined = pd.concat({name: days[FIGURES] for name, days in tables.items()}, axis=1).dropna()
+    return pd.DataFrame({name: joined[name].mean() for name in tables}).T
+
+
+def show(title, table, *notes):
+    text = table.to_string(float_format="{:,.1f}".format, na_rep="")
+    print(f"\n{title}", text, *notes, sep="\n", flush=True)
+
+
+def compare(name, result):
+    savings = result.comparison()[["saving", "saving_low", "saving_high", "days_cheaper"]]
+    table = means({result.method: result.days, **result.rivals}).join(savings)
     wind = result.actual[list(result.scaling.index)].sum(axis=1).sum() / result.actual["load"].sum()
-    print(f"\n{name}, with wind at {wind:.1%} of the load")
-    print(table.to_string(float_format="{:,.1f}".format, na_rep=""), *result.notes, sep="\n")
+    show(f"{name}, a day, with wind at {wind:.1%} of the load", table, *result.notes)
     rules = table[table.index.str.startswith("reserve-")]
-    if rules.empty or "foresight" not in table.index:
+    if rules.empty:
         return
     best = rules["realised_cost"].idxmin()
     own, rule, foresight = (table.loc[row] for row in (result.method, best, "foresight"))
@@ -65,70 +89,79 @@ def show(name, result):
     short = ["energy_not_served", "reserve_not_served"]
     more = (own[short] > rule[short] + 1e-3).any()
     print(
-        f"Against {best}, {result.method} saves {rule.saving:,.0f} a day (95%: "
-        f"{rule.saving_low:,.0f} to {rule.saving_high:,.0f}), with {'more' if more else 'no more'} "
-        f"shortfall. That is {closed:.0%} of the distance to perfect foresight."
+        f"Against {best}, it saves {rule.saving:,.0f} a day (95%: {rule.saving_low:,.0f} to "
+        f"{rule.saving_high:,.0f}), with {'more' if more else 'no more'} shortfall. That is "
+        f"{closed:.0%} of the distance to perfect foresight.",
+        flush=True,
     )
 
 
-def ten_unit(given):
-    case = su.load_case("ten-unit")
-    history = su.load_history(given.data / "rts_gmlc_wind_total.csv")
-    template = case.template() + [su.FastStart(["G8", "G9", "G10"])] * given.fast_start
-    usual = {"template": template, "scale": WIND_SCALE}
-    usual |= {"count": given.count or 30, "gap": given.gap or 0.002}
-    variants = {name: usual | VARIANTS[name] for name in given.variants}
-    best = given.variants[0]
-    if len(variants) > 1:
-        dates = FIRST_HALF[-(given.days or len(FIRST_HALF)) :]
-        span = {"start": dates[0], "days": len(dates)}
-        tried = {
-            name: run(given, f"first-half-{name}", case, history, **span, **options).days
-            for name, options in variants.items()
-        }
-        columns = ["realised_cost", "energy_not_served", "reserve_not_served", "seconds"]
-        means = pd.concat(tried, axis=1).swaplevel(axis=1)[columns].dropna().mean().unstack(0)
-        print("\nThe first half, a day", means.to_string(float_format="{:,.1f}".format), sep="\n")
-        best = means["realised_cost"].idxmin()
-    span = {"start": SECOND_HALF[0], "days": given.days or len(SECOND_HALF)}
-    rivals = rival_options(given, given.days or len(FIRST_HALF))
-    name = f"second-half-{best}"
-    show(name, run(given, name, case, history, **span, **rivals, **variants[best]))
+def choose(given):
+    """The variant that is cheapest in the first half of the year."""
+    tried = {
+        name: ten_unit(given, f"first-half-{name}", FIRST_HALF, **VARIANTS[name]).days
+        for name in given.variants
+    }
+    show("The first half, a day", table := means(tried))
+    return table["realised_cost"].idxmin()
 
 
-def rts_gmlc(given):
-    history = su.load_history(given.data / "rts_gmlc_wind_farms.csv")
+def second_half(given, variants):
+    """The reserve rules are tuned on the first half."""
+    rivals = {"rivals": RIVALS, "tuning_days": given.days or len(FIRST_HALF)}
+    for variant in variants:
+        name = f"second-half-{variant}"
+        compare(name, ten_unit(given, name, SECOND_HALF, **rivals, **VARIANTS[variant]))
+
+
+def whole_day(given):
+    """What the default and a reserve rule gain if the dispatch knows the day."""
+    rivals = ["reserve-quantile=0.98", "foresight"]
+    compare("whole-day", ten_unit(given, "whole-day", FIRST_HALF, hourly=False, rivals=rivals))
+
+
+def paper(given):
+    compare("paper", ten_unit(given, "paper", SECOND_HALF, count=PAPER_COUNT, rivals="paper"))
+
+
+def rts_gmlc(given, variants):
+    history = su.load_history(given.data / "rts_gmlc_wind_farms.csv", region=RTS_FARMS)
     days = given.days or 7
-    rivals = rival_options(given, days)
-    before = rivals.get("tuning_days", 0)
-    options = {"count": given.count or 10, "gap": given.gap or 0.01} | VARIANTS[given.variants[0]]
-    for start in map(pd.Timestamp, RTS_WEEKS):
-        first = (start - pd.Timedelta(days=before)).date()
-        case = su.load_case(given.data, date=first, hours=24 * (before + days + 1))
-        template = case.template() + [su.FastStart()] * given.fast_start
-        span = {"start": start, "days": days, "template": template}
-        name = f"rts-gmlc-{start:%m-%d}"
-        show(name, run(given, name, case, history, scale=1, **span, **rivals, **options))
-
-
-def rival_options(given, tuning_days):
-    is_tuned = {"all", "reserve-share", "reserve-quantile"} & set(given.rivals)
-    tuning = {"tuning_days": given.tuning_days or tuning_days} if is_tuned else {}
-    return {"rivals": given.rivals, **tuning}
+    rivals = ["forecast", *RTS_RULES, "paper", "foresight"]
+    for start in given.weeks:
+        case = su.load_case(given.data, date=start, hours=24 * (days + 1))
+        usual = {"start": start, "days": days, "scale": 1, "count": 10, "rivals": rivals}
+        for variant in variants:
+            name = f"rts-gmlc-{start}-{variant}"
+            compare(name, run(given, name, case, history, **usual | VARIANTS[variant]))
 
 
 if __name__ == "__main__":
+    parts = ["first-half", "second-half", "whole-day", "paper", "rts-gmlc"]
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
-    parser.add_argument("system", choices=["ten-unit", "rts-gmlc"])
     parser.add_argument("data", type=Path, metavar="RTS_FOLDER")
     parser.add_argument("--out", type=Path, required=True, metavar="FOLDER")
-    parser.add_argument("--variants", nargs="+", choices=VARIANTS, default=list(VARIANTS))
-    parser.add_argument("--rivals", nargs="+", default=["all"])
+    parser.add_argument("--parts", nargs="+", choices=parts, default=parts)
+    parser.add_argument(
+        "--variants",
+        nargs="+",
+        choices=VARIANTS,
+        default=list(VARIANTS),
+        help="after the first half, only the default and the cheapest go on",
+    )
+    parser.add_argument("--weeks", nargs="+", default=RTS_WEEKS, help="first days for RTS-GMLC")
     parser.add_argument("--days", type=int, help="only so many in each part, for a trial")
-    parser.add_argument("--tuning-days", type=int, help="by default the first half, or a week")
-    parser.add_argument("--count", type=int, help="scenarios a day: by default 30, or 10")
-    parser.add_argument("--gap", type=float, help="by default 0.002, or 0.01")
-    parser.add_argument("--fast-start", action="store_true", help="G8 to G10, or the turbines")
+    parser.add_argument("--gap", type=float, default=0.01)
     parser.add_argument("--jobs", type=int)
     given = parser.parse_args()
-    (ten_unit if given.system == "ten-unit" else rts_gmlc)(given)
+    variants = given.variants
+    if "first-half" in given.parts:
+        variants = list(dict.fromkeys(["default", choose(given)]))
+    if "second-half" in given.parts:
+        second_half(given, variants)
+    if "whole-day" in given.parts:
+        whole_day(given)
+    if "paper" in given.parts:
+        paper(given)
+    if "rts-gmlc" in given.parts:
+        rts_gmlc(given, variants)
