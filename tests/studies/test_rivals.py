@@ -46,7 +46,7 @@ def test_the_methods_own_margin_is_planned_and_not_settled():
 
 @pytest.mark.parametrize("margin", [-0.1, 5, float("nan"), "5%", None])
 def test_a_margin_that_is_no_share_is_refused(margin):
-    with pytest.raises(su.InputError, match="reserve_margin is .* Give a share of the load"):
+    with pytest.raises(su.InputError, match=r"reserve_margin is .* Give a share of the load"):
         run(CASE, HISTORY, reserve_margin=margin)
 
 
