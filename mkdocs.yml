@@ -35,6 +35,7 @@ nav:
       - Glossary: glossary.md
   - Evidence:
       - Benchmarks: benchmarks.md
+      - The study of 2020: study.md
       - The paper's results: paper.md
   - Develop:
       - Architecture: architecture.md
