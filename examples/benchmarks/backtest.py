@@ -124,20 +124,18 @@ def paper(given):
     compare("paper", ten_unit(given, "paper", SECOND_HALF, count=PAPER_COUNT, rivals="paper"))
 
 
-def rts_gmlc(given, variants):
+def rts_gmlc(given, label, **options):
     history = su.load_history(given.data / "rts_gmlc_wind_farms.csv", region=RTS_FARMS)
     days = given.days or 7
-    rivals = ["forecast", *RTS_RULES, "paper", "foresight"]
     for start in given.weeks:
         case = su.load_case(given.data, date=start, hours=24 * (days + 1))
-        usual = {"start": start, "days": days, "scale": 1, "count": 10, "rivals": rivals}
-        for variant in variants:
-            name = f"rts-gmlc-{start}-{variant}"
-            compare(name, run(given, name, case, history, **usual | VARIANTS[variant]))
+        usual = {"start": start, "days": days, "scale": 1, "count": 10}
+        name = f"rts-gmlc-{start}-{label}"
+        compare(name, run(given, name, case, history, **usual | options))
 
 
 if __name__ == "__main__":
-    parts = ["first-half", "second-half", "whole-day", "paper", "rts-gmlc"]
+    parts = ["first-half", "second-half", "whole-day", "paper", "rts-gmlc", "rts-paper"]
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("data", type=Path, metavar="RTS_FOLDER")
     parser.add_argument("--out", type=Path, required=True, metavar="FOLDER")
@@ -164,4 +162,8 @@ if __name__ == "__main__":
     if "paper" in given.parts:
         paper(given)
     if "rts-gmlc" in given.parts:
-        rts_gmlc(given, variants)
+        for variant in variants:
+            rivals = ["forecast", *RTS_RULES, "foresight"]
+            rts_gmlc(given, variant, rivals=rivals, **VARIANTS[variant])
+    if "rts-paper" in given.parts:
+        rts_gmlc(given, "paper", rivals="paper")
