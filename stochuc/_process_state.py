@@ -9,6 +9,7 @@ import threading
 import warnings
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, suppress
+from functools import cache
 from typing import TYPE_CHECKING, cast
 
 if TYPE_CHECKING:
@@ -60,3 +61,12 @@ def single_threaded(pools: "ThreadpoolController | None" = None) -> Iterator[Non
             _blas_holders -= 1
             if not _blas_holders:
                 _blas_limits.close()
+
+
+@cache
+def numpy_pools() -> "ThreadpoolController":
+    """NumPy's thread pools, and any others that were loaded by the first call."""
+    import numpy  # noqa: F401  (only libraries that are loaded can be limited)
+    from threadpoolctl import ThreadpoolController
+
+    return ThreadpoolController()

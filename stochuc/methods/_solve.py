@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 
 from stochuc._errors import InputError
 from stochuc._interrupt import finishing, was_interrupted, watching_ctrl_c
+from stochuc._process_state import numpy_pools, single_threaded
 from stochuc.data._scenario import Scenario
 from stochuc.data._scenario_set import ScenarioSet, as_scenario_set
 from stochuc.data._schedule import Schedule
@@ -64,7 +65,8 @@ def solve(
 
 
 def solve_run(run: RunState, method: Method) -> Schedule:
-    with watching_ctrl_c(), run:
+    # After each long dot product, BLAS threads would spin on the cores that the workers need.
+    with watching_ctrl_c(), run, single_threaded(numpy_pools()):
         verdict = verdict_of(method, run)
         with finishing():
             schedule = make_schedule(run, verdict, method.name, method._settings)
@@ -114,7 +116,7 @@ def evaluate(
         gap=chosen_with.get("gap", GAP),
         allow_shortfall=bool(chosen_with.get("allow_shortfall")),
     )
-    with start_run(template, scenarios, settings) as run:
+    with start_run(template, scenarios, settings) as run, single_threaded(numpy_pools()):
         if decisions and isinstance(commitment, Schedule | Choice):
             commitment = Choice(
                 commitment.commitment, decisions={**commitment.decisions, **decisions}

@@ -13,7 +13,7 @@ from threadpoolctl import threadpool_info, threadpool_limits
 
 import stochuc as su
 from stochuc._errors import warn, warning_once
-from stochuc._process_state import ignoring, single_threaded
+from stochuc._process_state import ignoring, numpy_pools, single_threaded
 
 UNIT = {"name": "A", "p_min": 10, "p_max": 99, "no_load_cost": 7, "marginal_cost": 10}
 
@@ -104,6 +104,21 @@ def test_limits_on_threads_that_overlap_hold_until_the_last_has_left():
             pytest.skip("needs a BLAS whose threads can be set")
         assert overlapping(single_threaded, blas) == {1}
         assert blas() == before
+
+
+def test_a_solve_runs_blas_on_one_thread():
+    blas, during = numpy_pools().select(user_api="blas"), set()
+
+    def threads():
+        return {pool["num_threads"] for pool in blas.info()}
+
+    unit = {"name": "A", "p_min": 10, "p_max": 99, "no_load_cost": 7, "marginal_cost": 10}
+    case = su.Case([unit], {"load": [50, 60]})
+    with threadpool_limits(2):
+        if 2 not in (before := threads()):
+            pytest.skip("needs a BLAS whose threads can be set")
+        su.solve(case.template(), case.forecast, progress=lambda _: during.update(threads()))
+        assert (during, threads()) == ({1}, before)
 
 
 def test_a_warning_is_held_back_only_in_its_own_thread():

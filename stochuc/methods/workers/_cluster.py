@@ -6,11 +6,10 @@ import uuid
 from collections.abc import Iterable, Iterator, Sequence
 from concurrent.futures import CancelledError
 from contextlib import contextmanager, suppress
-from functools import cache
 from typing import Any
 
 from stochuc._errors import InputError, NoScheduleError, warn
-from stochuc._process_state import ignoring, single_threaded
+from stochuc._process_state import ignoring, numpy_pools, single_threaded
 from stochuc._spelling import either, install_command
 from stochuc.methods.workers._batch import Answer, PackedTask
 
@@ -203,13 +202,5 @@ def _run(task: PackedTask, batch: _Batch) -> Answer:
         # Dask cannot stop a running task. It only marks it, also when the client was killed.
         return batch.task_key in _interrupted or state is None or state.state == "cancelled"
 
-    with single_threaded(_thread_pools()):
+    with single_threaded(numpy_pools()):
         return task.run(batch.items, stopped)
-
-
-@cache
-def _thread_pools() -> Any:
-    import numpy  # noqa: F401  (only libraries that are loaded can be limited)
-    from threadpoolctl import ThreadpoolController
-
-    return ThreadpoolController()
