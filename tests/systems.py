@@ -294,3 +294,9 @@ def cost_or_infinity(template, scenarios, method="extensive", **options):
         return solve(template, scenarios, method, **{"voll": 1e5, "vrns": 1e5} | options).objective
     except su.InfeasibleError:
         return np.inf
+
+
+def partition_as_large(monkeypatch, is_large=True):
+    """Have the partition method take, or avoid, its path for large systems."""
+    monkeypatch.setattr("stochuc.methods.partition._effort.suits_heuristics", lambda *_: is_large)
+    monkeypatch.setattr("stochuc.methods.partition._partition.is_large", lambda _: is_large)

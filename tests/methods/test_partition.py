@@ -13,6 +13,7 @@ from tests.systems import (
     compiling_once,
     cost_or_infinity,
     least_cost,
+    partition_as_large,
     random_system,
     solve,
     system,
@@ -97,7 +98,7 @@ def test_partition_agrees_with_the_extensive_form(change, seed):
     ("change", "seed", "count"), [("an_emission_cap", 22, 24), ("cvar", 117, 8)]
 )
 def test_the_search_for_large_systems_agrees_too(change, seed, count, monkeypatch):
-    monkeypatch.setattr("stochuc.methods.partition._effort.is_large", lambda _: True)
+    partition_as_large(monkeypatch)
     agrees_with_the_extensive_form(change, seed, scenarios=count)
 
 
@@ -109,7 +110,7 @@ def test_the_search_beside_the_bound_proves_the_optimum(seed, by_units, jobs, mo
     drawn = random_system(seed, scenarios=8)
     template, scenarios, prices = drawn.template(), drawn.scenarios, {"voll": 1e5, "vrns": 1e5}
     best = cost_or_infinity(template, scenarios, **prices)
-    monkeypatch.setattr("stochuc.methods.partition._effort.is_large", lambda _: True)
+    partition_as_large(monkeypatch)
     for name in ("_LEAST_UNITS", "_LEAST_ENTRIES", "_SAMPLED_UNITS") * by_units:
         monkeypatch.setattr(f"stochuc.search._decomposition.{name}", 1)
     assert cost_or_infinity(template, scenarios, "partition", jobs=jobs, **prices) == close(best)

@@ -5,6 +5,7 @@ import numpy as np
 import pytest
 
 import stochuc as su
+from tests.systems import partition_as_large
 
 pytestmark = [pytest.mark.slow, pytest.mark.filterwarnings("ignore::stochuc.StochucWarning")]
 
@@ -70,7 +71,7 @@ def problem(rule, money, seed):
 def test_partition_brackets_the_optimum(rule, money, seed, as_large, monkeypatch):
     template, scenarios = problem(rule, 1, seed)
     least = money * template.extensive_form(scenarios).problem.solve(solver=cp.SCIP)
-    monkeypatch.setattr("stochuc.methods.partition._effort.is_large", lambda _: as_large)
+    partition_as_large(monkeypatch, as_large)
     (template, scenarios), gap = problem(rule, money, seed), 0.02 if as_large else 1e-6
     found = su.solve(template, scenarios, gap=gap, jobs=1, time_limit=300)
     assert found.status == "optimal"
