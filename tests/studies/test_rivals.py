@@ -44,6 +44,17 @@ def test_the_methods_own_margin_is_planned_and_not_settled():
     assert result.settings["reserve_margin"] == 0.2
 
 
+@pytest.mark.parametrize("margin", [0.02, 0.2, 0.9, 0.99])
+def test_a_soft_reserve_product_plans_as_a_margin_does(margin):
+    firm = CASE.template().replace(su.SpinningReserve(0.3))
+    planned = run(CASE, HISTORY, template=firm, reserve_margin=margin).days["planned_cost"].item()
+    soft = su.Soft(su.Reserve("margin", mw=90 * 0.3, load_share=margin), 1000)
+    # Both units run, and have 110 MW to spare.
+    lacking = max(90 * (0.3 + margin) - 110, 0)
+    assert planned == pytest.approx(24 * (10 * 90 + 100 + 1000 * lacking))
+    assert su.solve(firm + soft, CASE.forecast, jobs=1).expected_cost == pytest.approx(planned)
+
+
 @pytest.mark.parametrize("margin", [-0.1, 5, float("nan"), "5%", None])
 def test_a_margin_that_is_no_share_is_refused(margin):
     with pytest.raises(su.InputError, match=r"reserve_margin is .* Give a share of the load"):
