@@ -24,6 +24,7 @@ from stochuc.report import _facts
 from stochuc.report._facts import Fact, cost_rows
 from stochuc.report._text import counted, number, printable
 from stochuc.report.plots._backtest import (
+    off_scale,
     plot_cost_and_shortfall,
     plot_cumulative_saving,
     plot_daily_costs,
@@ -328,9 +329,11 @@ def _rivals(backtest: Backtest) -> Iterator[Section]:
     yield Section("Rivals", _facts.rival_caption(backtest), rows=rows, wide=True)
     if backtest._savings.empty:
         return
-    caption = "Penalties included. Lower and further left is better."
+    hidden = ", ".join(off_scale(backtest))
+    hint = f" Off the scale until you click the legend: {hidden}." if hidden else ""
+    caption = f"Penalties included. Lower and further left is better.{hint}"
     yield Section("Cost against shortfall", caption, plot_cost_and_shortfall(backtest))
-    caption = f"Of {backtest.method} against each rival. Below zero, the rival is cheaper."
+    caption = f"Of {backtest.method} against each rival. Below zero, the rival is cheaper.{hint}"
     yield Section("Cumulative saving", caption, plot_cumulative_saving(backtest))
     caption, rows = _facts.decisive_days(backtest)
     yield Section("The days that made the difference", caption, rows=rows, wide=True)

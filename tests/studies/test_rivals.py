@@ -75,6 +75,17 @@ def test_rivals_are_saved_and_reported(result, tmp_path):
         replace(result, rivals={}).plot_cumulative_saving()
 
 
+@pytest.mark.parametrize(("loss", "visible"), [(990, True), (1010, "legendonly")])
+def test_a_rival_that_loses_by_far_starts_hidden(result, loss, visible, tmp_path):
+    own, more = result.days["realised_cost"], {"weak": loss, "strong": 20, "foresight": -100}
+    rivals = {name: result.days.assign(realised_cost=own + cost) for name, cost in more.items()}
+    result = replace(result, rivals=rivals)
+    assert [each.visible for each in result.plot_cumulative_saving().data] == [visible, True, True]
+    assert result.plot_cost_and_shortfall().data[1].visible == visible
+    su.report.write_report(result, page := tmp_path / "page.html")
+    assert ("click the legend: weak." in page.read_text("utf-8")) == (visible is not True)
+
+
 @pytest.mark.slow
 def test_rivals_in_parallel_give_the_same_and_resume(result, tmp_path, monkeypatch):
     parallel = run(CASE, HISTORY, rivals=RIVALS, jobs=2, checkpoint=tmp_path)

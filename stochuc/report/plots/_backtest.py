@@ -18,6 +18,7 @@ from stochuc.studies.rolling._result import Backtest
 
 _PENALTIES = (".shortfall", ".surplus")
 _SYMBOLS = ("star", "circle", "square", "diamond", "triangle-up", "cross", "x")
+_OFF_SCALE = 10
 
 
 def plot_daily_costs(backtest: Backtest) -> go.Figure:
@@ -118,11 +119,14 @@ def plot_cost_and_shortfall(backtest: Backtest) -> go.Figure:
     """
     _require_rivals(backtest)
     figure = new_figure("Energy and reserve not served (MWh)", f"Realised cost ({_figure.MONEY})")
+    hidden = off_scale(backtest)
     for at, (name, row) in enumerate(backtest.comparison().iterrows()):
         figure.add_scatter(
             x=[row.energy_not_served + row.reserve_not_served],
             y=[row.realised_cost],
             name=label(name),
+            visible="legendonly" if name in hidden else True,
+            cliponaxis=False,
             mode="markers",
             marker={"size": 14, "color": _colour(at), "symbol": _SYMBOLS[at % len(_SYMBOLS)]},
             customdata=[[row.energy_not_served, row.reserve_not_served]],
@@ -148,14 +152,24 @@ def plot_cumulative_saving(backtest: Backtest) -> go.Figure:
         >>> figure = su.report.plot_cumulative_saving(result)
     """
     _require_rivals(backtest)
-    saved = backtest._savings.cumsum()
+    saved, hidden = backtest._savings.cumsum(), off_scale(backtest)
     figure, x = period_figure(saved.index, f"Cumulative saving ({_figure.MONEY})")
     for at, (name, values) in enumerate(saved.items(), 1):
         dash = _figure.DASHES[(at - 1) % len(_figure.DASHES)]
-        add_line(figure, x, values, label(name), _colour(at), dash)
+        visible = "legendonly" if name in hidden else True
+        add_line(figure, x, values, label(name), _colour(at), dash, visible=visible)
     if len(x) <= 4:
         figure.update_xaxes(tickvals=x, tickformat="%b %d")
     return figure.update_xaxes(title_text="Day").update_layout(showlegend=True)
+
+
+def off_scale(backtest: Backtest) -> list[str]:
+    """The rivals that lose by so much that, on one axis with them, the contest would not show."""
+    saved = backtest._savings.cumsum()
+    if saved.empty or (real := saved.iloc[-1].drop("foresight", errors="ignore")).empty:
+        return []
+    contest = saved.filter([real.idxmin(), "foresight"]).abs().max(axis=None)
+    return list(real.index[real > _OFF_SCALE * contest]) if contest > 1 else []
 
 
 def _require_rivals(backtest: Backtest) -> None:
