@@ -15,7 +15,7 @@ from stochuc.studies.rolling._roll import Strategy
 
 # What each reserve rule is tuned over: a further share of the load, or a quantile of the error.
 LEVELS = {
-    "reserve-share": (0.0, 0.025, 0.05, 0.1, 0.15, 0.2, 0.3),
+    "reserve-share": (0.0, 0.025, 0.05, 0.1, 0.15, 0.2, 0.3, 0.4, 0.5),
     "reserve-quantile": (0.5, 0.7, 0.8, 0.9, 0.95, 0.98, 0.995),
 }
 RIVALS = ("forecast", *LEVELS, "paper", "partition", "foresight")
