@@ -35,6 +35,8 @@ RIVALS = ["forecast", "reserve-share", "reserve-quantile", "foresight"]
 PAPER_COUNT = 20
 
 RTS_WEEKS = ("2020-04-13", "2020-08-17")
+# On the windiest day of this week, a gap of 1% is still open after a quarter of an hour.
+LEAST_GAPS = {"2020-04-13": 0.02}
 RTS_FARMS = ["309_WIND_1", "317_WIND_1", "303_WIND_1", "122_WIND_1"]
 # The best of these in hindsight stands for a tuned rule, which can only favour the rule.
 RTS_RULES = [f"reserve-share={share}" for share in (0.1, 0.2, 0.3)]
@@ -130,6 +132,7 @@ def rts_gmlc(given, label, **options):
     for start in given.weeks:
         case = su.load_case(given.data, date=start, hours=24 * (days + 1))
         usual = {"start": start, "days": days, "scale": 1, "count": 10}
+        usual["gap"] = max(given.gap, LEAST_GAPS.get(start, 0))
         name = f"rts-gmlc-{start}-{label}"
         compare(name, run(given, name, case, history, **usual | options))
 
