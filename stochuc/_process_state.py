@@ -51,16 +51,20 @@ def single_threaded(pools: "ThreadpoolController | None" = None) -> Iterator[Non
     with _counting:
         blas = pools.select(user_api="blas")
         if any(library["num_threads"] != 1 for library in blas.info()):
-            _blas_limits.enter_context(blas.limit(limits=1))
+            _blas_limits.callback(blas.limit(limits=1).restore_original_limits)
         _blas_holders += 1
+    # From 3.8 on, threadpoolctl lets only the thread that set OpenBLAS's limit change it, until
+    # that thread leaves a `with` of any limit. So each change here is followed by such a `with`.
+    openmp = pools.select(user_api="openmp")
     try:
-        with pools.select(user_api="openmp").limit(limits=1):  # for this thread alone
+        with openmp.limit(limits=1):  # for this thread alone
             yield
     finally:
         with _counting:
             _blas_holders -= 1
             if not _blas_holders:
-                _blas_limits.close()
+                with openmp.limit(limits=1):
+                    _blas_limits.close()
 
 
 @cache

@@ -106,6 +106,27 @@ def test_limits_on_threads_that_overlap_hold_until_the_last_has_left():
         assert blas() == before
 
 
+@pytest.mark.slow
+def test_a_limit_that_one_thread_set_is_lifted_by_another():
+    script = """
+from concurrent.futures import ThreadPoolExecutor
+from stochuc._process_state import numpy_pools, single_threaded
+
+blas = numpy_pools().select(user_api="blas")
+before, threads = blas.info(), [ThreadPoolExecutor(1), ThreadPoolExecutor(1)]
+for order in (threads, threads[::-1]):
+    limits = [(thread, single_threaded()) for thread in order]
+    for thread, limit in limits:
+        thread.submit(limit.__enter__).result()
+    for thread, limit in limits:
+        assert {pool["num_threads"] for pool in blas.info()} <= {1}
+        thread.submit(limit.__exit__, None, None, None).result()
+    assert blas.info() == before
+"""
+    ran = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True)
+    assert ran.returncode == 0, ran.stderr
+
+
 def test_a_solve_runs_blas_on_one_thread():
     blas, during = numpy_pools().select(user_api="blas"), set()
 
