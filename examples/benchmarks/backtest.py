@@ -33,6 +33,9 @@ VARIANTS = {
 RIVALS = ["forecast", "reserve-share", "reserve-quantile", "foresight"]
 # The paper's method solves a unit commitment for each scenario.
 PAPER_COUNT = 20
+FAST_STARTS = ["G8", "G9", "G10"]
+OCTOBER = pd.date_range("2020-10-01", "2020-10-28")
+FAST_RULES = ["reserve-share=0.2", "reserve-quantile=0.9", "reserve-quantile=0.98"]
 
 RTS_WEEKS = ("2020-04-13", "2020-08-17")
 # On the windiest day of this week, a gap of 1% is still open after a quarter of an hour.
@@ -126,6 +129,13 @@ def paper(given):
     compare("paper", ten_unit(given, "paper", SECOND_HALF, count=PAPER_COUNT, rivals="paper"))
 
 
+def fast_starts(given):
+    """Is the saving still there, if an operator can start the peakers within the day?"""
+    template = su.load_case("ten-unit").template() + su.FastStart(FAST_STARTS)
+    options = {"template": template, "count": PAPER_COUNT, "rivals": [*FAST_RULES, "foresight"]}
+    compare("fast-starts", ten_unit(given, "fast-starts", OCTOBER, **options))
+
+
 def rts_gmlc(given, label, **options):
     history = su.load_history(given.data / "rts_gmlc_wind_farms.csv", region=RTS_FARMS)
     days = given.days or 7
@@ -138,7 +148,8 @@ def rts_gmlc(given, label, **options):
 
 
 if __name__ == "__main__":
-    parts = ["first-half", "second-half", "whole-day", "paper", "rts-gmlc", "rts-paper"]
+    parts = ["first-half", "second-half", "whole-day", "paper", "fast-starts"]
+    parts += ["rts-gmlc", "rts-paper"]
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("data", type=Path, metavar="RTS_FOLDER")
     parser.add_argument("--out", type=Path, required=True, metavar="FOLDER")
@@ -164,6 +175,8 @@ if __name__ == "__main__":
         whole_day(given)
     if "paper" in given.parts:
         paper(given)
+    if "fast-starts" in given.parts:
+        fast_starts(given)
     if "rts-gmlc" in given.parts:
         for variant in variants:
             rivals = ["forecast", *RTS_RULES, "foresight"]
