@@ -33,8 +33,10 @@ VARIANTS = {
 RIVALS = ["forecast", "reserve-share", "reserve-quantile", "foresight"]
 # The paper's method solves a unit commitment for each scenario.
 PAPER_COUNT = 20
-FAST_STARTS = ["G8", "G9", "G10"]
+
 OCTOBER = pd.date_range("2020-10-01", "2020-10-28")
+FAST_STARTS = ["G8", "G9", "G10"]
+FAST_COUNT = 20
 FAST_RULES = ["reserve-share=0.2", "reserve-quantile=0.9", "reserve-quantile=0.98"]
 
 RTS_WEEKS = ("2020-04-13", "2020-08-17")
@@ -132,7 +134,7 @@ def paper(given):
 def fast_starts(given):
     """Is the saving still there, if an operator can start the peakers within the day?"""
     template = su.load_case("ten-unit").template() + su.FastStart(FAST_STARTS)
-    options = {"template": template, "count": PAPER_COUNT, "rivals": [*FAST_RULES, "foresight"]}
+    options = {"template": template, "count": FAST_COUNT, "rivals": [*FAST_RULES, "foresight"]}
     compare("fast-starts", ten_unit(given, "fast-starts", OCTOBER, **options))
 
 
