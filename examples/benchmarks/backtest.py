@@ -56,9 +56,9 @@ def run(given, name, case, history, **options):
 
     shared = {"hourly": True, "gap": given.gap, "jobs": given.jobs, "progress": progress}
     result = su.backtest(case, history, checkpoint=given.out / "checkpoint", **shared | options)
-    print(file=sys.stderr)
     if result.status != "complete":
-        sys.exit(f"Stopped after {len(result.days)} days of {name}. Run it again to go on.")
+        raise KeyboardInterrupt  # as `backtest` does itself, if it has no day to return
+    print(file=sys.stderr)
     su.save_backtest(result, given.out / name)
     su.report.write_report(result, given.out / f"{name}.html", title=name)
     return result
@@ -149,7 +149,7 @@ def rts_gmlc(given, label, **options):
         compare(name, run(given, name, case, history, **usual | options))
 
 
-if __name__ == "__main__":
+def main():
     parts = ["first-half", "second-half", "whole-day", "paper", "fast-starts"]
     parts += ["rts-gmlc", "rts-paper"]
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
@@ -185,3 +185,12 @@ if __name__ == "__main__":
             rts_gmlc(given, variant, rivals=rivals, **VARIANTS[variant])
     if "rts-paper" in given.parts:
         rts_gmlc(given, "paper", rivals="paper")
+
+
+if __name__ == "__main__":
+    try:
+        main()
+    except KeyboardInterrupt:
+        sys.exit("\nStopped. The days so far are saved: run the same command to go on.")
+    except su.StochucError as error:
+        sys.exit(f"\n{error}")

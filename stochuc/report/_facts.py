@@ -174,19 +174,27 @@ def cost_rows(costs: pd.Series) -> list[tuple[str, str, str]]:
     ]
 
 
+def row_noun(backtest: Backtest) -> str:
+    """What a row of `days` is. A window is labelled by its first hour or time."""
+    return "day" if backtest.days.index.name == "day" else "window"
+
+
 def backtest_subject(backtest: Backtest) -> str:
     summary = backtest.summary()
     return (
         f"{summary['first_day']} to {summary['last_day']}, {summary['days_settled']:,} of "
-        f"{counted(summary['days'], str(backtest.days.index.name))} settled "
+        f"{counted(summary['days'], row_noun(backtest))} settled "
         f"({backtest.method} method, {backtest.seconds:,.1f} s, {backtest.status})"
     )
 
 
 def total_facts(backtest: Backtest) -> list[Fact]:
+    noun = row_noun(backtest)
+    preposition = "on" if noun == "day" else "in"
+
     def energy(label: str, column: str) -> Fact:
-        days = counted(int((backtest.days[column] > 1e-4).sum()), str(backtest.days.index.name))
-        return Fact(label, f"{number(backtest.totals[column], 1)} MWh", f"on {days}")
+        days = counted(int((backtest.days[column] > 1e-4).sum()), noun)
+        return Fact(label, f"{number(backtest.totals[column], 1)} MWh", f"{preposition} {days}")
 
     return [
         Fact("Realised cost", number(backtest.realised_cost, 0), "penalties included"),

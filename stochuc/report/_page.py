@@ -298,15 +298,21 @@ def backtest_page(backtest: Backtest, title: str) -> Page:
     whole = backtest.status == "complete" and len(backtest.costs) == len(backtest.days)
     costs = [("Part", "Realised cost", "Share"), *cost_rows(backtest.costs.sum())]
     troubles = [f"{day}: {note}" for day, note in _day_notes(backtest)]
+    noun = _facts.row_noun(backtest)
+    caution = f"The totals cover only the {noun}s that were settled: see the notes."
     return Page(
         title=title,
         subtitle=_facts.backtest_subject(backtest),
         facts=_facts.total_facts(backtest),
-        caution="" if whole else "The totals cover only the days that were settled: see the notes.",
+        caution="" if whole else caution,
         sections=[
             *_rivals(backtest),
-            Section("Cost by day", "Settled against what happened.", plot_daily_costs(backtest)),
-            Section("Shortfall by day", "Of load and of reserve.", plot_daily_shortfalls(backtest)),
+            Section(
+                f"Cost by {noun}", "Settled against what happened.", plot_daily_costs(backtest)
+            ),
+            Section(
+                f"Shortfall by {noun}", "Of load and of reserve.", plot_daily_shortfalls(backtest)
+            ),
             Section("Forecast and outcome", plot=plot_forecast_errors(backtest), wide=True),
             Section(
                 "Commitment", "A unit is on where it is dark.", plot_commitment(backtest), wide=True
@@ -315,7 +321,7 @@ def backtest_page(backtest: Backtest, title: str) -> Page:
                 "Dispatch", "Drag across some days to zoom.", plot_dispatch(backtest), wide=True
             ),
             *_levels(backtest),
-            Section("Days", rows=_facts.day_rows(backtest.days)),
+            Section(f"{noun}s".capitalize(), rows=_facts.day_rows(backtest.days)),
             Section("Costs by rule", rows=costs),
             run_section(backtest.settings, [*backtest.notes, *troubles]),
         ],

@@ -124,9 +124,10 @@ def _limit_cells(comparison: Comparison) -> dict[str, list[str]]:
 
 
 def backtest_lines(backtest: Backtest, name: str) -> list[str]:
-    title, days = "Days", backtest.days
+    plural, days = f"{_facts.row_noun(backtest)}s", backtest.days
+    title = plural.capitalize()
     if len(days) > _MOST_DAYS:
-        title = f"The {_MOST_DAYS} dearest days (--out saves them all)"
+        title = f"The {_MOST_DAYS} dearest {plural} (--out saves them all)"
         days = days.nlargest(_MOST_DAYS, "realised_cost").sort_index()
     return [
         f"{name}: {_facts.backtest_subject(backtest)}",

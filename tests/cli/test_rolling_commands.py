@@ -15,6 +15,13 @@ def test_solve_rolls_a_forecast_in_windows(stochuc):
     assert su.load_backtest("rolled").commitment["Peak"].tolist() == [0, 1, 0]
 
 
+@pytest.mark.slow
+def test_a_rolled_forecast_is_counted_in_windows(stochuc):
+    printed = stochuc("solve small --window 2 --look-ahead 1 --reserve 0 --out rolled").out
+    assert "2 of 2 windows settled" in printed and "in 0 windows" in printed
+    assert "Cost by window" in Path("rolled/report.html").read_text(encoding="utf-8")
+
+
 @pytest.mark.parametrize(
     ("options", "words"),
     [
