@@ -29,6 +29,7 @@ VARIANTS = {
     "longer-look-ahead": {"look_ahead": 12},
     "margin-5": {"reserve_margin": 0.05},
     "margin-10": {"reserve_margin": 0.1},
+    "margin-5-longer": {"reserve_margin": 0.05, "look_ahead": 12},
 }
 RIVALS = ["forecast", "reserve-share", "reserve-quantile", "foresight"]
 # The paper's method solves a unit commitment for each scenario.
