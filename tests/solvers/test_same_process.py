@@ -177,6 +177,7 @@ def run(number):
     options = {"solver": solvers[number % len(solvers)], "jobs": 1 + (number == 2)}
     return round(su.solve(case.template(), scenarios, method, **options).expected_cost, 4)
 
+signal.signal(signal.SIGINT, signal.default_int_handler)  # a background job inherits it ignored
 before = state()
 with ThreadPoolExecutor(4) as pool:
     costs = {*pool.map(run, range(12)), *map(run, range(4))}
