@@ -173,7 +173,7 @@ def _rts_case(
 ) -> tuple["su.Case", _options.Day]:
     """The RTS-GMLC tables over every day that the run needs, and the options that read those."""
     from stochuc.studies.rolling._backtest import LOOK_AHEAD_HOURS
-    from stochuc.studies.rolling._days import Calendar
+    from stochuc.studies.rolling._calendar import Calendar
     from stochuc.studies.rolling._rivals import named_rivals, tuning_dates
 
     calendar = Calendar(record, 1.0)

@@ -24,7 +24,8 @@ from stochuc.model._template import Template
 from stochuc.model._window import rows_at
 from stochuc.scenarios._inputs import Sizes, capacities, listed, require_choice, require_whole
 from stochuc.scenarios._outages import chains_of
-from stochuc.studies.rolling._days import Calendar, Days, Drawing, Margin, daily_profile, fitted
+from stochuc.studies.rolling._calendar import Calendar
+from stochuc.studies.rolling._days import Days, Drawing, Margin, daily_profile, fitted
 from stochuc.studies.rolling._failures import Failures
 from stochuc.studies.rolling._result import Backtest
 from stochuc.studies.rolling._rivals import Rival, rivals_of, tuned, tuning_dates

@@ -10,7 +10,8 @@ from stochuc._spelling import option
 from stochuc.methods._method import Method
 from stochuc.methods._solve import as_method
 from stochuc.scenarios._inputs import require_whole
-from stochuc.studies.rolling._days import Calendar, Days, Drawing, Margin
+from stochuc.studies.rolling._calendar import Calendar
+from stochuc.studies.rolling._days import Days, Drawing, Margin
 from stochuc.studies.rolling._roll import Strategy
 
 # What each reserve rule is tuned over: a further share of the load, or a quantile of the error.
